@@ -1,0 +1,62 @@
+!> Picks the build of lanes/ that suits this processor. meson compiles that folder once for each
+!> instruction set, with the modules' suffix "baseline" replaced. All builds give the same bits.
+module pj_dispatch
+  use pj_platform, only: best_isa
+  use pj_status, only: outcome, fail, failed, bad_input
+  use pj_checks, only: word_length, need_choice
+  use pj_draws_baseline, only: draw_words, draw_uniform, draw_normal, draw_gamma, cohort_size
+  use pj_steps_baseline, only: euler_step, bessel_step, no_hit, least_angle
+  use pj_dense_baseline, only: eliminate, row_block
+  use pj_draws_avx2, only: words_2 => draw_words, uniform_2 => draw_uniform, normal_2 => draw_normal, &
+                           gamma_2 => draw_gamma
+  use pj_steps_avx2, only: euler_2 => euler_step, bessel_2 => bessel_step
+  use pj_dense_avx2, only: eliminate_2 => eliminate
+  use pj_draws_avx512, only: words_3 => draw_words, uniform_3 => draw_uniform, normal_3 => draw_normal, &
+                             gamma_3 => draw_gamma
+  use pj_steps_avx512, only: euler_3 => euler_step, bessel_3 => bessel_step
+  use pj_dense_avx512, only: eliminate_3 => eliminate
+  implicit none
+  private
+  public :: choose_kernels, cohort_size, no_hit, least_angle, row_block
+
+  character(len=8), parameter, public :: isa_names(3) = ["baseline", "avx2    ", "avx512  "]
+
+  type, public :: kernel_set
+    integer :: isa = 1
+    procedure(draw_words), pointer, nopass :: words => null()
+    procedure(draw_uniform), pointer, nopass :: uniform => null()
+    procedure(draw_normal), pointer, nopass :: normal => null()
+    procedure(draw_gamma), pointer, nopass :: gamma => null()
+    procedure(euler_step), pointer, nopass :: euler => null()
+    procedure(bessel_step), pointer, nopass :: bessel => null()
+    procedure(eliminate), pointer, nopass :: eliminate => null()
+  end type kernel_set
+
+contains
+
+  !> The best build, or the one that the environment variable PYJACOBI_ISA names.
+  subroutine choose_kernels(kernels, status)
+    type(kernel_set), intent(out) :: kernels
+    type(outcome), intent(inout) :: status
+    character(len=word_length) :: forced
+    integer :: isa
+
+    isa = best_isa()
+    call get_environment_variable("PYJACOBI_ISA", forced)
+    if (forced /= "") then
+      call need_choice("PYJACOBI_ISA", forced, isa_names, status)
+      if (.not. any(isa_names(:isa) == forced)) then
+        call fail(status, bad_input, "PYJACOBI_ISA is "//trim(forced)//", which this processor cannot run")
+      end if
+      if (.not. failed(status)) isa = findloc(isa_names == forced, .true., dim=1)
+    end if
+    select case (isa)
+    case (3)
+      kernels = kernel_set(3, words_3, uniform_3, normal_3, gamma_3, euler_3, bessel_3, eliminate_3)
+    case (2)
+      kernels = kernel_set(2, words_2, uniform_2, normal_2, gamma_2, euler_2, bessel_2, eliminate_2)
+    case default
+      kernels = kernel_set(1, draw_words, draw_uniform, draw_normal, draw_gamma, euler_step, bessel_step, eliminate)
+    end select
+  end subroutine choose_kernels
+end module pj_dispatch

@@ -1,0 +1,66 @@
+!> The paper's relaxation (50): from zero, in place, from i = 0 upward.
+module pj_relaxation
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
+  use pj_feedback, only: omega
+  use pj_row, only: grid_row, correction
+  use pj_solve_options, only: solve_options
+  implicit none
+  private
+  public :: relax_row
+
+  integer, parameter :: sweeps_between_checks = 100  !< as in the paper
+
+contains
+
+  subroutine relax_row(row, options, v, sweeps, monitor, status)
+    type(grid_row), intent(in) :: row
+    type(solve_options), intent(in) :: options
+    real(dp), intent(inout), contiguous :: v(-3:)  !< (-3:n+3), with the payoff in v(n) and zeros outside 0:n
+    integer, intent(out) :: sweeps
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    real(dp) :: change
+
+    v(0:row%n - 1) = 0
+    change = 0
+    do sweeps = 1, nint(options%max_iterations)
+      call relax_once(row, options%weight, v, change)
+      if (change < options%tol .and. &
+          (mod(sweeps, sweeps_between_checks) == 0 .or. sweeps == nint(options%max_iterations))) return
+      if (change > 1.0e150_dp) exit
+      call checkpoint(monitor, status)
+      if (failed(status)) return
+    end do
+    call fail(status, not_converged, "relaxation did not converge on row "//trim(text(row%j))//" (z = " &
+              //trim(text(real(row%j, dp)/row%n))//") within max_iterations = "//trim(text(options%max_iterations)) &
+              //": the last sweep changed it by "//trim(text(change))//"; use solver 'direct' or a larger weight")
+  end subroutine relax_row
+
+  pure subroutine relax_once(row, weight, v, change)
+    type(grid_row), intent(in) :: row
+    real(dp), intent(in) :: weight
+    real(dp), intent(inout), contiguous :: v(-3:)
+    real(dp), intent(out) :: change
+    real(dp) :: south, total, term, new
+    integer :: i, way
+
+    change = 0
+    south = row%south
+    do i = 0, row%n - 1
+      if (row%feedback%active) south = row%south*omega(row%feedback, max(v(i), row%below(i)))
+      total = row%west(i)*v(i - 1) + row%east(i)*v(i + 1) + south*row%below(i)
+      if (row%filtered) then
+        way = merge(1, -1, i <= row%last_forward)
+        term = row%transport(i)*(correction(0)*v(i) + correction(1)*v(i + way) + correction(2)*v(i + 2*way) &
+                                 + correction(3)*v(i + 3*way))
+        if (abs(term) <= row%filter_limit) total = total + term
+        term = south*(correction(0)*v(i) + row%history(i))
+        if (abs(term) <= row%filter_limit .and. row%j >= 3) total = total + term
+      end if
+      new = weight*v(i) + (1 - weight)*total/(row%discount + row%west(i) + row%east(i) + south)
+      change = max(change, abs(new - v(i)))
+      v(i) = new
+    end do
+  end subroutine relax_once
+end module pj_relaxation
