@@ -1,0 +1,116 @@
+!> The time steps of a simulation. All paths share them, so b(t) is evaluated once a step.
+module pj_schedule
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, fail, bad_input, text
+  use pj_checks, only: given
+  use pj_sorted, only: cell_of, merged
+  use pj_piecewise, only: value_range, steepest_slope
+  use pj_process, only: jacobi_process, change_times, ever_attainable, lower_side, upper_side
+  use pj_thresholds, only: angle_of, from_upper
+  implicit none
+  private
+  public :: plan_steps, count_steps
+
+  real(dp), parameter, public :: most_steps = 1.0e9_dp  !< of one path
+
+  !> Stretch k runs from edges(k - 1) to edges(k) in steps(k) equal steps.
+  type, public :: schedule
+    real(dp), allocatable :: edges(:)
+    integer(i8), allocatable :: steps(:)
+    integer, allocatable :: piece(:)  !< of b
+  end type schedule
+
+contains
+
+  !> The default step makes the second-order bias a small fraction of the standard error: it is
+  !> fineness sqrt(noise)/rate, where rate is the fastest of the process's local time scales and noise is the
+  !> spread that the diffusion adds in that time. Stretches end at every change of b and at every landing.
+  pure subroutine plan_steps(process, x, horizon, dt, fineness, landings, slowing, plan)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: x, horizon
+    real(dp), intent(in) :: dt           !< the longest step, or unset for the default
+    real(dp), intent(in) :: fineness
+    real(dp), intent(in) :: landings(:)  !< ascending times at which paths are sampled
+    real(dp), intent(in) :: slowing      !< the time after which feedback must be slowing b; else the horizon
+    type(schedule), intent(out) :: plan
+    real(dp), allocatable :: edges(:)
+    real(dp) :: b_range(2), steady_rate, nearness, width, slope, rate, step, t, span
+    integer :: k
+
+    span = min(horizon, slowing)
+    b_range = value_range(process%b, 0.0_dp, span)
+    steady_rate = process%a + process%c**2 + max(maxval(abs(b_range)), maxval(abs(process%a - b_range)))
+    edges = merged(change_times(process, 0.0_dp, span), pack(landings, landings > 0 .and. landings < horizon))
+    nearness = max(time_to_threshold(process, x, span, steady_rate), 1.0e-9_dp*span)
+    if (.not. given(dt)) then
+      edges = merged(edges, doublings(nearness, min(span, 1/steady_rate)))
+      edges = merged(edges, doublings(span, horizon))
+    end if
+    edges = merged(edges, [0.0_dp, horizon])
+    allocate (plan%edges(0:size(edges) - 1), source=edges)
+    allocate (plan%steps(size(edges) - 1), plan%piece(size(edges) - 1))
+    do k = 1, size(plan%steps)
+      t = plan%edges(k - 1)
+      width = plan%edges(k) - t
+      plan%piece(k) = cell_of(process%b%breaks, t + width/2)
+      step = dt
+      if (.not. given(dt)) then
+        if (slowing < horizon) then
+          slope = steepest_slope(process%b, 1, 0.0_dp, process%b%breaks(1))*min(1.0_dp, 2*span/(t + width))
+        else
+          slope = steepest_slope(process%b, plan%piece(k), t, t + width)
+        end if
+        rate = steady_rate + sqrt(slope) + slope/(b_range(2) - b_range(1) + process%c**2) + 1/max(span, t)
+        step = fineness*sqrt(min(process%c/sqrt(steady_rate), 1.0_dp))/rate
+        ! A start close to a threshold feels b(t) on every time scale, down to its own.
+        step = step*sqrt(min(1.0_dp, (t + nearness)*rate))
+        ! One step must not carry a path from the middle to the far end.
+        step = min(step, 0.04_dp/process%c**2)
+      end if
+      plan%steps(k) = ceiling(min(width/step*(1 - 1.0e-12_dp), 1.0e15_dp), i8)
+      plan%steps(k) = max(plan%steps(k), 1_i8)
+    end do
+  end subroutine plan_steps
+
+  !> Refuse a run whose paths would take too many steps to reach this time.
+  pure subroutine count_steps(plan, until, status)
+    type(schedule), intent(in) :: plan
+    real(dp), intent(in) :: until
+    type(outcome), intent(inout) :: status
+    real(dp) :: total
+    integer :: k
+
+    total = 0
+    do k = 1, size(plan%steps)
+      if (plan%edges(k - 1) >= until) exit
+      total = total + plan%steps(k)*min(1.0_dp, (until - plan%edges(k - 1))/(plan%edges(k) - plan%edges(k - 1)))
+    end do
+    if (total > most_steps) then
+      call fail(status, bad_input, "a path would take at least "//trim(text(aint(total)))//" steps, past the limit of " &
+                //trim(text(most_steps))//"; use a larger dt or a shorter horizon")
+    end if
+  end subroutine count_steps
+
+  !> first, 2 first, 4 first, ... below last.
+  pure function doublings(first, last) result(times)
+    real(dp), intent(in) :: first, last
+    real(dp), allocatable :: times(:)
+    integer :: k
+
+    times = [(first*2.0_dp**k, k=0, ceiling(log(last/first)/log(2.0_dp)) - 1)]
+    times = pack(times, times < last)
+  end function doublings
+
+  !> The time scale on which a path from x can reach a threshold.
+  pure real(dp) function time_to_threshold(process, x, horizon, rate) result(time)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: x, horizon, rate
+    integer :: side
+
+    time = horizon
+    do side = lower_side, upper_side
+      if (.not. ever_attainable(process, side, horizon)) cycle
+      time = min(time, 4*(from_upper(angle_of(x)) - from_upper(angle_of(process%threshold(side))))**2/rate)
+    end do
+  end function time_to_threshold
+end module pj_schedule

@@ -1,0 +1,190 @@
+!> A simulation ready to run: its options checked and completed, and its time steps planned.
+module pj_simulation
+  use pj_kinds, only: dp
+  use pj_status, only: outcome, failed
+  use pj_checks, only: unset, word_length, given, default_to, need, need_range, need_count, need_choice, need_absent
+  use pj_piecewise, only: piecewise, value_at
+  use pj_feedback, only: omega
+  use pj_process, only: jacobi_process, check_passage, ever_attainable, side_at_start, longest_horizon, &
+                        no_side, lower_side, upper_side
+  use pj_tourism, only: tourism_model, check_points, check_discount, above_rho, time_to_rho, as_process, value_bounds, &
+                        z_after
+  use pj_dispatch, only: kernel_set, choose_kernels
+  use pj_schedule, only: schedule, plan_steps, count_steps
+  implicit none
+  private
+  public :: resolve_for_tourism, resolve_for_process, prepare_tourism, prepare_process, score
+
+  real(dp), parameter :: most_paths = 1.0e13_dp
+  real(dp), parameter :: negligible_discounting = 700  !< a hit later than this over the discount scores nothing
+
+  type, public :: simulate_options
+    character(len=word_length) :: scheme = "", side = ""
+    real(dp) :: x = unset, z = unset, discount = unset, paths = unset, dt = unset, threads = unset
+    real(dp) :: horizon = unset, lower = unset, upper = unset
+  end type simulate_options
+
+  type, public :: simulation
+    type(simulate_options) :: options
+    type(jacobi_process) :: process
+    logical :: is_tourism = .false.
+    type(tourism_model) :: model
+    type(piecewise) :: payoff
+    real(dp), allocatable :: table(:, :)  !< V for the mean field: see pj_value_table
+    real(dp), allocatable :: times(:)     !< at which paths are sampled; empty for an estimate
+    type(schedule) :: plan
+    type(kernel_set) :: kernels
+    real(dp) :: fineness = 0
+    real(dp) :: bounds(2) = 0             !< of the score
+    integer :: start_side = no_side       !< the side that the start has already hit
+    logical :: must_finish = .false.      !< whether a path that outlives the plan is an error
+  end type simulation
+
+contains
+
+  pure subroutine resolve_shared(options, status)
+    type(simulate_options), intent(inout) :: options
+    type(outcome), intent(inout) :: status
+
+    if (options%scheme == "") options%scheme = "bessel"
+    call need_choice("scheme", options%scheme, ["bessel", "euler "], status)
+    call default_to(options%discount, 0.0_dp)
+    call check_discount(options%discount, status)
+    call default_to(options%paths, 1.0e5_dp)
+    call need_count("paths", options%paths, most_paths, status)
+    if (options%scheme == "euler") call default_to(options%dt, 1.0e-4_dp)
+    if (given(options%dt)) call need_range("dt", options%dt, 1.0e-30_dp, longest_horizon, status)
+    if (given(options%threads)) call need_count("threads", options%threads, 4096.0_dp, status)
+  end subroutine resolve_shared
+
+  pure subroutine resolve_for_tourism(options, status)
+    type(simulate_options), intent(inout) :: options
+    type(outcome), intent(inout) :: status
+
+    call resolve_shared(options, status)
+    call default_to(options%x, 0.1_dp)
+    call default_to(options%z, 1.0_dp)
+    call check_points([options%x], [options%z], status)
+    call need_absent("horizon", given(options%horizon), "the tourism model", status)
+    call need_absent("lower", given(options%lower), "the tourism model", status)
+    call need_absent("upper", given(options%upper), "the tourism model", status)
+    call need_absent("side", options%side /= "", "the tourism model", status)
+  end subroutine resolve_for_tourism
+
+  pure subroutine resolve_for_process(options, status)
+    type(simulate_options), intent(inout) :: options
+    type(outcome), intent(inout) :: status
+
+    call resolve_shared(options, status)
+    call need_absent("z", given(options%z), "a Jacobi process", status)
+    if (options%side == "") options%side = "either"
+    call need_choice("side", options%side, ["either", "lower ", "upper "], status)
+    call default_to(options%lower, 0.0_dp)
+    call default_to(options%upper, 1.0_dp)
+    call check_passage([options%lower, options%upper], [options%x], options%horizon, .false., status)
+  end subroutine resolve_for_process
+
+  !> For the mean field the caller sets run%table afterwards.
+  subroutine prepare_tourism(model, payoff, options, times, run, status)
+    type(tourism_model), intent(in) :: model
+    type(piecewise), intent(in) :: payoff
+    type(simulate_options), intent(in) :: options  !< resolved
+    real(dp), intent(in) :: times(:)
+    type(simulation), intent(out) :: run
+    type(outcome), intent(inout) :: status
+    real(dp) :: fastest, horizon, slowest, patience
+
+    run%is_tourism = .true.
+    run%model = model
+    run%payoff = payoff
+    run%bounds = value_bounds(model, payoff, options%z)
+    if (options%x >= 1 .and. above_rho(model, options%z)) run%start_side = upper_side
+    fastest = time_to_rho(model, options%z)
+    horizon = fastest
+    if (model%feedback%active) then
+      slowest = 1.1_dp*fastest/omega(model%feedback, minval(value_bounds(model, payoff, 1.0_dp)))
+      if (given(options%dt) .and. fastest > 0) slowest = slowest + 2*options%dt
+      patience = 1.0e4_dp*max(fastest, 1.0_dp)
+      horizon = min(slowest, patience)
+      run%must_finish = slowest > patience .and. options%discount*patience < negligible_discounting
+    end if
+    if (options%discount*horizon > negligible_discounting) horizon = negligible_discounting/options%discount
+    call check_times(times, longest_horizon, status)
+    if (failed(status)) return
+    if (size(times) > 0) then
+      horizon = times(size(times))
+      run%must_finish = .false.
+    end if
+    run%process = as_process(model, options%z, max(horizon, 1/longest_horizon))
+    if (.not. model%feedback%active .or. fastest <= 0) fastest = horizon
+    call finish(options, times, horizon, fastest, run, status)
+  end subroutine prepare_tourism
+
+  subroutine prepare_process(process, options, times, run, status)
+    type(jacobi_process), intent(in) :: process    !< its thresholds are taken from the options
+    type(simulate_options), intent(in) :: options  !< resolved
+    real(dp), intent(in) :: times(:)
+    type(simulation), intent(out) :: run
+    type(outcome), intent(inout) :: status
+
+    call check_times(times, options%horizon, status)
+    if (failed(status)) return
+    run%process = process
+    run%process%threshold = [options%lower, options%upper]
+    run%start_side = side_at_start(run%process, options%x)
+    if (options%side /= "upper" .and. ever_attainable(run%process, lower_side, options%horizon)) run%bounds(2) = 1
+    if (options%side /= "lower" .and. ever_attainable(run%process, upper_side, options%horizon)) run%bounds(2) = 1
+    call finish(options, times, options%horizon, options%horizon, run, status)
+  end subroutine prepare_process
+
+  pure subroutine check_times(times, last, status)
+    real(dp), intent(in) :: times(:), last
+    type(outcome), intent(inout) :: status
+    integer :: k
+
+    do k = 1, size(times)
+      call need_range("times", times(k), 0.0_dp, last, status)
+      if (k > 1) call need(times(k) > times(max(k - 1, 1)), "times", "ascend", times(k), status)
+    end do
+  end subroutine check_times
+
+  subroutine finish(options, times, horizon, slowing, run, status)
+    type(simulate_options), intent(in) :: options
+    real(dp), intent(in) :: times(:), horizon, slowing
+    type(simulation), intent(inout) :: run
+    type(outcome), intent(inout) :: status
+
+    run%options = options
+    run%times = times
+    ! The bias goes with the square of the step, and the standard error with paths^(-1/2).
+    run%fineness = 10/sqrt(sqrt(max(options%paths, 1.0e4_dp)))
+    if (run%model%feedback%active) run%fineness = run%fineness/2
+    call choose_kernels(run%kernels, status)
+    if (horizon > 0) then
+      call plan_steps(run%process, options%x, horizon, options%dt, run%fineness, times, slowing, run%plan)
+      call count_steps(run%plan, merge(horizon, slowing, size(times) > 0), status)
+    else
+      allocate (run%plan%steps(0))
+    end if
+  end subroutine finish
+
+  !> What a path earns by hitting this side at this time; z is read only for the mean field.
+  pure real(dp) function score(run, side, time, z)
+    type(simulation), intent(in) :: run
+    integer, intent(in) :: side
+    real(dp), intent(in) :: time, z
+
+    if (run%model%feedback%active) then
+      score = value_at(run%payoff, z)
+    else if (run%is_tourism) then
+      score = value_at(run%payoff, run%options%z)
+      if (size(run%payoff%coefficients) > 1 .and. time > 0) then
+        score = value_at(run%payoff, z_after(run%model, run%options%z, time))
+      end if
+    else
+      score = merge(0, 1, run%options%side == merge("upper", "lower", side == lower_side))
+    end if
+    score = min(max(score, run%bounds(1)), run%bounds(2))
+    if (run%options%discount > 0) score = score*exp(-min(run%options%discount*time, negligible_discounting))
+  end function score
+end module pj_simulation

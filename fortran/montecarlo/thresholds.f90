@@ -1,0 +1,199 @@
+!> Steps that watch the thresholds: the ends of (0, 1), and interior ones by a Brownian bridge.
+module pj_thresholds
+  use pj_kinds, only: dp, i8, pi
+  use pj_xoshiro, only: lanes
+  use pj_dispatch, only: kernel_set, cohort_size, no_hit, least_angle
+  use pj_process, only: jacobi_process, is_interior, end_exponent, no_side, lower_side, upper_side
+  implicit none
+  private
+  public :: angle_of, position_of, from_upper, advance_euler, advance_bessel
+
+  !> What one step did to the paths of a cohort. The arrays are valid only if hits > 0.
+  type, public :: step_report
+    integer :: hits
+    integer :: steps                  !< path steps taken, counting substeps
+    integer :: side(cohort_size)
+    real(dp) :: hit_at(cohort_size)   !< as a fraction of the step
+  end type step_report
+
+contains
+
+  !> The state of the Bessel scheme: the angle from the nearer end, negative for the lower one.
+  elemental real(dp) function angle_of(x)
+    real(dp), intent(in) :: x
+
+    angle_of = sign(max(asin(sqrt(min(x, 1 - x))), least_angle), x - 0.5_dp)
+  end function angle_of
+
+  elemental real(dp) function position_of(angle)
+    real(dp), intent(in) :: angle
+
+    position_of = merge(cos(angle), sin(angle), angle > 0)**2
+  end function position_of
+
+  elemental real(dp) function from_upper(angle)
+    real(dp), intent(in) :: angle
+
+    from_upper = merge(angle, pi/2 + angle, angle > 0)
+  end function from_upper
+
+  !> How far inside a threshold an angle is, without cancellation when both are near the same end.
+  elemental real(dp) function clearance(angle, threshold, side)
+    real(dp), intent(in) :: angle, threshold
+    integer, intent(in) :: side
+
+    clearance = angle - threshold
+    if (angle > 0 .neqv. threshold > 0) clearance = clearance + sign(pi/2, threshold)
+    if (side == lower_side) clearance = -clearance
+  end function clearance
+
+  subroutine advance_euler(kernels, streams, process, n, b, dt, x, report)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(jacobi_process), intent(in) :: process
+    integer, intent(in) :: n
+    real(dp), intent(in) :: b(n), dt
+    real(dp), intent(inout) :: x(n)
+    type(step_report), intent(inout) :: report
+    real(dp) :: before(cohort_size), u(cohort_size), inward
+    logical :: interior(2)
+    integer :: outside, i, side
+
+    interior = [is_interior(process, lower_side), is_interior(process, upper_side)]
+    if (any(interior)) before(:n) = x
+    call kernels%euler(streams, n, process%a, process%c, b, dt, x, outside)
+    report%steps = n
+    report%hits = 0
+    if (outside == 0 .and. .not. any(interior)) return
+    report%hit_at(:n) = no_hit
+    report%side(:n) = no_side
+    do side = lower_side, upper_side
+      inward = merge(1, -1, side == lower_side)
+      if (interior(side)) call kernels%uniform(streams, n, u)
+      do i = 1, n
+        if (interior(side)) then
+          call bridge(kernels, streams, inward*(before(i) - process%threshold(side)), &
+                      inward*(x(i) - process%threshold(side)), process%c**2*before(i)*(1 - before(i))*dt, u(i), &
+                      side, report%hit_at(i), report%side(i))
+        else if (inward*(x(i) - process%threshold(side)) <= 0 .and. report%side(i) == no_side) then
+          if (end_exponent(process%a, b(i), process%c, side) <= 0) cycle
+          report%hit_at(i) = 1
+          report%side(i) = side
+        end if
+      end do
+    end do
+    x = min(max(x, 0.0_dp), 1.0_dp)
+    report%hits = count(report%side(:n) /= no_side)
+  end subroutine advance_euler
+
+  subroutine advance_bessel(kernels, streams, process, fineness, n, b, dt, angle, report)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: fineness
+    integer, intent(in) :: n
+    real(dp), intent(in) :: b(n), dt
+    real(dp), intent(inout) :: angle(n)
+    type(step_report), intent(inout) :: report
+    real(dp) :: steps(cohort_size)
+
+    if (is_interior(process, lower_side) .or. is_interior(process, upper_side)) then
+      call advance_with_substeps(kernels, streams, process, fineness, n, b, dt, angle, report)
+      return
+    end if
+    steps(:n) = dt
+    call kernels%bessel(streams, n, process%a, process%c, b, steps, angle, report%hit_at, report%hits)
+    report%steps = n
+    if (report%hits == 0) return
+    report%side(:n) = merge(1, 0, report%hit_at(:n) <= 1)*merge(upper_side, lower_side, angle > 0)
+  end subroutine advance_bessel
+
+  !> The bridge assumes a drift that is constant over the step. That fails for a threshold close to an end
+  !> or to the other threshold, so paths near one take shorter steps of their own. b is the same for all paths.
+  subroutine advance_with_substeps(kernels, streams, process, fineness, n, b, dt, angle, report)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: fineness
+    integer, intent(in) :: n
+    real(dp), intent(in) :: b(n), dt
+    real(dp), intent(inout) :: angle(n)
+    type(step_report), intent(inout) :: report
+    real(dp), dimension(cohort_size) :: left, steps, moved, end_hit_at, hit_at, u
+    integer :: path(cohort_size), hit_side(cohort_size), m, going, i, side, end_hits
+    real(dp) :: barrier(2), shortest(2), pace, gap
+
+    barrier = angle_of(process%threshold)
+    gap = clearance(barrier(lower_side), barrier(upper_side), upper_side)
+    pace = process%c**2 + max(abs(b(1)), abs(process%a - b(1)))
+    shortest = max(min(2*fineness*barrier**2, gap**2/16)/pace, 1.0e-14_dp*dt)
+    report%side(:n) = no_side
+    report%steps = 0
+    m = n
+    path(:n) = [(i, i=1, n)]
+    left(:n) = dt
+    do while (m > 0)
+      moved(:m) = angle(path(:m))
+      steps(:m) = left(:m)
+      do side = lower_side, upper_side
+        if (.not. is_interior(process, side) .or. shortest(side) >= dt) cycle
+        steps(:m) = min(steps(:m), max(shortest(side), clearance(moved(:m), barrier(side), side)**2/(8*pace)))
+      end do
+      call kernels%bessel(streams, m, process%a, process%c, b, steps, moved, end_hit_at, end_hits)
+      report%steps = report%steps + m
+      hit_at(:m) = merge(end_hit_at(:m), no_hit, end_hit_at(:m) <= 1)
+      hit_side(:m) = merge(1, 0, end_hit_at(:m) <= 1)*merge(upper_side, lower_side, moved(:m) > 0)
+      do side = lower_side, upper_side
+        if (.not. is_interior(process, side)) cycle
+        call kernels%uniform(streams, m, u)
+        do i = 1, m
+          call bridge(kernels, streams, clearance(angle(path(i)), barrier(side), side), &
+                      clearance(moved(i), barrier(side), side), process%c**2/4*steps(i), u(i), side, &
+                      hit_at(i), hit_side(i))
+        end do
+      end do
+      going = 0
+      do i = 1, m
+        angle(path(i)) = moved(i)
+        if (hit_side(i) /= no_side) then
+          report%side(path(i)) = hit_side(i)
+          report%hit_at(path(i)) = ((dt - left(i)) + hit_at(i)*steps(i))/dt
+        else if (steps(i) < left(i)) then
+          going = going + 1
+          path(going) = path(i)
+          left(going) = left(i) - steps(i)
+        end if
+      end do
+      m = going
+    end do
+    report%hits = count(report%side(:n) /= no_side)
+  end subroutine advance_with_substeps
+
+  !> Decide whether a Brownian bridge touched a threshold, and if so when. The earliest hit is kept.
+  subroutine bridge(kernels, streams, before, after, variance, u, side, hit_at, hit_side)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    real(dp), intent(in) :: before, after  !< distances inside the threshold at both ends of the step
+    real(dp), intent(in) :: variance, u
+    integer, intent(in) :: side
+    real(dp), intent(inout) :: hit_at
+    integer, intent(inout) :: hit_side
+    real(dp) :: draw(cohort_size), start, mean, spread, odds
+
+    if (after > 0) then
+      if (before*after >= 19*variance) return  ! exp(-38) is below the least uniform
+      if (u >= exp(-2*before*after/variance)) return
+    end if
+    ! The time used over the time left is inverse Gaussian; odds is its reciprocal (Michael, Schucany and Haas).
+    start = max(before, 1.0e-60_dp)
+    mean = abs(after)/start
+    call kernels%normal(streams, 1, draw)
+    spread = draw(1)**2*variance/start**2
+    odds = mean + spread/2 + sqrt(spread*(mean + spread/4))
+    call kernels%uniform(streams, 1, draw)
+    if (draw(1)*(odds + mean) > odds) odds = mean**2/odds
+    if (1/(1 + odds) >= hit_at) return
+    hit_at = 1/(1 + odds)
+    hit_side = side
+  end subroutine bridge
+end module pj_thresholds
