@@ -1,0 +1,159 @@
+!> The hitting-time distribution of one start, as piecewise Bernstein polynomials in t. In that form a
+!> polynomial rises if its coefficients do, so the CDFs never fall and their densities are never negative.
+module pj_curve
+  use pj_kinds, only: dp
+  use pj_sorted, only: cell_of
+  use pj_basis, only: inverse
+  implicit none
+  private
+  public :: new_curve, bernstein_matrix, add_piece, trim_curve, curve_at, curve_quantile
+
+  !> The series are the CDF of each side (lower_side, upper_side), then the survival probability.
+  integer, parameter, public :: survival_series = 3
+  integer, parameter, public :: curve_outputs = 5  !< the three series, then the density of each side
+
+  type, public :: curve
+    integer :: pieces = 0
+    real(dp), allocatable :: edges(:)               !< (0:pieces)
+    real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 3, pieces)
+  end type curve
+
+contains
+
+  !> A curve that holds these three values from time 0 until `until`.
+  pure function new_curve(degree, values, until) result(c)
+    integer, intent(in) :: degree
+    real(dp), intent(in) :: values(3), until
+    type(curve) :: c
+
+    allocate (c%edges(0:1), c%coefficients(0:degree, 3, 1))
+    c%pieces = 1
+    c%edges(:) = [0.0_dp, until]
+    c%coefficients(:, :, 1) = spread(values, 1, degree + 1)
+  end function new_curve
+
+  !> Turns values at these nodes of [-1, 1] into Bernstein coefficients.
+  pure function bernstein_matrix(nodes) result(matrix)
+    real(dp), intent(in) :: nodes(0:)
+    real(dp) :: matrix(0:ubound(nodes, 1), 0:ubound(nodes, 1)), unit(0:ubound(nodes, 1))
+    integer :: i, k
+
+    do k = 0, ubound(nodes, 1)
+      unit = 0
+      unit(k) = 1
+      matrix(:, k) = [(bernstein(unit, (nodes(i) + 1)/2), i=0, ubound(nodes, 1))]
+    end do
+    matrix = inverse(matrix)
+  end function bernstein_matrix
+
+  !> Continue the curve to time `right`. Where a CDF's coefficients fall by more than `slack`, the piece is
+  !> halved, which draws them towards the polynomial; a fall that remains is error, and is levelled.
+  pure recursive subroutine add_piece(c, right, piece, slack, depth)
+    type(curve), intent(inout) :: c
+    real(dp), intent(in) :: right
+    real(dp), intent(in) :: piece(0:, :)  !< (0:degree, 3); a constant added to a CDF makes no difference
+    real(dp), intent(in) :: slack
+    integer, intent(in) :: depth          !< halvings still allowed
+    real(dp) :: first(0:ubound(piece, 1), 3), second(0:ubound(piece, 1), 3), rises(ubound(piece, 1), 2), middle
+    integer :: n, k
+
+    n = ubound(piece, 1)
+    rises = piece(1:, :2) - piece(:n - 1, :2)
+    middle = (c%edges(c%pieces) + right)/2
+    if (depth > 0 .and. minval(rises) < -slack .and. middle > c%edges(c%pieces) .and. middle < right) then
+      second = piece
+      do k = 0, n
+        first(k, :) = second(0, :)
+        second(:n - k - 1, :) = (second(:n - k - 1, :) + second(1:n - k, :))/2
+      end do
+      call add_piece(c, middle, first, slack, depth - 1)
+      call add_piece(c, right, second, slack, depth - 1)
+      return
+    end if
+    if (c%pieces == size(c%coefficients, 3)) call resize(c, 2*c%pieces + 64)
+    first(0, :2) = c%coefficients(n, :2, c%pieces)
+    do k = 1, n
+      first(k, :2) = first(k - 1, :2) + max(rises(k, :), 0.0_dp)
+    end do
+    first(:, survival_series) = piece(:, survival_series)
+    c%pieces = c%pieces + 1
+    c%edges(c%pieces) = right
+    c%coefficients(:, :, c%pieces) = first
+  end subroutine add_piece
+
+  pure subroutine trim_curve(c)
+    type(curve), intent(inout) :: c
+
+    call resize(c, c%pieces + 0)
+  end subroutine trim_curve
+
+  pure subroutine resize(c, pieces)
+    type(curve), intent(inout) :: c
+    integer, intent(in) :: pieces
+    type(curve) :: new
+
+    allocate (new%edges(0:pieces), new%coefficients(0:ubound(c%coefficients, 1), 3, pieces))
+    new%edges(:c%pieces) = c%edges(:c%pieces)
+    new%coefficients(:, :, :c%pieces) = c%coefficients(:, :, :c%pieces)
+    call move_alloc(new%edges, c%edges)
+    call move_alloc(new%coefficients, c%coefficients)
+  end subroutine resize
+
+  !> By de Casteljau's algorithm, for u in [0, 1].
+  pure real(dp) function bernstein(coefficients, u)
+    real(dp), intent(in) :: coefficients(0:), u
+    real(dp) :: work(0:ubound(coefficients, 1))
+    integer :: k
+
+    work = coefficients
+    do k = ubound(work, 1), 1, -1
+      work(:k - 1) = work(:k - 1) + u*(work(1:k) - work(:k - 1))
+    end do
+    bernstein = work(0)
+  end function bernstein
+
+  pure function curve_at(edges, coefficients, t) result(values)
+    real(dp), intent(in) :: edges(0:), coefficients(0:, :, :), t
+    real(dp) :: values(curve_outputs), u, width
+    integer :: n, k, j
+
+    n = ubound(coefficients, 1)
+    k = cell_of(edges, t)
+    width = edges(k) - edges(k - 1)
+    u = min((t - edges(k - 1))/width, 1.0_dp)
+    associate (c => coefficients(:, :, k))
+      do j = 1, 3
+        values(j) = c(1, j) + bernstein(c(:, j) - c(1, j), u)
+      end do
+      do j = 1, 2
+        values(j) = min(values(j), c(n + 1, j))
+        values(3 + j) = max(n*bernstein(c(2:, j) - c(:n, j), u)/width, 0.0_dp)
+      end do
+    end associate
+    values(:3) = min(max(values(:3), 0.0_dp), 1.0_dp)
+  end function curve_at
+
+  !> The first time at which the chosen sides' CDFs add up to the level; -1 if they never do.
+  pure real(dp) function curve_quantile(edges, coefficients, sides, level) result(t)
+    real(dp), intent(in) :: edges(0:), coefficients(0:, :, :), level
+    logical, intent(in) :: sides(2)
+    real(dp) :: early, middle, values(curve_outputs)
+
+    t = 0
+    if (sum(coefficients(0, :2, 1), sides) >= level) return
+    t = -1
+    if (sum(coefficients(ubound(coefficients, 1), :2, size(coefficients, 3)), sides) < level) return
+    early = 0
+    t = edges(ubound(edges, 1))
+    do
+      middle = (early + t)/2
+      if (middle <= early .or. middle >= t) return
+      values = curve_at(edges, coefficients, middle)
+      if (sum(values(:2), sides) >= level) then
+        t = middle
+      else
+        early = middle
+      end if
+    end do
+  end function curve_quantile
+end module pj_curve

@@ -1,0 +1,286 @@
+!> Marches a diffusion_problem in time, adapting steps and elements so that the polynomial of every
+!> element and step meets a tolerance throughout. Errors are read off the last Chebyshev coefficients.
+module pj_march
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, fail, failed, not_converged, checkpoint, monitor_size
+  use pj_dispatch, only: kernel_set, choose_kernels
+  use pj_basis, only: basis, lobatto_basis, radau_basis
+  use pj_problem, only: diffusion_problem, stops_of, is_shock
+  use pj_mesh, only: element, new_mesh, adapt, most_degree
+  use pj_stage_system, only: stage_data, stage_data_of, newton_iteration, most_stages
+  implicit none
+  private
+  public :: start_march, advance, finished, outflow
+
+  integer, parameter :: most_elements = 1000
+  integer, parameter :: most_attempts = 20000  !< between two stops
+
+  type, public :: marcher
+    type(diffusion_problem) :: problem
+    type(basis) :: space, time
+    type(kernel_set) :: kernels
+    type(element), allocatable :: mesh(:)
+    real(dp) :: tol = 0
+    integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved
+    ! The step last taken, from t - h to t.
+    real(dp) :: t = 0, h = 0
+    type(stage_data) :: stage
+    real(dp), allocatable :: change(:, :, :)        !< (0:degree, stages, elements): stages minus the start
+    real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 0:stages, elements): Chebyshev in s and t
+    real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
+    ! The controller's memory.
+    real(dp), allocatable :: stops(:), factors(:, :, :)
+    integer :: next_stop = 1, attempts = 0
+    real(dp) :: next_h = 0, last_shock = 0, time_error = 0, inherited = 0
+  end type marcher
+
+contains
+
+  !> V starts at 0; the caller may set it on m%mesh before the first step.
+  subroutine start_march(problem, edges, tol, m, status)
+    type(diffusion_problem), intent(in) :: problem
+    real(dp), intent(in) :: edges(:)
+    real(dp), intent(in) :: tol(2)  !< relative to the size of V, which sets the orders, and absolute
+    type(marcher), intent(out) :: m
+    type(outcome), intent(inout) :: status
+    integer :: stages, degree
+    character(len=8) :: env
+
+    stages = 3 + count(tol(1) < [3.0e-4_dp, 1.0e-6_dp, 1.0e-8_dp, 1.0e-10_dp])
+    degree = 7 + count(tol(1) < [3.0e-4_dp, 1.0e-6_dp, 1.0e-8_dp, 1.0e-10_dp])*2
+    call get_environment_variable("ORD", env)
+    if (env /= "") read (env, *) stages, degree
+    call choose_kernels(m%kernels, status)
+    m%problem = problem
+    m%space = lobatto_basis(degree)
+    m%time = radau_basis(merge(1, stages, problem%steady))
+    m%mesh = new_mesh(m%space, edges)
+    m%tol = tol(2)
+    m%t = problem%start
+    m%last_shock = -huge(1.0_dp)
+    m%stops = stops_of(problem)
+    m%next_h = min(problem%start_window, problem%finish - problem%start)*sqrt(tol(1))*10
+    if (problem%density) m%next_h = problem%start/2
+    if (problem%steady) m%next_h = problem%finish - problem%start
+  end subroutine start_march
+
+  pure logical function finished(m)
+    type(marcher), intent(in) :: m
+
+    finished = m%next_stop > size(m%stops)
+  end function finished
+
+  !> Take one step, trying again with a shorter one or finer elements until it is accurate.
+  subroutine advance(m, monitor, status)
+    type(marcher), intent(inout) :: m
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    real(dp) :: h, arrival, allowed, time_error, shortest, remaining, exponent, factor
+    integer :: rejections
+    logical :: solved, refine, shorten
+
+    if (m%h > 0) call anticipate(m)
+    remaining = m%stops(m%next_stop) - m%t
+    shortest = max(8*spacing(m%t), 1.0e-100_dp)
+    exponent = 1.0_dp/(m%time%degree + 1)
+    rejections = 0
+    h = m%next_h
+    do
+      m%attempts = m%attempts + 1
+      call checkpoint(monitor, status)
+      if (m%attempts > most_attempts .or. m%budget < 0 .or. size(m%mesh) > most_elements) then
+        call fail(status, not_converged, "the solution is too sharp to resolve within the limits on steps and elements")
+      end if
+      if (failed(status)) return
+      if (h < remaining/1.05_dp .and. h > remaining/2) h = remaining/2
+      arrival = m%t + max(h, shortest)
+      if (max(h, shortest) >= remaining/1.05_dp) arrival = m%stops(m%next_stop)
+      h = arrival - m%t
+      allowed = m%tol*relaxation(m, arrival)
+      call solve_step(m, h, allowed, solved)
+      if (solved) then
+        call estimate_errors(m, h, allowed, time_error)
+        ! What the last step left unresolved in s relaxes at once, and no shorter step would follow that.
+        time_error = time_error/max(allowed, 4*m%inherited)
+        shorten = time_error > 1 .and. h > 1.1_dp*shortest
+        refine = any(m%mesh%error > 1 .and. splittable(m%mesh))
+        if (.not. (shorten .or. refine)) exit
+        if (refine .and. (time_error < 30 .or. .not. shorten)) then
+          call adapt(m%space, m%mesh, m%mesh%error > 0.5_dp .and. splittable(m%mesh), 0.0_dp)
+        end if
+        if (.not. shorten) cycle
+        ! A second failure means a singularity at the start of the step, where the order is about 1.
+        h = h*max(0.8_dp/time_error**merge(exponent, 0.7_dp, rejections == 0), 1.0e-3_dp)
+        rejections = rejections + 1
+      else if (h > 1.1_dp*shortest .and. .not. m%problem%steady) then
+        h = h/4
+      else
+        call fail(status, not_converged, "the equations of a step could not be solved")
+      end if
+    end do
+    time_error = max(time_error, 1.0e-8_dp)
+    factor = 0.88_dp/time_error**exponent
+    ! Gustafsson's predictor follows steps that grow geometrically.
+    if (m%time_error > 1.0e-3_dp .and. time_error > 1.0e-3_dp) then
+      factor = factor*min(max((h/m%h)*(m%time_error/time_error)**exponent, 0.7_dp), 1.6_dp)**0.8_dp
+    end if
+    factor = min(factor, merge(5.0_dp, 2.0_dp, rejections == 0))
+    m%next_h = max(h*factor, merge(m%next_h, 0.0_dp, rejections == 0 .and. h < m%next_h .and. factor > 1))
+    call accept(m, arrival, h, allowed, time_error)
+  end subroutine advance
+
+  elemental logical function splittable(part)
+    type(element), intent(in) :: part
+
+    splittable = part%right - part%left > 64*spacing(max(abs(part%left), abs(part%right), 1.0e-6_dp))
+  end function splittable
+
+  !> The factor on the tolerance of a step that ends at this time: see diffusion_problem.
+  pure real(dp) function relaxation(m, arrival)
+    type(marcher), intent(in) :: m
+    real(dp), intent(in) :: arrival
+
+    associate (p => m%problem)
+      relaxation = max(1.0_dp, min(p%start_window, (p%finish - p%start)/2)/(arrival - p%start))
+      if (m%last_shock > p%start) then
+        relaxation = max(relaxation, min(p%jump_window, (p%finish - m%last_shock)/2)/(arrival - m%last_shock))
+      end if
+    end associate
+    relaxation = min(relaxation, 1.0e10_dp)**2
+  end function relaxation
+
+  !> Split the elements whose error is on course to pass the tolerance, and merge the idle ones.
+  pure subroutine anticipate(m)
+    type(marcher), intent(inout) :: m
+    logical :: split(size(m%mesh))
+
+    split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, 1.0e-30_dp), 1.5_dp), 30.0_dp) > 1
+    call adapt(m%space, m%mesh, split .and. splittable(m%mesh), 0.1_dp*m%tol*relaxation(m, m%t + m%next_h))
+    m%mesh%earlier_error = m%mesh%error
+  end subroutine anticipate
+
+  subroutine solve_step(m, h, allowed, solved)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h, allowed
+    logical, intent(out) :: solved
+    real(dp) :: update, previous, enough
+    integer :: n, s, e, k, iteration
+    logical :: singular
+
+    n = m%space%degree
+    s = m%time%degree
+    if (allocated(m%change)) deallocate (m%change, m%coefficients)
+    allocate (m%change(0:n, s, size(m%mesh)), m%coefficients(0:n, 0:s, size(m%mesh)))
+    m%change = 0
+    if (m%problem%feedback%active) then
+      do e = 1, size(m%mesh)
+        do k = 1, s
+          m%change(:, k, e) = m%mesh(e)%trend(:n)*min(h, 2*m%h)*(m%time%nodes(k) + 1)/2
+        end do
+      end do
+    end if
+    m%stage = stage_data_of(m%problem, m%time, m%t, h)
+    enough = min(0.03_dp*allowed, 1.0e-3_dp*m%problem%feedback%kappa)
+    previous = 0
+    solved = .false.
+    do iteration = 1, 12
+      m%budget = m%budget - size(m%mesh)
+      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%factors, update, singular)
+      if (singular) return
+      solved = .not. m%problem%feedback%active .or. update <= enough
+      if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
+      if (solved .or. (iteration > 4 .and. update > previous)) return
+      previous = update
+    end do
+  end subroutine solve_step
+
+  !> Sets the Chebyshev coefficients and each element's error in s; returns the largest error in t.
+  pure subroutine estimate_errors(m, h, allowed, time_error)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h, allowed
+    real(dp), intent(out) :: time_error
+    real(dp) :: in_space(0:most_degree, 0:most_stages), last, before, first(0:most_degree)
+    integer :: n, s, e, j, k
+
+    n = m%space%degree
+    s = m%time%degree
+    time_error = 0
+    do e = 1, size(m%mesh)
+      associate (part => m%mesh(e), c => m%coefficients)
+        in_space = 0
+        first(:n) = part%v(:n) - part%v(0)
+        do j = 0, n
+          in_space(:n, 0) = in_space(:n, 0) + m%space%to_chebyshev(:, j)*first(j)
+          do k = 1, s
+            in_space(:n, k) = in_space(:n, k) + m%space%to_chebyshev(:, j)*m%change(j, k, e)
+          end do
+        end do
+        c(:, :, e) = 0
+        do j = 0, s
+          do k = 1, s
+            c(:, j, e) = c(:, j, e) + m%time%to_chebyshev(j, k)*in_space(:n, k)
+          end do
+        end do
+        c(:, 0, e) = c(:, 0, e) + in_space(:n, 0)
+        c(0, 0, e) = c(0, 0, e) + part%v(0)
+        if (m%problem%density) then
+          ! By an attainable end the density, however little mass it has, sets the flux.
+          part%weight = min(1.0_dp, maxval(part%mass)*(part%right - part%left) &
+                            + (m%t + h)*maxval(outflow(m, merge(1, 2, part%left + part%right < 0))))
+        end if
+        last = 0
+        before = 0
+        do k = 1, s
+          last = max(last, sum(abs(in_space(n - 1:n, k) + in_space(n - 1:n, 0))))
+          before = max(before, sum(abs(in_space(n - 3:n - 2, k) + in_space(n - 3:n - 2, 0))))
+        end do
+        part%error = part%weight*last*sqrt(decay(last, before))/allowed
+        if (m%problem%steady) cycle
+        last = sum(abs(c(:, s, e)))
+        time_error = max(time_error, part%weight*2*last*decay(last, sum(abs(c(:, s - 1, e)))))
+      end associate
+    end do
+  end subroutine estimate_errors
+
+  !> For a density, the rate at which an end of (0, 1) absorbs it: minus the exponent of the adjoint problem.
+  pure function outflow(m, side)
+    type(marcher), intent(in) :: m
+    integer, intent(in) :: side
+    real(dp) :: outflow(m%time%degree)
+
+    associate (p => m%problem%process, b => m%stage%b(:m%time%degree))
+      outflow = max(merge(b, p%a - b, side == 1) - p%c**2/2, 0.0_dp)
+    end associate
+    if (m%problem%fixed(side)) outflow = 0
+  end function outflow
+
+  !> The ratio by which coefficients are trusted to go on falling.
+  pure real(dp) function decay(last, before)
+    real(dp), intent(in) :: last, before
+
+    decay = max(last/max(before, last, tiny(last)), 0.03_dp)
+  end function decay
+
+  pure subroutine accept(m, arrival, h, allowed, time_error)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: arrival, h, allowed, time_error
+    integer :: n, s, e
+
+    n = m%space%degree
+    s = m%time%degree
+    do e = 1, size(m%mesh)
+      m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(:, s, e)
+      if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(:, s, e)/h
+    end do
+    m%mesh%age = m%mesh%age + 1
+    if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, 4*m%inherited/allowed), maxval(m%mesh%error))
+    m%inherited = allowed*maxval(m%mesh%error)
+    m%time_error = time_error
+    m%t = arrival
+    m%h = h
+    if (arrival < m%stops(m%next_stop)) return
+    m%next_stop = m%next_stop + 1
+    m%attempts = 0
+    if (is_shock(m%problem, arrival)) m%last_shock = arrival
+  end subroutine accept
+end module pj_march

@@ -1,0 +1,167 @@
+!> Elements in s with the solution on them, and how they split and merge as it moves.
+module pj_mesh
+  use pj_kinds, only: dp
+  use pj_sorted, only: cell_of, merged
+  use pj_basis, only: basis, interpolation
+  use pj_problem, only: logistic
+  implicit none
+  private
+  public :: new_mesh, coarse_edges, node_offsets, adapt, mesh_value
+
+  integer, parameter, public :: most_degree = 15
+
+  type, public :: element
+    real(dp) :: left = 0, right = 0
+    real(dp) :: x(0:most_degree) = 0, mass(0:most_degree) = 0  !< at the nodes: x and x (1 - x)
+    real(dp) :: v(0:most_degree) = 0
+    real(dp) :: trend(0:most_degree) = 0  !< V_t, to start the next Newton iteration
+    real(dp) :: weight = 1                !< of its errors
+    real(dp) :: error = 0, earlier_error = 0  !< of the last two steps, as shares of the tolerance
+    integer :: age = 0                    !< steps since it was made
+  end type element
+
+contains
+
+  !> The coefficients vary near s = 0 and settle exponentially, so elements may widen outward.
+  pure real(dp) function widest(left, right)
+    real(dp), intent(in) :: left, right
+
+    widest = 4 + 3*max(left, -right, 0.0_dp)
+  end function widest
+
+  pure function coarse_edges(ends) result(edges)
+    real(dp), intent(in) :: ends(2)
+    real(dp), allocatable :: edges(:)
+
+    edges = [-400.0_dp, -100.0_dp, -25.0_dp, -9.0_dp, -3.0_dp, 0.0_dp, 3.0_dp, 9.0_dp, 25.0_dp, 100.0_dp]
+    edges = merged(ends, pack(edges, edges - 0.5_dp*abs(edges) - 0.5_dp > ends(1) .and. &
+                              edges + 0.5_dp*abs(edges) + 0.5_dp < ends(2)))
+  end function coarse_edges
+
+  pure function new_mesh(space, edges) result(mesh)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: edges(:)
+    type(element), allocatable :: mesh(:)
+    integer :: e
+
+    mesh = [(new_element(space, edges(e), edges(e + 1)), e=1, size(edges) - 1)]
+  end function new_mesh
+
+  pure function new_element(space, left, right) result(new)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: left, right
+    type(element) :: new
+    integer :: n
+
+    n = space%degree
+    new%left = left
+    new%right = right
+    call logistic(node_offsets(space, new, 0.0_dp), new%x(:n), new%mass(:n))
+    new%mass = new%mass*new%x
+  end function new_element
+
+  !> s - origin at the nodes, accurate even when the element is tiny beside s.
+  pure function node_offsets(space, part, origin) result(offsets)
+    type(basis), intent(in) :: space
+    type(element), intent(in) :: part
+    real(dp), intent(in) :: origin
+    real(dp) :: offsets(0:space%degree)
+
+    offsets = (part%left - origin) + (part%right - part%left)*(space%nodes + 1)/2
+  end function node_offsets
+
+  !> Give the nodes of `to` that lie in `from` their values there.
+  pure subroutine copy_overlap(space, from, to)
+    type(basis), intent(in) :: space
+    type(element), intent(in) :: from
+    type(element), intent(inout) :: to
+    real(dp) :: points(0:space%degree), shares(0:space%degree, 0:space%degree)
+    integer :: n, i
+
+    n = space%degree
+    points = 2*node_offsets(space, to, from%left)/(from%right - from%left) - 1
+    shares = interpolation(space, min(max(points, -1.001_dp), 1.001_dp))
+    do i = 0, n
+      if (abs(points(i)) > 1 + 1.0e-12_dp) cycle
+      to%v(i) = from%v(0) + sum(shares(i, :)*(from%v(:n) - from%v(0)))
+      to%trend(i) = sum(shares(i, :)*from%trend(:n))
+    end do
+  end subroutine copy_overlap
+
+  !> Halve the marked elements. With a positive slack, also merge neighbours where that changes V by less.
+  pure subroutine adapt(space, mesh, split, slack)
+    type(basis), intent(in) :: space
+    type(element), allocatable, intent(inout) :: mesh(:)
+    logical, intent(in) :: split(:)
+    real(dp), intent(in) :: slack
+    type(element), allocatable :: next(:)
+    real(dp) :: middle
+    integer :: e, n
+    logical :: joined
+
+    allocate (next(size(mesh) + count(split)))
+    n = 0
+    joined = .false.
+    do e = 1, size(mesh)
+      if (joined) then
+        joined = .false.
+        cycle
+      end if
+      n = n + 1
+      if (split(e)) then
+        middle = (mesh(e)%left + mesh(e)%right)/2
+        next(n:n + 1) = new_mesh(space, [mesh(e)%left, middle, mesh(e)%right])
+        call copy_overlap(space, mesh(e), next(n))
+        n = n + 1
+        call copy_overlap(space, mesh(e), next(n))
+        cycle
+      end if
+      if (slack > 0 .and. e < size(mesh)) then
+        if (.not. split(e + 1)) call try_merge(space, mesh(e:e + 1), slack, next(n), joined)
+      end if
+      if (.not. joined) next(n) = mesh(e)
+    end do
+    mesh = next(:n)
+  end subroutine adapt
+
+  pure subroutine try_merge(space, pair, slack, both, joined)
+    type(basis), intent(in) :: space
+    type(element), intent(in) :: pair(2)
+    real(dp), intent(in) :: slack
+    type(element), intent(inout) :: both
+    logical, intent(out) :: joined
+    type(element) :: back
+    integer :: k
+
+    joined = .false.
+    ! Young elements, and those whose error grows, are in the way of a front.
+    if (any(pair%age < 2 .or. pair%error > 0.03_dp .or. pair%error > max(2*pair%earlier_error, 1.0e-5_dp))) return
+    if (pair(2)%right - pair(1)%left > widest(pair(1)%left, pair(2)%right)) return
+    both = new_element(space, pair(1)%left, pair(2)%right)
+    call copy_overlap(space, pair(1), both)
+    call copy_overlap(space, pair(2), both)
+    do k = 1, 2
+      back = pair(k)
+      call copy_overlap(space, both, back)
+      if (maxval(abs(back%v - pair(k)%v))*min(sum(pair%weight), 1.0_dp) > slack) return
+    end do
+    joined = .true.
+  end subroutine try_merge
+
+  !> V at points s within the mesh.
+  pure function mesh_value(space, mesh, s) result(values)
+    type(basis), intent(in) :: space
+    type(element), intent(in) :: mesh(:)
+    real(dp), intent(in) :: s(:)
+    real(dp), allocatable :: values(:), edges(:)
+    integer :: k, e
+
+    allocate (values(size(s)), edges(size(mesh) + 1))
+    edges(:) = [mesh%left, mesh(size(mesh))%right]
+    do k = 1, size(s)
+      e = cell_of(edges, s(k))
+      values(k:k) = matmul(interpolation(space, [2*(s(k) - mesh(e)%left)/(mesh(e)%right - mesh(e)%left) - 1]), &
+                           mesh(e)%v(:space%degree))
+    end do
+  end function mesh_value
+end module pj_mesh

@@ -1,0 +1,203 @@
+!> One Newton iteration on the stages of a Radau IIA step; for a linear problem, the whole step.
+!>
+!> The equation is collocated at each element's inner Lobatto nodes. A node between two elements balances the
+!> jump in V_s against their weighted residuals (Galerkin), leaning upwind where the drift dominates.
+!> Elements are eliminated from left to right, so the cost is linear in their number.
+module pj_stage_system
+  use pj_kinds, only: dp
+  use pj_sorted, only: cell_of
+  use pj_piecewise, only: value_in
+  use pj_feedback, only: omega_with_slope
+  use pj_process, only: end_exponent, lower_side, upper_side
+  use pj_dispatch, only: kernel_set, row_block
+  use pj_basis, only: basis
+  use pj_problem, only: diffusion_problem
+  use pj_mesh, only: element, most_degree
+  implicit none
+  private
+  public :: stage_data_of, newton_iteration
+
+  integer, parameter, public :: most_stages = 7
+
+  !> The coefficients at the stages of one step.
+  type, public :: stage_data
+    real(dp) :: b(most_stages) = 0
+    real(dp) :: pace(most_stages) = 0          !< speed over half the step
+    real(dp) :: boundary(most_stages, 2) = 0   !< f, by side
+    real(dp) :: leak(most_stages, 2) = 0       !< (c^2/2) max(alpha, 0), by side
+  end type stage_data
+
+contains
+
+  pure function stage_data_of(problem, time, t, h) result(stage)
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: time
+    real(dp), intent(in) :: t, h
+    type(stage_data) :: stage
+    real(dp) :: times(time%degree)
+    integer :: s, side
+
+    s = time%degree
+    times = t + h*(time%nodes(1:) + 1)/2
+    associate (p => problem%process)
+      stage%b(:s) = value_in(p%b, cell_of(p%b%breaks, t), times)
+      if (.not. problem%steady) stage%pace(:s) = 2*value_in(problem%speed, 1, times)/h
+      do side = lower_side, upper_side
+        stage%boundary(:s, side) = value_in(problem%boundary(side), cell_of(problem%boundary(side)%breaks, t), times)
+        stage%leak(:s, side) = p%c**2/2*max(end_exponent(p%a, stage%b(:s), p%c, side), 0.0_dp)
+      end do
+    end associate
+  end function stage_data_of
+
+  !> The unknowns are the stages' changes from V at the start of the step, which keeps rounding relative to them.
+  subroutine newton_iteration(kernels, problem, space, time, stage, mesh, change, factors, update, singular)
+    type(kernel_set), intent(in) :: kernels
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: space, time
+    type(stage_data), intent(in) :: stage
+    type(element), intent(in) :: mesh(:)
+    real(dp), intent(inout) :: change(0:space%degree, time%degree, size(mesh))
+    real(dp), allocatable, intent(inout) :: factors(:, :, :)  !< scratch that is kept between calls
+    real(dp), intent(out) :: update  !< the largest correction made
+    logical, intent(out) :: singular
+    real(dp) :: carry(most_stages + 1, most_stages), solution((most_degree + 1)*most_stages)
+    integer :: n, s, inner, total, length, e, k, pivots
+
+    n = space%degree
+    s = time%degree
+    inner = n*s
+    total = inner + s
+    length = (total/row_block + 1)*row_block
+    if (allocated(factors)) then
+      if (size(factors, 3) < size(mesh)) deallocate (factors)
+    end if
+    if (.not. allocated(factors)) allocate (factors(length, total, size(mesh) + 8))
+    update = 0
+    do e = 1, size(mesh)
+      call assemble(problem, space, time, stage, mesh(e), change(:, :, e), length, factors(:, :, e))
+      call close_ends(problem, space, stage, s, mesh, e, change(:, :, e), carry, length, factors(:, :, e))
+      pivots = merge(total, inner, e == size(mesh))
+      call kernels%eliminate(length, total, pivots, factors(:, :, e), singular)
+      if (singular) return
+      carry(:s + 1, :s) = factors(inner + 1:total + 1, inner + 1:total, e)
+    end do
+    do e = size(mesh), 1, -1
+      if (e < size(mesh)) solution(inner + 1:total) = solution(1:inner:n)
+      call substitute_back(length, total, merge(total, inner, e == size(mesh)), factors(:, :, e), solution)
+      update = max(update, maxval(abs(solution(:total))))
+      singular = .not. sum(abs(solution(:total))) < 1.0e120_dp
+      if (singular) return
+      do k = 1, s
+        change(:n - 1, k, e) = change(:n - 1, k, e) + solution((k - 1)*n + 1:k*n)
+        change(n, k, e) = change(n, k, e) + solution(inner + k)
+      end do
+    end do
+  end subroutine newton_iteration
+
+  !> Unknowns and equations run over nodes 0 to n - 1 for each stage in turn, then over the stages of node n.
+  pure integer function place(n, s, node, k)
+    integer, intent(in) :: n, s, node, k
+
+    place = merge(n*s + k, (k - 1)*n + node + 1, node == n)
+  end function place
+
+  !> The element's Jacobian, with minus its residual after the last unknown.
+  pure subroutine assemble(problem, space, time, stage, part, change, length, a)
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: space, time
+    type(stage_data), intent(in) :: stage
+    type(element), intent(in) :: part
+    real(dp), intent(in) :: change(0:space%degree, time%degree)
+    integer, intent(in) :: length
+    real(dp), intent(out) :: a(length, (space%degree + 1)*time%degree)
+    real(dp) :: shifted(0:most_degree), row(0:most_degree)
+    real(dp) :: half, diffusion, drift, share, flux, value, rate, weight, slope, inertia, residual
+    integer :: n, s, i, j, k, q
+
+    n = space%degree
+    s = time%degree
+    half = (part%right - part%left)/2
+    diffusion = problem%process%c**2/2
+    weight = 1
+    slope = 0
+    a = 0
+    do k = 1, s
+      ! Derivatives act on differences, so that a constant has none even after rounding.
+      shifted(:n) = (part%v(:n) - part%v(n/2)) + (change(:, k) - change(n/2, k))
+      do i = 0, n
+        q = place(n, s, i, k)
+        drift = stage%b(k) - problem%process%a*part%x(i) - diffusion*(1 - 2*part%x(i))
+        share = 1
+        flux = 0
+        if (i == 0 .or. i == n) then
+          share = 1/(1 + (max(space%nodes(i)*drift, 0.0_dp)*space%weights(0)*half/diffusion)**2)
+          flux = space%nodes(i)*diffusion/(space%weights(0)*half**2)
+        end if
+        row(:n) = (flux - share*drift/half)*space%slope(:, i) - (share*diffusion/half**2)*space%bend(:, i)
+        value = part%v(i) + change(i, k)
+        rate = stage%pace(k)*sum(time%slope(1:, k)*change(i, :))
+        if (problem%feedback%active) call omega_with_slope(problem%feedback, value, weight, slope)
+        inertia = share*part%mass(i)
+        residual = sum(row(:n)*shifted(:n)) + inertia*(weight*rate + problem%discount*value)
+        row(i) = row(i) + inertia*(problem%discount + slope*rate)
+        a((k - 1)*n + 1:k*n, q) = row(:n - 1)
+        a(n*s + k, q) = row(n)
+        do j = 1, s
+          a(place(n, s, i, j), q) = a(place(n, s, i, j), q) + inertia*weight*stage%pace(k)*time%slope(j, k)
+        end do
+        a((n + 1)*s + 1, q) = -residual
+      end do
+    end do
+  end subroutine assemble
+
+  !> Add what is left of the previous element to the first node, and the boundary conditions to the outer ones.
+  pure subroutine close_ends(problem, space, stage, s, mesh, e, change, carry, length, a)
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: space
+    type(stage_data), intent(in) :: stage
+    integer, intent(in) :: s, e, length
+    type(element), intent(in) :: mesh(:)
+    real(dp), intent(in) :: change(0:space%degree, s), carry(:, :)
+    real(dp), intent(inout) :: a(length, (space%degree + 1)*s)
+    real(dp) :: half, ratio, strength
+    integer :: n, k, side, node, q, load
+
+    n = space%degree
+    load = (n + 1)*s + 1
+    half = (mesh(e)%right - mesh(e)%left)/2
+    if (e > 1) then
+      ratio = (mesh(e - 1)%right - mesh(e - 1)%left)/(2*half)
+      do k = 1, s
+        q = place(n, s, 0, k)
+        a(1:n*s:n, q) = a(1:n*s:n, q) + ratio*carry(:s, k)
+        a(load, q) = a(load, q) + ratio*carry(s + 1, k)
+      end do
+    end if
+    do side = lower_side, upper_side
+      if (e /= merge(1, size(mesh), side == lower_side)) cycle
+      node = merge(0, n, side == lower_side)
+      do k = 1, s
+        q = place(n, s, node, k)
+        strength = stage%leak(k, side)/(space%weights(0)*half)
+        if (problem%fixed(side)) then
+          strength = maxval(abs(a(:load - 1, q)))
+          a(:, q) = 0
+        end if
+        a(q, q) = a(q, q) + strength
+        a(load, q) = a(load, q) + strength*((stage%boundary(k, side) - mesh(e)%v(node)) - change(node, k))
+      end do
+    end do
+  end subroutine close_ends
+
+  pure subroutine substitute_back(length, total, pivots, a, solution)
+    integer, intent(in) :: length, total, pivots
+    real(dp), intent(in) :: a(length, total)
+    real(dp), intent(inout) :: solution(total)  !< given after the pivots
+    integer :: k
+
+    solution(:pivots) = a(total + 1, :pivots)
+    do k = total, 2, -1
+      solution(:min(k - 1, pivots)) = solution(:min(k - 1, pivots)) - solution(k)*a(k, :min(k - 1, pivots))
+    end do
+  end subroutine substitute_back
+end module pj_stage_system
