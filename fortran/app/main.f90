@@ -1,0 +1,88 @@
+!> jacobi: runs the task that a namelist describes.
+program jacobi
+  use, intrinsic :: iso_c_binding, only: c_int
+  use, intrinsic :: iso_fortran_env, only: output_unit, error_unit
+  use pj_status, only: outcome, fail, failed, bad_input
+  use pj_checks, only: word_length, need_choice
+  use pj_version, only: version
+  use pj_text_file, only: read_text
+  use pj_namelist, only: setting, parse_group
+  use pj_settings, only: take_word, take_path
+  use pj_inputs, only: known_keys
+  use pj_report, only: close_csv
+  use pj_tasks, only: solve_task, simulate_task, passage_task
+  implicit none
+
+  interface
+    !> Fortran 2008's stop would print its code.
+    subroutine quit(code) bind(c, name="exit")
+      import :: c_int
+      implicit none
+      integer(c_int), intent(in), value :: code
+    end subroutine quit
+  end interface
+
+  character(len=4096) :: argument
+  type(outcome) :: status
+
+  call get_command_argument(1, argument)
+  if (command_argument_count() /= 1) then
+    call fail(status, bad_input, "give one namelist file; see jacobi --help")
+  else if (argument == "--help" .or. argument == "-h") then
+    call print_help()
+  else if (argument == "--version") then
+    write (output_unit, "(a)") "jacobi "//version
+  else if (argument(1:1) == "-") then
+    call fail(status, bad_input, "unknown option "//trim(argument)//"; see jacobi --help")
+  else
+    call run(trim(argument), status)
+  end if
+  if (failed(status)) then
+    write (error_unit, "(a)") "jacobi: error: "//trim(status%message)
+    call quit(merge(2, 1, status%code == bad_input))
+  end if
+
+contains
+
+  subroutine run(path, status)
+    character(len=*), intent(in) :: path
+    type(outcome), intent(inout) :: status
+    character(len=:), allocatable :: content, output
+    character(len=word_length) :: task
+    type(setting), allocatable :: settings(:)
+
+    call read_text(path, content, status)
+    if (failed(status)) return
+    call parse_group(content, "jacobi", known_keys, settings, status)
+    task = "solve"
+    call take_word(settings, "task", task, status)
+    call take_path(settings, "output", output, status)
+    call need_choice("task", task, ["solve   ", "simulate", "passage "], status)
+    if (failed(status)) return
+    if (task == "solve") call solve_task(settings, output, status)
+    if (task == "simulate") call simulate_task(settings, output, status)
+    if (task == "passage") call passage_task(settings, output, status)
+    call close_csv(output, status)
+  end subroutine run
+
+  subroutine print_help()
+    write (output_unit, "(a)") &
+      "usage: jacobi FILE.nml | --help | --version", &
+      "", &
+      "Will a Jacobi diffusion hit its limit, and when? FILE.nml holds one group, such as", &
+      "", &
+      "  &jacobi  task = 'solve', payoff = 'f1', x = 0.1, z = 1, output = 'v.csv'  /", &
+      "", &
+      "task           'solve' (default), 'simulate' or 'passage'", &
+      "output         a CSV file to write", &
+      "tourism model  delta, c, R; kappa and center for the mean field; payoff ('f1', 'f2', 'f3'); discount; x, z", &
+      "process        a, c; b, or b_times and b_values; x, horizon, lower, upper; discount", &
+      "solve          method ('spectral', 'monotone', 'filtered'), tol, n, stride,", &
+      "               solver ('direct', 'relaxation'), weight, max_iterations", &
+      "simulate       scheme ('bessel', 'euler'), paths, dt, seed, threads; side ('either', 'lower', 'upper').", &
+      "               Simulates a process if a is set. The mean field also takes the keys of solve.", &
+      "passage        a process, and tol. With a constant b, horizon may be inf.", &
+      "", &
+      "A key that does not apply to the task is an error. Exit status: 2 for bad input, 1 for any other failure."
+  end subroutine print_help
+end program jacobi

@@ -1,0 +1,101 @@
+!> The summary on standard output and the CSV file of the jacobi program.
+module pj_report
+  use, intrinsic :: iso_c_binding, only: c_int, c_char, c_null_char
+  use, intrinsic :: iso_fortran_env, only: output_unit
+  use pj_kinds, only: dp
+  use pj_status, only: outcome, fail, failed, io_failure
+  implicit none
+  private
+  public :: say, exact, open_csv, csv_line, csv_row, close_csv
+
+  interface
+    integer(c_int) function output_open(path) bind(c, name="pj_output_open")
+      import :: c_int, c_char
+      implicit none
+      character(kind=c_char), intent(in) :: path(*)
+    end function output_open
+
+    subroutine output_line(line) bind(c, name="pj_output_line")
+      import :: c_char
+      implicit none
+      character(kind=c_char), intent(in) :: line(*)
+    end subroutine output_line
+
+    integer(c_int) function output_close(keep) bind(c, name="pj_output_close")
+      import :: c_int
+      implicit none
+      integer(c_int), intent(in), value :: keep
+    end function output_close
+
+    subroutine output_reason(code, reason, length) bind(c, name="pj_output_reason")
+      import :: c_int, c_char
+      implicit none
+      integer(c_int), intent(in), value :: code, length
+      character(kind=c_char), intent(out) :: reason(*)
+    end subroutine output_reason
+  end interface
+
+contains
+
+  subroutine say(name, value)
+    character(len=*), intent(in) :: name, value
+
+    write (output_unit, "(a)") name//repeat(" ", max(14 - len(name), 1))//"= "//trim(value)
+  end subroutine say
+
+  !> With the 17 digits that identify a double.
+  function exact(value) result(digits)
+    real(dp), intent(in) :: value
+    character(len=:), allocatable :: digits
+    character(len=32) :: buffer
+
+    write (buffer, "(es24.16e3)") value
+    digits = trim(adjustl(buffer))
+  end function exact
+
+  !> Called before the work starts, so that a bad path costs nothing. An empty path writes no file.
+  subroutine open_csv(path, status)
+    character(len=*), intent(in) :: path
+    type(outcome), intent(inout) :: status
+
+    if (path /= "" .and. .not. failed(status)) call check(output_open(path//c_null_char), path, status)
+  end subroutine open_csv
+
+  subroutine csv_line(line)
+    character(len=*), intent(in) :: line
+
+    call output_line(line//c_null_char)
+  end subroutine csv_line
+
+  subroutine csv_row(values)
+    real(dp), intent(in) :: values(:)
+    character(len=:), allocatable :: line
+    integer :: k
+
+    line = exact(values(1))
+    do k = 2, size(values)
+      line = line//","//exact(values(k))
+    end do
+    call csv_line(line)
+  end subroutine csv_row
+
+  !> The file takes its place only if nothing has failed.
+  subroutine close_csv(path, status)
+    character(len=*), intent(in) :: path
+    type(outcome), intent(inout) :: status
+
+    call check(output_close(merge(0, 1, failed(status))), path, status)
+    if (path /= "" .and. .not. failed(status)) call say("output", path)
+  end subroutine close_csv
+
+  subroutine check(code, path, status)
+    integer(c_int), intent(in) :: code
+    character(len=*), intent(in) :: path
+    type(outcome), intent(inout) :: status
+    character(len=100) :: reason
+
+    if (code == 0) return
+    call output_reason(code, reason, len(reason))
+    call fail(status, io_failure, "cannot write output '"//path//"': "//trim(reason))
+  end subroutine check
+end module pj_report

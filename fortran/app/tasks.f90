@@ -1,0 +1,206 @@
+!> The three tasks of the jacobi program: each reads its settings, runs a kernel and reports.
+module pj_tasks
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, failed, text, monitor_size
+  use pj_checks, only: unset
+  use pj_piecewise, only: piecewise
+  use pj_process, only: jacobi_process, lower_side, upper_side
+  use pj_tourism, only: tourism_model, check_points, check_discount, rho
+  use pj_solve_options, only: solve_options, resolve_solve_options
+  use pj_solution, only: solution, solve, values_at
+  use pj_tally, only: tally_size, mean_of, standard_error, confidence_interval, hits_slot, steps_slot
+  use pj_value_table, only: table_axes, table_x, table_z
+  use pj_simulation, only: simulation, simulate_options, resolve_for_tourism, resolve_for_process, prepare_tourism, &
+                           prepare_process
+  use pj_cohort, only: path_record
+  use pj_blocks, only: block_count, run_blocks, total_of
+  use pj_curve, only: curve, curve_at
+  use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, exit_statistics
+  use pj_namelist, only: setting
+  use pj_settings, only: has, take_number, take_seed, refuse_unused
+  use pj_inputs, only: take_model, take_process, take_solve_options, take_simulate_options
+  use pj_report, only: say, exact, open_csv, csv_line, csv_row
+  implicit none
+  private
+  public :: solve_task, simulate_task, passage_task
+
+  integer, parameter :: curve_rows = 200
+
+contains
+
+  subroutine solve_task(settings, output, status)
+    type(setting), intent(inout) :: settings(:)
+    character(len=*), intent(in) :: output
+    type(outcome), intent(inout) :: status
+    type(tourism_model) :: model
+    type(piecewise) :: payoff
+    type(solve_options) :: options
+    type(simulate_options) :: probe
+    type(solution) :: found
+    real(dp), allocatable :: values(:)
+    integer :: i, j
+
+    call take_model(settings, model, payoff, status)
+    call take_solve_options(settings, options, status)
+    call resolve_for_tourism(probe, status)
+    call take_number(settings, "x", probe%x, status)
+    call take_number(settings, "z", probe%z, status)
+    call refuse_unused(settings, "task 'solve' with this model", status)
+    call check_points([probe%x], [probe%z], status)
+    call resolve_solve_options(options, status)
+    call open_csv(output, status)
+    if (.not. failed(status)) call solve(model, payoff, options, found, status)
+    if (failed(status)) return
+    values = values_at(found, [probe%x], probe%z)
+    call say("method", options%method)
+    call say("rho", text(rho(model)))
+    call say("x", text(probe%x))
+    call say("z", text(probe%z))
+    call say("value", exact(values(1)))
+    if (allocated(found%grid)) then
+      call say("iterations", text(sum(int(found%iterations, i8))))
+      call say("cycled_rows", text(count(found%cycled)))
+    else
+      call say("error", exact(found%error))
+    end if
+    if (output == "") return
+    call csv_line("x,z,V")
+    do j = 1, size(found%axis)
+      values = values_at(found, found%axis, found%axis(j))
+      do i = 1, size(values)
+        call csv_row([found%axis(i), found%axis(j), values(i)])
+      end do
+    end do
+  end subroutine solve_task
+
+  subroutine simulate_task(settings, output, status)
+    type(setting), intent(inout) :: settings(:)
+    character(len=*), intent(in) :: output
+    type(outcome), intent(inout) :: status
+    type(simulate_options) :: options
+    type(simulation) :: run
+    type(jacobi_process) :: process
+    character(len=:), allocatable :: digits
+    real(dp), allocatable :: tallies(:, :)
+    real(dp) :: total(tally_size), limits(2)
+    integer(i8) :: seed, monitor(monitor_size)
+
+    call take_simulate_options(settings, options, status)
+    call take_seed(settings, digits, seed, status)
+    if (has(settings, "a")) then
+      call resolve_for_process(options, status)
+      call take_process(settings, options%horizon, process, status)
+      call refuse_unused(settings, "task 'simulate' with a Jacobi process", status)
+      call open_csv(output, status)
+      if (.not. failed(status)) call prepare_process(process, options, [real(dp) ::], run, status)
+    else
+      call prepare_model(settings, output, options, run, status)
+    end if
+    if (failed(status)) return
+    monitor = 0
+    allocate (tallies(tally_size, block_count(nint(options%paths, i8))))
+    call run_blocks(run, seed, nint(options%paths, i8), 0, tallies, path_record(), monitor, status)
+    if (failed(status)) return
+    total = total_of(tallies)
+    limits = confidence_interval(mean_of(total), standard_error(total), options%paths, run%bounds, 0.95_dp)
+    call say("scheme", options%scheme)
+    call say("seed", digits)
+    call say("paths", text(nint(options%paths, i8)))
+    call say("steps", text(nint(total(steps_slot), i8)))
+    call say("hits", text(nint(sum(total(hits_slot)), i8)))
+    call say("mean", exact(mean_of(total)))
+    call say("stderr", exact(standard_error(total)))
+    call say("low_95", exact(limits(1)))
+    call say("high_95", exact(limits(2)))
+    if (output == "") return
+    call csv_line("seed,paths,mean,stderr,low_95,high_95")
+    call csv_line(digits//","//trim(text(nint(options%paths, i8)))//","//exact(mean_of(total))//"," &
+                  //exact(standard_error(total))//","//exact(limits(1))//","//exact(limits(2)))
+  end subroutine simulate_task
+
+  !> A mean-field simulation first solves for the V that its paths follow.
+  subroutine prepare_model(settings, output, options, run, status)
+    type(setting), intent(inout) :: settings(:)
+    character(len=*), intent(in) :: output
+    type(simulate_options), intent(inout) :: options
+    type(simulation), intent(out) :: run
+    type(outcome), intent(inout) :: status
+    type(tourism_model) :: model
+    type(piecewise) :: payoff
+    type(solve_options) :: solver
+    type(solution) :: found
+    real(dp) :: x(table_x), z(table_z)
+    integer :: j
+
+    call take_model(settings, model, payoff, status)
+    if (model%feedback%active) call take_solve_options(settings, solver, status)
+    call refuse_unused(settings, "task 'simulate' with this model", status)
+    call resolve_for_tourism(options, status)
+    call resolve_solve_options(solver, status)
+    call open_csv(output, status)
+    if (.not. failed(status)) call prepare_tourism(model, payoff, options, [real(dp) ::], run, status)
+    if (failed(status) .or. .not. model%feedback%active) return
+    call solve(model, payoff, solver, found, status)
+    if (failed(status)) return
+    call table_axes(model, x, z)
+    allocate (run%table(table_x, table_z))
+    do j = 1, table_z
+      run%table(:, j) = values_at(found, x, z(j))
+    end do
+  end subroutine prepare_model
+
+  subroutine passage_task(settings, output, status)
+    type(setting), intent(inout) :: settings(:)
+    character(len=*), intent(in) :: output
+    type(outcome), intent(inout) :: status
+    type(jacobi_process) :: process
+    type(passage_options) :: options
+    type(curve) :: found
+    real(dp) :: x(1), discount, p(1, 2), worth(1, 2), means(1, 3), error, other_error, t
+    integer(i8) :: monitor(monitor_size)
+    integer :: k
+
+    monitor = 0
+    x = unset
+    discount = 0
+    call take_number(settings, "x", x(1), status)
+    call take_number(settings, "horizon", options%horizon, status)
+    call take_number(settings, "lower", options%lower, status)
+    call take_number(settings, "upper", options%upper, status)
+    call take_number(settings, "tol", options%tol, status)
+    call take_number(settings, "discount", discount, status)
+    call resolve_passage_options(options, x, .not. has(settings, "b_times"), status)
+    call take_process(settings, options%horizon, process, status)
+    call refuse_unused(settings, "task 'passage'", status)
+    call check_discount(discount, status)
+    call open_csv(output, status)
+    process%threshold = [options%lower, options%upper]
+    if (.not. failed(status)) call hit_values(process, options%horizon, 0.0_dp, x, options%tol, p, error, monitor, status)
+    if (failed(status)) return
+    call say("p_lower", exact(p(1, lower_side)))
+    call say("p_upper", exact(p(1, upper_side)))
+    call say("error", exact(error))
+    if (has(settings, "discount")) then
+      call hit_values(process, options%horizon, discount, x, options%tol, worth, other_error, monitor, status)
+      if (failed(status)) return
+      call say("value_lower", exact(worth(1, lower_side)))
+      call say("value_upper", exact(worth(1, upper_side)))
+    end if
+    if (options%horizon > huge(t)) then
+      call exit_statistics(process, x, p, means, other_error, monitor, status)
+      call say("mean_lower", exact(means(1, lower_side)))
+      call say("mean_upper", exact(means(1, upper_side)))
+      call say("mean_time", exact(means(1, 3)))
+      if (output /= "") call csv_line("p_lower,p_upper,mean_lower,mean_upper,mean_time")
+      if (output /= "") call csv_row([p, means])
+    else if (output /= "") then
+      call hitting_curve(process, options%horizon, x(1), options%tol, found, other_error, monitor, status)
+      if (failed(status)) return
+      call csv_line("t,cdf_lower,cdf_upper,survival,pdf_lower,pdf_upper")
+      do k = 0, curve_rows
+        t = options%horizon*k/curve_rows
+        call csv_row([t, curve_at(found%edges, found%coefficients, t)])
+      end do
+    end if
+  end subroutine passage_task
+end module pj_tasks

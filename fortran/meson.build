@@ -1,0 +1,103 @@
+fs = import('fs')
+fc = meson.get_compiler('fortran')
+checked = get_option('checked')
+openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'))
+
+# -fwrapv: the generator's arithmetic wraps. -ffp-contract=off: every instruction set gives the same bits.
+# -frecursive: no local array is static, so calls from several threads are safe without OpenMP too.
+flags = ['-std=f2008', '-Wall', '-Wextra', '-fwrapv', '-ffp-contract=off', '-frecursive', '-fopenmp-simd']
+c_flags = ['-Wall', '-Wextra']
+if checked
+  # gfortran's own checking code draws false warnings of this kind.
+  flags += ['-g', '-fcheck=bounds,do,mem,pointer', '-ffpe-trap=invalid,zero,overflow', '-Wno-maybe-uninitialized']
+  c_flags += '-DPJ_TRAPS'
+else
+  flags += '-fno-trapping-math'  # lets loops with merge() vectorise, and changes no result
+endif
+
+isa_flags = {'baseline': [], 'avx2': [], 'avx512': []}
+if host_machine.cpu_family() == 'x86_64' and get_option('vector_variants')
+  isa_flags += {
+    'avx2': ['-mavx2'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mprefer-vector-width=512'],
+  }
+  c_flags += '-DPJ_X86_VARIANTS'
+endif
+
+base = static_library('pj_base', 'common/kinds.f90', 'montecarlo/xoshiro.f90', fortran_args: flags, pic: true)
+
+lanes = []
+foreach isa, extra : isa_flags
+  copies = []
+  foreach name : ['elementary', 'draws', 'steps', 'dense']
+    copies += configure_file(
+      input: 'lanes/copy.in',
+      output: '@0@_@1@.f90'.format(name, isa),
+      configuration: {'TEXT': fs.read('lanes' / name + '.f90').replace('_baseline', '_' + isa)},
+    )
+  endforeach
+  lanes += static_library('pj_' + isa, copies, fortran_args: flags + extra, link_with: base, pic: true)
+endforeach
+
+kernels = static_library(
+  'jacobi',
+  files(
+    'common/checks.f90', 'common/dispatch.f90', 'common/feedback.f90', 'common/piecewise.f90', 'common/platform.c',
+    'common/platform.f90', 'common/process.f90', 'common/solution.f90', 'common/solve_options.f90',
+    'common/sorted.f90', 'common/status.f90', 'common/tourism.f90',
+    'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
+    'montecarlo/blocks.f90', 'montecarlo/cohort.f90', 'montecarlo/schedule.f90', 'montecarlo/simulation.f90',
+    'montecarlo/tally.f90', 'montecarlo/thresholds.f90', 'montecarlo/value_table.f90',
+    'spectral/basis.f90', 'spectral/field.f90', 'spectral/march.f90', 'spectral/mesh.f90', 'spectral/problem.f90',
+    'spectral/spectral.f90', 'spectral/stage_system.f90',
+    'fit/moments.f90',
+    'passage/backward.f90', 'passage/curve.f90', 'passage/feller.f90', 'passage/forward.f90', 'passage/passage.f90',
+  ),
+  fortran_args: flags,
+  c_args: c_flags,
+  dependencies: openmp,
+  link_whole: [base] + lanes,
+  pic: true,
+)
+jacobi_dep = declare_dependency(link_with: [kernels, base] + lanes, dependencies: openmp)
+
+executable(
+  'jacobi',
+  files(
+    'app/inputs.f90', 'app/main.f90', 'app/namelist.f90', 'app/output.c', 'app/report.f90', 'app/settings.f90',
+    'app/tasks.f90', 'app/text_file.f90',
+  ),
+  configure_file(input: 'app/version.f90.in', output: 'version.f90', configuration: {'VERSION': meson.project_version()}),
+  fortran_args: flags,
+  c_args: c_flags,
+  dependencies: jacobi_dep,
+  link_language: 'fortran',
+  install: true,
+)
+
+if get_option('python')
+  facade = files(
+    'facade/hitting.f90', 'facade/models.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
+  )
+  facade_library = static_library(
+    'pj_facade', facade, 'facade/marshal.f90', fortran_args: flags, dependencies: jacobi_dep, pic: true,
+  )
+  wrappers = custom_target(
+    'wrappers',
+    input: [files('facade/wrap.py', 'facade/f2cmap'), facade],
+    output: ['_coremodule.c', '_core-f2pywrappers2.f90', 'fortranobject.c', 'fortranobject.h'],
+    command: [py, '@INPUT0@', '@OUTDIR@', files('facade/f2cmap'), facade],
+  )
+  numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+  py.extension_module(
+    '_core',
+    wrappers,
+    c_args: ['-I' + numpy_include],
+    fortran_args: ['-frecursive'],
+    link_with: facade_library,
+    dependencies: jacobi_dep,
+    link_language: 'fortran',
+    install: true,
+    subdir: 'pyjacobi',
+  )
+endif

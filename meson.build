@@ -1,0 +1,19 @@
+project(
+  'pyjacobi',
+  'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'warning_level=0'],
+)
+
+if not add_languages('fortran', required: false, native: false)
+  error('pyjacobi needs gfortran. Install it (apt-get install gfortran, dnf install gcc-gfortran, brew install gcc), or run `make setup`.')
+endif
+
+if get_option('python')
+  py = import('python').find_installation(pure: false)
+  install_subdir('pyjacobi', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__', 'cli/__pycache__', 'series/__pycache__'])
+endif
+
+subdir('fortran')
