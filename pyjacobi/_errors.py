@@ -1,0 +1,13 @@
+"""The package's own exceptions and warnings."""
+
+
+class ConvergenceError(RuntimeError):
+    """A solver could not reach its tolerance."""
+
+
+class NoSafeRateError(ValueError):
+    """No policy rate keeps the hitting probability under the given risk."""
+
+
+class FitWarning(UserWarning):
+    """The Jacobi diffusion does not suit the data, or the data do not determine it."""

@@ -1,0 +1,117 @@
+"""The tourism model of the paper, and its payoffs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ._approximate import approximate, sample
+from ._arguments import DEFAULTS, UNSET, instance, real, word
+from ._extension import core
+from ._kernel import Floats, call, plain
+from ._piecewise import Piecewise
+from ._process import JacobiProcess
+
+Payoff = str | Callable[[Any], Any]
+
+LARGEST_PAYOFF = 1e100
+
+
+@dataclass(frozen=True)
+class TanhFeedback:
+    """The mean-field feedback ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``, which scales the speed of Z.
+
+    ``center=0`` is equation (26) of the paper, and ``center=0.5`` is (52).
+    """
+
+    kappa: float = DEFAULTS["kappa"]
+    center: float = DEFAULTS["center"]
+
+    def __post_init__(self) -> None:
+        for name in ("kappa", "center"):
+            object.__setattr__(self, name, real(name, getattr(self, name)))
+        call(core.models.check_tanh, self.kappa, self.center)
+
+
+@dataclass(frozen=True)
+class TourismModel:
+    """Demand X and the normalised net utility Z of equations (9) and (24).
+
+    ``dX = (2 delta Z + 1 - delta - X) dt + c sqrt(X (1 - X)) dB``, while a policy draws Z down from 1 to 0.
+
+    Parameters
+    ----------
+    delta : float
+        The source falls from ``1 + delta`` to ``1 - delta``.
+    c : float
+        Noise intensity. Condition (7) requires ``c**2 < 2 min(delta, 1 - delta)``.
+    R : float
+        Policy rate.
+    feedback : TanhFeedback, optional
+        Makes the model a mean-field one.
+    """
+
+    delta: float = DEFAULTS["delta"]
+    c: float = DEFAULTS["c"]
+    R: float = DEFAULTS["R"]
+    feedback: TanhFeedback | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("delta", "c", "R"):
+            object.__setattr__(self, name, real(name, getattr(self, name)))
+        if self.feedback is not None:
+            instance("feedback", self.feedback, TanhFeedback)
+        call(core.models.check_tourism, packed(self), 1.0)
+
+    @property
+    def rho(self) -> float:
+        """X can reach 1 only while Z is above this level."""
+        return float(call(core.models.check_tourism, packed(self), 1.0)[0])
+
+    def time_to_rho(self, z: float = 1.0) -> float:
+        """How long Z takes from ``z`` down to ``rho``; nothing hits later. Linear model only."""
+        if self.feedback is not None:
+            raise ValueError("with feedback Z depends on X, so the model has no fixed b(t) and no fixed time to rho")
+        return float(call(core.models.check_tourism, packed(self), real("z", z))[1])
+
+    def to_process(self, z: float = 1.0) -> JacobiProcess:
+        """The linear model started from ``z``, as a process. Use ``time_to_rho(z)`` as its horizon."""
+        self.time_to_rho(z)
+        source = Piecewise.from_parcel(plain(core.models.source_of, packed(self), float(z)))
+        return JacobiProcess(a=1.0, b=source, c=self.c)
+
+
+def packed(model: TourismModel) -> Floats:
+    """The model as the facade takes it."""
+    feedback = model.feedback
+    return np.array([model.delta, model.c, model.R, *((feedback.kappa, feedback.center) if feedback else (UNSET, 0))])
+
+
+def parameters(model: TourismModel) -> dict[str, Any]:
+    """The model as a flat record, with None for the feedback of a linear one."""
+    kappa, center = (model.feedback.kappa, model.feedback.center) if model.feedback else (None, None)
+    return {"delta": model.delta, "c": model.c, "R": model.R, "kappa": kappa, "center": center}
+
+
+def from_parameters(values: dict[str, Any]) -> TourismModel:
+    """The inverse of ``parameters``. What is absent or None takes its default."""
+    base, feedback = (
+        {name: values[name] for name in names if values.get(name) is not None}
+        for names in (("delta", "c", "R"), ("kappa", "center"))
+    )
+    if feedback and "kappa" not in feedback:
+        raise ValueError("center applies only to the mean-field model; give kappa too")
+    return TourismModel(**base, feedback=TanhFeedback(**feedback) if feedback else None)
+
+
+def payoff_series(model: TourismModel, payoff: Payoff, tol: float) -> Piecewise:
+    """The payoff on [rho, 1]: exact for a name, and fitted well within ``tol`` for a callable."""
+    if isinstance(payoff, str):
+        return Piecewise.from_parcel(call(core.models.payoff, packed(model), word("payoff", payoff)))
+    if not callable(payoff):
+        raise TypeError(f"payoff must be 'f1', 'f2', 'f3' or a callable of z, got {payoff!r:.80}")
+    values_at = partial(sample, payoff, name="payoff", largest=LARGEST_PAYOFF)
+    probes = np.linspace(model.rho + 2e-15, 1.0, 4097)  # rho itself is never hit
+    return approximate(values_at, probes, 1e-3 * tol, "payoff")

@@ -1,0 +1,52 @@
+"""The ``pyjacobi`` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .. import __version__
+from .._errors import ConvergenceError, FitWarning
+from .._kernel import build_info
+from . import _data, _passage, _scan, _tourism
+from ._common import Report, check_outputs, command, print_report
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pyjacobi", description="Will a bounded random quantity hit its limit, and when?", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"pyjacobi {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (_tourism, _passage, _scan, _data):
+        module.add_commands(commands)
+    command(commands, "info", _info, "show the version, vector instructions and threads in use")
+    return parser
+
+
+def _info(_: argparse.Namespace) -> Report:
+    return {"version": __version__, **build_info()}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The exit status is 2 for bad input, 130 after Ctrl-C, and 1 for any other failure."""
+    arguments = _parser().parse_args(argv)
+    try:
+        check_outputs(arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # the report carries them
+            report = arguments.run(arguments)
+        print_report(report, arguments.json)
+    except (ValueError, TypeError, ConvergenceError, OSError, MemoryError) as error:
+        print(f"pyjacobi: error: {_describe(error)}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError | TypeError) else 1
+    except KeyboardInterrupt:
+        print("pyjacobi: interrupted", file=sys.stderr)
+        return 130
+    return 1 if report.get("failed") else 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"cannot open '{error.filename}': {error.strerror}" if error.filename else error.strerror
+    return str(error) or "there is not enough memory"

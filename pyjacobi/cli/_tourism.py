@@ -1,0 +1,131 @@
+"""The commands solve, simulate and policy."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import NoSafeRateError
+from .._extension import core
+from .._kernel import call
+from .._model import from_parameters, parameters
+from .._policy import required_rate, sensitivity
+from .._simulate import simulate
+from .._solve import solve
+from ._common import (
+    MODEL_OPTIONS,
+    READER_OPTIONS,
+    SOLVER_OPTIONS,
+    Arguments,
+    Report,
+    add_model,
+    add_solver,
+    command,
+    count,
+    given,
+    refuse,
+    save_plot,
+    save_table,
+    start_of,
+)
+from ._passage import add_process, process_from
+
+
+def add_commands(commands: Any) -> None:
+    parser = command(commands, "solve", _solve, "solve the tourism model for every start", plot="V")
+    parser.add_argument("--output", metavar="FILE", help="save the solution (.npz), or its values (.csv)")
+    add_model(parser)
+    add_solver(parser)
+
+    summary = "estimate by Monte Carlo: the tourism model, or a Jacobi process if --a is given"
+    parser = command(commands, "simulate", _simulate, summary, plot="sample paths")
+    parser.add_argument("--paths", type=count, help="number of paths (100000)")
+    parser.add_argument("--seed", type=count, help="from 0 to 2^64 - 1; by default a fresh one, which is reported")
+    parser.add_argument("--scheme", help="bessel (default) or the paper's euler")
+    parser.add_argument("--dt", type=float, help="longest step; by default set from --paths, or 1e-4 for euler")
+    parser.add_argument("--threads", type=count, help="the result does not depend on it")
+    parser.add_argument("--side", help="process: which hits count: either (default), lower or upper")
+    add_model(parser)
+    add_solver(parser, "solver for the V that steers mean-field paths")
+    add_process(parser, required=False)
+
+    summary = "find the policy rate that holds a risk, the safe starts, and what the risk is sensitive to"
+    parser = command(commands, "policy", _policy, summary, plot="the hitting probability with the safe region")
+    parser.add_argument("--risk", type=float, default=0.05, help="the hitting probability to stay under (0.05)")
+    parser.add_argument("--output", metavar="FILE", help="write the largest safe x at each z, as CSV")
+    add_model(parser, payoff=False)
+
+
+def _solve(arguments: Arguments) -> Report:
+    model, start = from_parameters(vars(arguments)), start_of(arguments)
+    call(core.models.check_square, [start["x"]], [start["z"]])
+    solution = solve(model, **given(arguments, "payoff", "discount", *SOLVER_OPTIONS))
+    if arguments.output is not None:
+        solution.save(arguments.output)
+    save_plot(arguments.plot, solution.plot)
+    report = {
+        "model": parameters(model),
+        "rho": model.rho,
+        "payoff": solution.payoff,
+        "discount": solution.discount,
+        "method": solution.method,
+        "options": solution.options,
+        **start,
+        "value": solution(**start),
+        "error": solution.error,
+    }
+    if solution.iterations is not None and solution.cycled_rows is not None:
+        report |= {"iterations": int(solution.iterations.sum()), "cycled_rows": solution.cycled_rows.size}
+        report["largest_fall"] = dict(zip("xz", solution.largest_fall, strict=True))
+    return report
+
+
+def _simulate(arguments: Arguments) -> Report:
+    options = given(arguments, "x", "z", "payoff", "discount", "paths", "seed", "scheme", "dt", "threads")
+    options |= given(arguments, "horizon", "lower", "upper", "side")
+    if arguments.plot is not None:
+        options["sample_paths"] = 40
+    report: Report
+    if arguments.a is not None:
+        refuse(arguments, (*(name for name in MODEL_OPTIONS if name != "c"), *SOLVER_OPTIONS), "to a Jacobi process")
+        process, report = process_from(arguments)
+        estimate = simulate(process, **options)
+        report |= {"x": arguments.x, "p_lower": estimate.p_lower, "p_upper": estimate.p_upper}
+    else:
+        refuse(arguments, ("b", "b_table", "amplitude", "period", "start", *READER_OPTIONS), "without --a")
+        model = from_parameters(vars(arguments))
+        if model.feedback is None:
+            refuse(arguments, SOLVER_OPTIONS, "to simulating the linear model")
+        elif given(arguments, *SOLVER_OPTIONS):
+            options["solution"] = solve(model, **given(arguments, "payoff", "discount", *SOLVER_OPTIONS))
+        estimate = simulate(model, **options)
+        report = {"model": parameters(model), **start_of(arguments)}
+    save_plot(arguments.plot, estimate.plot)
+    figures = {name: getattr(estimate, name) for name in ("scheme", "seed", "paths", "steps", "hits", "mean", "stderr")}
+    return report | figures | {"interval": estimate.interval(0.95), "level": 0.95}
+
+
+def _policy(arguments: Arguments) -> Report:
+    model, start, risk = from_parameters(vars(arguments)), start_of(arguments), arguments.risk
+    notes = []
+    try:
+        rate = required_rate(model, risk=risk, **start)
+    except NoSafeRateError as error:
+        rate = None
+        notes.append(str(error))
+    solution = solve(model)
+    safe_x = solution.safe_region(risk, start["z"])
+    if safe_x < 0:
+        notes.append(f"at R = {model.R:g} and z = {start['z']:g}, no starting x is safe")
+    slopes = sensitivity(model, start["x"], start["z"])
+    save_table(arguments.output, {"z": solution.z, "largest_safe_x": solution.safe_region(risk)})
+    save_plot(arguments.plot, lambda ax: solution.plot(ax, risk=risk))
+    return {
+        "model": parameters(model),
+        **start,
+        "risk": risk,
+        "probability": solution(**start),
+        "required_rate": rate,
+        "largest_safe_x": safe_x if np.isfinite(safe_x) else None,
+        "sensitivity": slopes,
+        "warnings": notes,
+    }

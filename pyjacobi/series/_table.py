@@ -1,0 +1,123 @@
+"""From text to a table: finds the delimiter, and the header among titles and notes."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from ._dates import is_date
+from ._numbers import is_missing, is_number
+
+_DELIMITERS = "\t;,|"  # in order of preference: a comma may be a decimal mark
+_UNIT = re.compile(r"|%|percent|-|\(.*\)|\[.*\]", re.I)
+_LOOK_AHEAD = 300  # rows
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row has one cell for each name. Without a header, the names are empty."""
+
+    names: list[str]
+    rows: list[Row]
+    delimiter: str
+
+
+def tidy(text: str) -> str:
+    """Spaces, digits and minus signs of any typography, as their plain forms."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u200b", "")
+    return " ".join(text.split())
+
+
+def is_data(text: str) -> bool:
+    return is_number(text) or is_date(text)
+
+
+def parse_table(text: str, any_time: bool) -> Table:
+    """``any_time``: the times have a format of the user's, so a single number marks a row of data."""
+    least = 1 if any_time else 2
+    delimiter = max(_DELIMITERS, key=lambda mark: _data_rows(text, mark, least))
+    rows = list(_rows(text, delimiter, strict=True))
+    first = next((k for k, row in enumerate(rows) if _holds_data(row, least)), None)
+    if first is None and not any_time:
+        return parse_table(text, any_time=True)  # so that the error can name the cell that is not a time
+    if first is None:
+        raise ValueError("no row holds both a time and a value, separated by a comma, a semicolon or a tab")
+    # Rows just above with a gap or a typing error are data too, and must not pass for the header.
+    while first > 0 and _holds_data(rows[first - 1], 1):
+        first -= 1
+    last = max(k for k, row in enumerate(rows) if _holds_data(row, 1) or is_data(row.cells[0]))
+    names = _header(rows[:first], rows[first])
+    body = rows[first : last + 1] + [row for row in rows[last + 1 :] if _is_garbled_data(row)]
+    width = len(names) or _filled(rows[first].cells)
+    if not names:
+        width = max(width, 2)
+    for row in body:
+        if _filled(row.cells) > width:
+            raise ValueError(
+                f"line {row.line} has {_filled(row.cells)} fields where {width} are expected; "
+                "if a comma is the decimal mark, separate the fields with semicolons or quote the numbers"
+            )
+    body = [Row(row.line, (row.cells + [""] * width)[:width]) for row in body]
+    return Table(names or [""] * width, [row for row in body if row.cells != names], delimiter)
+
+
+def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [tidy(cell) for cell in raw]
+            if strict and any(_swallows_rows(cell, delimiter) for cell in raw):
+                raise ValueError(f"line {line}: a quote is not closed")
+            if any(cells) and not (cells[0].startswith("#") and not is_missing(cells[0]) and len(cells[0]) > 1):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise ValueError(f"line {line}: {error}; is a quote not closed?") from error
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    if "\n" not in cell:
+        return False
+    return any(sum(is_data(tidy(part).strip('"')) for part in line.split(delimiter)) > 1 for line in cell.split("\n"))
+
+
+def _data_rows(text: str, delimiter: str, least: int) -> int:
+    return sum(_holds_data(row, least) for row in islice(_rows(text, delimiter, strict=False), _LOOK_AHEAD))
+
+
+def _holds_data(row: Row, least: int) -> bool:
+    return len(row.cells) > 1 and len(list(islice(filter(is_data, row.cells), least))) == least
+
+
+def _is_garbled_data(row: Row) -> bool:
+    """Below the data, words are a footnote; two cells with digits are a row that someone mistyped."""
+    return sum(any(map(str.isdigit, cell)) and len(cell.split()) < 4 for cell in row.cells) > 1
+
+
+def _filled(cells: list[str]) -> int:
+    return max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
+
+
+def _header(above: list[Row], first_row: Row) -> list[str]:
+    if not above:
+        return []
+    names = above[-1].cells
+    if len(above) > 1 and all(map(_UNIT.fullmatch, names)):  # a row of units under the names
+        names = [f"{name} {unit}".strip() for name, unit in zip(above[-2].cells, names + [""] * 99, strict=False)]
+    if _is_garbled_data(above[-1]) and all(cell[:1].isdigit() for cell in names if cell):
+        raise ValueError(f"line {above[-1].line} is neither a header nor a row of data")
+    if _filled(names) < 2:
+        return []
+    return names[: max(_filled(names), min(len(names), _filled(first_row.cells)))]
