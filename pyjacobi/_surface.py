@@ -12,7 +12,7 @@ from ._kernel import Floats, plain
 from ._model import TourismModel, packed
 from ._piecewise import Piecewise
 
-_MOST_DEGREE, _MOST_STAGES = 15, 7  # the sizes of the Fortran evaluator's scratch arrays
+_MOST_DEGREE, _MOST_STAGES = 16, 7  # the sizes of the Fortran evaluator's scratch arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ module pj_passage
 
   real(dp), parameter :: first_share = 0.25_dp  !< of tol, for the first solve
   real(dp), parameter :: refinement = 1.0_dp/30
-  real(dp), parameter :: finest = 2.0e-14_dp    !< rounding makes finer tolerances meaningless
+  real(dp), parameter :: finest = 1.0e-13_dp    !< rounding makes finer tolerances meaningless
   real(dp), parameter :: rounding = 1.0e-13_dp
   real(dp), parameter :: largest_exponent = 1.0e5_dp
 

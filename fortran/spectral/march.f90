@@ -12,6 +12,10 @@ module pj_march
   private
   public :: start_march, advance, finished, outflow
 
+  ! The orders that are cheapest for each range of tolerances. Each product is a multiple of the dense kernel's tile.
+  real(dp), parameter :: level_below(3) = [1.0e-4_dp, 5.0e-7_dp, 5.0e-10_dp]
+  integer, parameter :: level_stages(4) = [4, 5, 6, 7], level_degree(4) = [8, 8, 12, 16]
+  real(dp), parameter :: fading = 1.5_dp  !< an error made at time t in a window has shrunk by (t/window)^fading at its end
   integer, parameter :: most_elements = 1000
   integer, parameter :: most_attempts = 20000  !< between two stops
 
@@ -29,7 +33,7 @@ module pj_march
     real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 0:stages, elements): Chebyshev in s and t
     real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
     ! The controller's memory.
-    real(dp), allocatable :: stops(:), factors(:, :, :)
+    real(dp), allocatable :: stops(:), storage(:)
     integer :: next_stop = 1, attempts = 0
     real(dp) :: next_h = 0, last_shock = 0, time_error = 0, inherited = 0
   end type marcher
@@ -43,23 +47,19 @@ contains
     real(dp), intent(in) :: tol(2)  !< relative to the size of V, which sets the orders, and absolute
     type(marcher), intent(out) :: m
     type(outcome), intent(inout) :: status
-    integer :: stages, degree
-    character(len=8) :: env
+    integer :: level
 
-    stages = 3 + count(tol(1) < [3.0e-4_dp, 1.0e-6_dp, 1.0e-8_dp, 1.0e-10_dp])
-    degree = 7 + count(tol(1) < [3.0e-4_dp, 1.0e-6_dp, 1.0e-8_dp, 1.0e-10_dp])*2
-    call get_environment_variable("ORD", env)
-    if (env /= "") read (env, *) stages, degree
+    level = 1 + count(tol(1) < level_below)
     call choose_kernels(m%kernels, status)
     m%problem = problem
-    m%space = lobatto_basis(degree)
-    m%time = radau_basis(merge(1, stages, problem%steady))
+    m%space = lobatto_basis(merge(most_degree, level_degree(level), problem%steady))
+    m%time = radau_basis(merge(1, level_stages(level), problem%steady))
     m%mesh = new_mesh(m%space, edges)
     m%tol = tol(2)
     m%t = problem%start
     m%last_shock = -huge(1.0_dp)
     m%stops = stops_of(problem)
-    m%next_h = min(problem%start_window, problem%finish - problem%start)*sqrt(tol(1))*10
+    m%next_h = min(problem%start_window, problem%finish - problem%start)*sqrt(tol(1))
     if (problem%density) m%next_h = problem%start/2
     if (problem%steady) m%next_h = problem%finish - problem%start
   end subroutine start_march
@@ -101,7 +101,7 @@ contains
       if (solved) then
         call estimate_errors(m, h, allowed, time_error)
         ! What the last step left unresolved in s relaxes at once, and no shorter step would follow that.
-        time_error = time_error/max(allowed, 4*m%inherited)
+        time_error = time_error/max(allowed, m%inherited)
         shorten = time_error > 1 .and. h > 1.1_dp*shortest
         refine = any(m%mesh%error > 1 .and. splittable(m%mesh))
         if (.not. (shorten .or. refine)) exit
@@ -146,7 +146,7 @@ contains
         relaxation = max(relaxation, min(p%jump_window, (p%finish - m%last_shock)/2)/(arrival - m%last_shock))
       end if
     end associate
-    relaxation = min(relaxation, 1.0e10_dp)**2
+    relaxation = min(relaxation, 1.0e12_dp)**fading
   end function relaxation
 
   !> Split the elements whose error is on course to pass the tolerance, and merge the idle ones.
@@ -185,7 +185,7 @@ contains
     solved = .false.
     do iteration = 1, 12
       m%budget = m%budget - size(m%mesh)
-      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%factors, update, singular)
+      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       if (singular) return
       solved = .not. m%problem%feedback%active .or. update <= enough
       if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
@@ -223,24 +223,43 @@ contains
         end do
         c(:, 0, e) = c(:, 0, e) + in_space(:n, 0)
         c(0, 0, e) = c(0, 0, e) + part%v(0)
-        if (m%problem%density) then
-          ! By an attainable end the density, however little mass it has, sets the flux.
-          part%weight = min(1.0_dp, maxval(part%mass)*(part%right - part%left) &
-                            + (m%t + h)*maxval(outflow(m, merge(1, 2, part%left + part%right < 0))))
-        end if
+        part%weight = error_weight(m, part, h, allowed/m%tol)
         last = 0
         before = 0
         do k = 1, s
           last = max(last, sum(abs(in_space(n - 1:n, k) + in_space(n - 1:n, 0))))
           before = max(before, sum(abs(in_space(n - 3:n - 2, k) + in_space(n - 3:n - 2, 0))))
         end do
-        part%error = part%weight*last*sqrt(decay(last, before))/allowed
+        ! Where coefficients fall slowly, as in the tail of a front, the last ones understate the error.
+        part%error = part%weight*last*min(16*decay(last, before), 5.0_dp)/allowed
         if (m%problem%steady) cycle
         last = sum(abs(c(:, s, e)))
         time_error = max(time_error, part%weight*2*last*decay(last, sum(abs(c(:, s - 1, e)))))
       end associate
     end do
   end subroutine estimate_errors
+
+  pure real(dp) function error_weight(m, part, h, relaxed) result(weight)
+    type(marcher), intent(in) :: m
+    type(element), intent(in) :: part
+    real(dp), intent(in) :: h, relaxed  !< the step, and its factor on the tolerance
+    real(dp) :: lifetime, window, reach
+
+    associate (p => m%problem)
+      weight = 1
+      if (p%density) then
+        ! By an attainable end the density, however little mass it has, sets the flux.
+        weight = min(1.0_dp, maxval(part%mass)*(part%right - part%left) &
+                     + (m%t + h)*maxval(outflow(m, merge(1, 2, part%left + part%right < 0))))
+      else if (relaxed > 1) then
+        ! Only errors in a thin layer die out within the window, so elements further in get less of the relaxation.
+        reach = min(minval([part%right - p%ends(1), p%ends(2) - part%left], p%fixed), 1.0_dp)
+        lifetime = maxval(part%mass)*reach**2/p%process%c**2*m%stage%pace(1)*h/2
+        window = merge(p%start_window, p%jump_window, m%t < p%start + p%start_window)
+        weight = max(1.0_dp, relaxed*min(lifetime/window, 1.0_dp)**fading)
+      end if
+    end associate
+  end function error_weight
 
   !> For a density, the rate at which an end of (0, 1) absorbs it: minus the exponent of the adjoint problem.
   pure function outflow(m, side)
@@ -273,7 +292,7 @@ contains
       if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(:, s, e)/h
     end do
     m%mesh%age = m%mesh%age + 1
-    if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, 4*m%inherited/allowed), maxval(m%mesh%error))
+    if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, m%inherited/allowed), maxval(m%mesh%error))
     m%inherited = allowed*maxval(m%mesh%error)
     m%time_error = time_error
     m%t = arrival

@@ -8,7 +8,7 @@ module pj_mesh
   private
   public :: new_mesh, coarse_edges, node_offsets, adapt, mesh_value
 
-  integer, parameter, public :: most_degree = 15
+  integer, parameter, public :: most_degree = 16
 
   type, public :: element
     real(dp) :: left = 0, right = 0
@@ -143,7 +143,7 @@ contains
     do k = 1, 2
       back = pair(k)
       call copy_overlap(space, both, back)
-      if (maxval(abs(back%v - pair(k)%v))*min(sum(pair%weight), 1.0_dp) > slack) return
+      if (maxval(abs(back%v - pair(k)%v))*maxval(pair%weight) > slack) return
     end do
     joined = .true.
   end subroutine try_merge

@@ -16,7 +16,7 @@ module pj_spectral
   real(dp), parameter :: rho_margin = 1.0e-3_dp   !< the tolerance holds from this far above rho
   real(dp), parameter :: jump_margin = 1.0e-7_dp  !< and from this far above a jump of the payoff
   real(dp), parameter :: sharp_kappa = 0.05_dp    !< sharper feedback is tried only briefly
-  real(dp), parameter :: safety = 2.5_dp
+  real(dp), parameter :: safety = 3
 
 contains
 
@@ -40,11 +40,11 @@ contains
     problem = tourism_problem(model, payoff, discount, tol)
     budget = 600000
     if (model%feedback%active .and. model%feedback%kappa < sharp_kappa) budget = 100000
-    local = min(tol, 1.0e-4_dp)/(1.25_dp*safety)
+    local = min(tol, 1.0e-4_dp)/(1.3_dp*safety)
     error = huge(error)
-    call march_field(problem, min(300*local, 1.0e-3_dp), scale, [0.0_dp, 0.2_dp], budget, rough, rough_error, monitor, status)
+    call march_field(problem, min(1000*local, 2.0e-3_dp), scale, [0.0_dp, 0.2_dp], budget, rough, rough_error, monitor, status)
     do round = 1, 4
-      if (failed(status) .or. local < 1.0e-13_dp) exit
+      if (failed(status) .or. local < 3.0e-14_dp) exit
       call march_field(problem, local, scale, [0.2_dp, 1.0_dp], budget, solution, local_error, monitor, status)
       if (failed(status)) exit
       error = safety*local_error*max(1.0_dp, largest_gap(rough, solution, problem)/rough_error) + 1.0e-12_dp*scale
@@ -52,7 +52,7 @@ contains
         call trim_field(solution, status)
         return
       end if
-      local = local*max(0.6_dp*tol*scale/error, 0.01_dp)
+      local = local*max(0.5_dp*tol*scale/error, 0.01_dp)
     end do
     call fail(status, not_converged, "its error estimate stays at "//trim(text(error/scale)))
     if (status%code /= not_converged) return

@@ -4,12 +4,13 @@
 !> jump in V_s against their weighted residuals (Galerkin), leaning upwind where the drift dominates.
 !> Elements are eliminated from left to right, so the cost is linear in their number.
 module pj_stage_system
+  use, intrinsic :: iso_c_binding, only: c_loc, c_intptr_t
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
   use pj_piecewise, only: value_in
   use pj_feedback, only: omega_with_slope
   use pj_process, only: end_exponent, lower_side, upper_side
-  use pj_dispatch, only: kernel_set, row_block
+  use pj_dispatch, only: kernel_set, tile, largest_order
   use pj_basis, only: basis
   use pj_problem, only: diffusion_problem
   use pj_mesh, only: element, most_degree
@@ -50,48 +51,62 @@ contains
   end function stage_data_of
 
   !> The unknowns are the stages' changes from V at the start of the step, which keeps rounding relative to them.
-  subroutine newton_iteration(kernels, problem, space, time, stage, mesh, change, factors, update, singular)
+  !> The degree times the number of stages must be a multiple of the tile.
+  subroutine newton_iteration(kernels, problem, space, time, stage, mesh, change, storage, update, singular)
     type(kernel_set), intent(in) :: kernels
     type(diffusion_problem), intent(in) :: problem
     type(basis), intent(in) :: space, time
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: mesh(:)
     real(dp), intent(inout) :: change(0:space%degree, time%degree, size(mesh))
-    real(dp), allocatable, intent(inout) :: factors(:, :, :)  !< scratch that is kept between calls
-    real(dp), intent(out) :: update  !< the largest correction made
+    real(dp), allocatable, intent(inout), target :: storage(:)  !< scratch that is kept between calls
+    real(dp), intent(out) :: update  !< the largest correction made, if the problem is nonlinear
     logical, intent(out) :: singular
-    real(dp) :: carry(most_stages + 1, most_stages), solution((most_degree + 1)*most_stages)
-    integer :: n, s, inner, total, length, e, k, pivots
+    real(dp), pointer, contiguous :: a(:, :, :)
+    real(dp) :: carry(most_stages + 1, most_stages), solution(largest_order)
+    integer :: n, s, inner, total, order, e, k, triangular_from(size(mesh))
+    logical :: stable
 
     n = space%degree
     s = time%degree
     inner = n*s
     total = inner + s
-    length = (total/row_block + 1)*row_block
-    if (allocated(factors)) then
-      if (size(factors, 3) < size(mesh)) deallocate (factors)
+    order = inner + tile
+    if (allocated(storage)) then
+      if (size(storage) < order**2*size(mesh) + tile) deallocate (storage)
     end if
-    if (.not. allocated(factors)) allocate (factors(length, total, size(mesh) + 8))
+    if (.not. allocated(storage)) allocate (storage(order**2*(size(mesh) + 8)))
+    ! Tiles that start on a cache line load much faster.
+    k = int(modulo(-transfer(c_loc(storage), 0_c_intptr_t)/8, int(tile, c_intptr_t)))
+    a(1:order, 1:order, 1:size(mesh)) => storage(k + 1:)
     update = 0
+    singular = .true.
     do e = 1, size(mesh)
-      call assemble(problem, space, time, stage, mesh(e), change(:, :, e), length, factors(:, :, e))
-      call close_ends(problem, space, stage, s, mesh, e, change(:, :, e), carry, length, factors(:, :, e))
-      pivots = merge(total, inner, e == size(mesh))
-      call kernels%eliminate(length, total, pivots, factors(:, :, e), singular)
-      if (singular) return
-      carry(:s + 1, :s) = factors(inner + 1:total + 1, inner + 1:total, e)
+      do k = 1, 2
+        call assemble(problem, space, time, stage, mesh(e), change(:, :, e), order, a(:, :, e))
+        call close_ends(problem, space, stage, s, mesh, e, change(:, :, e), carry, order, a(:, :, e))
+        if (k == 1) call kernels%eliminate_tiles(order, a(:, :, e), stable)
+        if (k == 2) call kernels%eliminate_rows(order, 1, inner, a(:, :, e), stable)
+        triangular_from(e) = merge(inner + 1, 1, k == 1)
+        if (stable) exit
+      end do
+      if (stable .and. e == size(mesh)) call kernels%eliminate_rows(order, inner + 1, total, a(:, :, e), stable)
+      if (.not. stable) return
+      carry(:s + 1, :s) = a(inner + 1:total + 1, inner + 1:total, e)
     end do
+    solution = 0
+    solution(total + 1) = -1
     do e = size(mesh), 1, -1
-      if (e < size(mesh)) solution(inner + 1:total) = solution(1:inner:n)
-      call substitute_back(length, total, merge(total, inner, e == size(mesh)), factors(:, :, e), solution)
-      update = max(update, maxval(abs(solution(:total))))
-      singular = .not. sum(abs(solution(:total))) < 1.0e120_dp
-      if (singular) return
+      solution(inner + 1:total) = solution(1:inner:n)
+      call kernels%substitute_back(order, merge(total, inner, e == size(mesh)), triangular_from(e), a(:, :, e), solution)
+      if (.not. sum(abs(solution(:total))) < 1.0e120_dp) return
+      if (problem%feedback%active) update = max(update, maxval(abs(solution(:total))))
       do k = 1, s
         change(:n - 1, k, e) = change(:n - 1, k, e) + solution((k - 1)*n + 1:k*n)
         change(n, k, e) = change(n, k, e) + solution(inner + k)
       end do
     end do
+    singular = .false.
   end subroutine newton_iteration
 
   !> Unknowns and equations run over nodes 0 to n - 1 for each stage in turn, then over the stages of node n.
@@ -102,14 +117,14 @@ contains
   end function place
 
   !> The element's Jacobian, with minus its residual after the last unknown.
-  pure subroutine assemble(problem, space, time, stage, part, change, length, a)
+  pure subroutine assemble(problem, space, time, stage, part, change, order, a)
     type(diffusion_problem), intent(in) :: problem
     type(basis), intent(in) :: space, time
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
     real(dp), intent(in) :: change(0:space%degree, time%degree)
-    integer, intent(in) :: length
-    real(dp), intent(out) :: a(length, (space%degree + 1)*time%degree)
+    integer, intent(in) :: order
+    real(dp), intent(out) :: a(order, order)
     real(dp) :: shifted(0:most_degree), row(0:most_degree)
     real(dp) :: half, diffusion, drift, share, flux, value, rate, weight, slope, inertia, residual
     integer :: n, s, i, j, k, q
@@ -151,14 +166,14 @@ contains
   end subroutine assemble
 
   !> Add what is left of the previous element to the first node, and the boundary conditions to the outer ones.
-  pure subroutine close_ends(problem, space, stage, s, mesh, e, change, carry, length, a)
+  pure subroutine close_ends(problem, space, stage, s, mesh, e, change, carry, order, a)
     type(diffusion_problem), intent(in) :: problem
     type(basis), intent(in) :: space
     type(stage_data), intent(in) :: stage
-    integer, intent(in) :: s, e, length
+    integer, intent(in) :: s, e, order
     type(element), intent(in) :: mesh(:)
     real(dp), intent(in) :: change(0:space%degree, s), carry(:, :)
-    real(dp), intent(inout) :: a(length, (space%degree + 1)*s)
+    real(dp), intent(inout) :: a(order, order)
     real(dp) :: half, ratio, strength
     integer :: n, k, side, node, q, load
 
@@ -188,16 +203,4 @@ contains
       end do
     end do
   end subroutine close_ends
-
-  pure subroutine substitute_back(length, total, pivots, a, solution)
-    integer, intent(in) :: length, total, pivots
-    real(dp), intent(in) :: a(length, total)
-    real(dp), intent(inout) :: solution(total)  !< given after the pivots
-    integer :: k
-
-    solution(:pivots) = a(total + 1, :pivots)
-    do k = total, 2, -1
-      solution(:min(k - 1, pivots)) = solution(:min(k - 1, pivots)) - solution(k)*a(k, :min(k - 1, pivots))
-    end do
-  end subroutine substitute_back
 end module pj_stage_system
