@@ -80,30 +80,26 @@ contains
     hits = int(tally)
   end subroutine bessel_step
 
-  !> Half a step of d theta = (p (cot theta - 1/theta) - q tan theta) dt, by the midpoint rule.
+  !> Half a step of d theta = (p (cot theta - 1/theta) - q tan theta) dt, by Taylor's rule of second order.
   pure subroutine remainder(n, p, total, dt, theta)
     integer, intent(in) :: n
     real(dp), intent(in) :: p(n), total, dt(n)  !< total = p + q
     real(dp), intent(inout) :: theta(n)
-    real(dp) :: middle
+    real(dp) :: square, top, bottom, rest, inverse, r, g, pull, stiffness
     integer :: i
 
     do i = 1, n
-      middle = theta(i)*(1 - dt(i)/4*pull(theta(i), p(i), total - p(i)))
-      theta(i) = max(abs(theta(i) - dt(i)/2*middle*pull(middle, p(i), total - p(i))), least_angle)
+      ! Lambert's continued fraction gives r = (1/theta - cot theta)/theta, to 2e-9 at pi/4, and g = tan theta/theta.
+      square = min(theta(i)**2, 2.0_dp)
+      top = 3465 + square*(square - 189)
+      bottom = 10395 + square*(21*square - 1260)
+      rest = bottom - square*top
+      inverse = 1/(bottom*rest)
+      r = (top*rest)*inverse
+      g = bottom**2*inverse
+      pull = p(i)*r + (total - p(i))*g
+      stiffness = total + (p(i)*r*(square*r - 2) + (total - p(i))*square*g**2)
+      theta(i) = max(abs(theta(i) - (theta(i)*dt(i)/2*pull)*(1 - dt(i)/4*stiffness)), least_angle)
     end do
   end subroutine remainder
-
-  !> The remainder over -theta. Lambert's continued fraction gives (1/theta - cot theta)/theta = top/bottom,
-  !> to 2e-9 at pi/4, and tan theta/theta follows from it.
-  elemental real(dp) function pull(theta, p, q)
-    real(dp), intent(in) :: theta, p, q
-    real(dp) :: square, top, bottom, rest
-
-    square = min(theta**2, 2.0_dp)
-    top = 3465 + square*(square - 189)
-    bottom = 10395 + square*(21*square - 1260)
-    rest = bottom - square*top
-    pull = (p*top*rest + q*bottom**2)/(bottom*rest)
-  end function pull
 end module pj_steps_baseline

@@ -60,7 +60,7 @@ contains
         else
           slope = steepest_slope(process%b, plan%piece(k), t, t + width)
         end if
-        rate = steady_rate + sqrt(slope) + slope/(b_range(2) - b_range(1) + process%c**2) + 1/max(span, t)
+        rate = steady_rate + sqrt(slope) + 2.5_dp*slope/(b_range(2) - b_range(1) + process%c**2) + 2/max(span, t)
         step = fineness*sqrt(min(process%c/sqrt(steady_rate), 1.0_dp))/rate
         ! A start close to a threshold feels b(t) on every time scale, down to its own.
         step = step*sqrt(min(1.0_dp, (t + nearness)*rate))

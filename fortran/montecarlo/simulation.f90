@@ -157,8 +157,13 @@ contains
     run%options = options
     run%times = times
     ! The bias goes with the square of the step, and the standard error with paths^(-1/2).
-    run%fineness = 10/sqrt(sqrt(max(options%paths, 1.0e4_dp)))
-    if (run%model%feedback%active) run%fineness = run%fineness/2
+    ! A score that depends on the time of the hit needs shorter steps than a plain probability; so do the hit times
+    ! of a process, and feedback. The constants come from the study in validation/bias.py.
+    run%fineness = merge(2.5_dp, 4.2_dp, run%model%feedback%active)
+    if (run%is_tourism .and. .not. run%model%feedback%active) then
+      if (size(run%payoff%coefficients) == 1 .and. options%discount <= 0) run%fineness = 13
+    end if
+    run%fineness = run%fineness/sqrt(sqrt(max(options%paths, 1.0e4_dp)))
     call choose_kernels(run%kernels, status)
     if (horizon > 0) then
       call plan_steps(run%process, options%x, horizon, options%dt, run%fineness, times, slowing, run%plan)

@@ -16,7 +16,6 @@ module pj_spectral
   real(dp), parameter :: rho_margin = 1.0e-3_dp   !< the tolerance holds from this far above rho
   real(dp), parameter :: jump_margin = 1.0e-7_dp  !< and from this far above a jump of the payoff
   real(dp), parameter :: sharp_kappa = 0.05_dp    !< sharper feedback is tried only briefly
-  real(dp), parameter :: safety = 3
 
 contains
 
@@ -32,10 +31,11 @@ contains
     type(outcome), intent(inout) :: status
     type(diffusion_problem) :: problem
     type(field) :: rough
-    real(dp) :: scale, local, rough_error, local_error
+    real(dp) :: safety, scale, local, rough_error, local_error
     integer(i8) :: budget
     integer :: round
 
+    safety = merge(5, 3, model%feedback%active)  ! from the study in validation/honesty.py
     scale = max(1.0_dp, maxval(abs(value_bounds(model, payoff, 1.0_dp))))
     problem = tourism_problem(model, payoff, discount, tol)
     budget = 600000

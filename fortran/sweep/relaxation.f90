@@ -42,14 +42,15 @@ contains
     real(dp), intent(in) :: weight
     real(dp), intent(inout), contiguous :: v(-3:)
     real(dp), intent(out) :: change
-    real(dp) :: south, total, term, new
+    real(dp) :: south, total, term, share, new
     integer :: i, way
 
     change = 0
+    new = 0
     south = row%south
     do i = 0, row%n - 1
       if (row%feedback%active) south = row%south*omega(row%feedback, max(v(i), row%below(i)))
-      total = row%west(i)*v(i - 1) + row%east(i)*v(i + 1) + south*row%below(i)
+      total = row%east(i)*v(i + 1) + south*row%below(i)
       if (row%filtered) then
         way = merge(1, -1, i <= row%last_forward)
         term = row%transport(i)*(correction(0)*v(i) + correction(1)*v(i + way) + correction(2)*v(i + 2*way) &
@@ -58,7 +59,9 @@ contains
         term = south*(correction(0)*v(i) + row%history(i))
         if (abs(term) <= row%filter_limit .and. row%j >= 3) total = total + term
       end if
-      new = weight*v(i) + (1 - weight)*total/(row%discount + row%west(i) + row%east(i) + south)
+      ! The node just updated enters last, so that the rest need not wait for it.
+      share = (1 - weight)/(row%discount + row%west(i) + row%east(i) + south)
+      new = (weight*v(i) + share*total) + (share*row%west(i))*new
       change = max(change, abs(new - v(i)))
       v(i) = new
     end do

@@ -1,0 +1,1 @@
+"""Timings of pyjacobi beside its peers. Run with `make bench`."""

@@ -1,0 +1,54 @@
+"""First passage against closed forms."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyjacobi as pj
+
+from .suite import Results, Row, Section
+
+
+def section(reference: Path, full: bool) -> Section:
+    def rows(_: Results) -> Iterator[Row]:
+        for x, c_squared in ((0.25, 1.0), (0.9, 0.16), (1 / 2000, 1 / 2000)):
+            yield from _neutral_drift(x, c_squared)
+        for a, b, c, upper, x, discount in (
+            (1.0, 0.6, 0.4, 0.9, 0.5, 0.3),
+            (1.0, 0.6, 0.4, 0.7, 0.0, 2.0),
+            (2.0, 0.5, 0.5, 0.8, 0.3, 0.01),
+            (0.2, 0.4, 0.8, 0.95, 0.2, 5.0),  # k and m are complex
+        ):
+            passage = pj.first_passage(pj.JacobiProcess(a, b, c), x, math.inf, upper=upper, tol=1e-10)
+            exact = laplace_transform(a, b, c, discount, x) / laplace_transform(a, b, c, discount, upper)
+            name = f"E exp(-{discount} tau): a {a}, b {b}, c {c}, from {x} to {upper}"
+            yield Row(name, exact, passage.discounted(discount), 1e-10, "hypergeometric series")
+
+    return Section({}, rows)
+
+
+def _neutral_drift(x: float, c_squared: float) -> Iterator[Row]:
+    process = pj.JacobiProcess(0, 0, math.sqrt(c_squared))
+    passage = pj.first_passage(process, x, math.inf)
+    exit_time = -2 / c_squared * (x * math.log(x) + (1 - x) * math.log1p(-x))
+    fixation_time = -2 / c_squared * (1 - x) * math.log1p(-x) / x
+    name = f"a = b = 0, x {x:g}, c^2 {c_squared:g}"
+    yield Row(f"{name}: P(upper first)", x, passage.p_upper, 1e-10 * x, "martingale")
+    yield Row(
+        f"{name}: the same by marching", x, pj.first_passage(process, x, 40 / c_squared).p_upper, 1e-7, "martingale"
+    )
+    yield Row(f"{name}: mean exit time", exit_time, passage.mean_time(), 1e-10 * exit_time, "Kimura and Ohta")
+    given_upper = passage.mean_time("upper")
+    yield Row(f"{name}: mean time given fixation", fixation_time, given_upper, 1e-10 * fixation_time, "Kimura and Ohta")
+
+
+def laplace_transform(a: float, b: float, c: float, discount: float, x: float) -> float:
+    """2F1(k, m; 2b/c^2; x) with k + m = 2a/c^2 - 1 and k m = 2 discount/c^2, by its series: SciPy's needs real k, m."""
+    total = 2 * a / c**2 - 1
+    k = (total + cmath.sqrt(total**2 - 8 * discount / c**2)) / 2
+    terms = [1.0]
+    while abs(terms[-1]) > 1e-18 * terms[0] or len(terms) < 50:
+        n = len(terms) - 1
+        terms.append(terms[-1] * ((k + n) * (total - k + n)).real * x / ((2 * b / c**2 + n) * (n + 1)))
+    return math.fsum(terms)

@@ -1,0 +1,64 @@
+"""Whether `fit` recovers the parameters of simulated series, and its 95% intervals cover them."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import pyjacobi as pj
+
+from .suite import Results, Row, Section
+
+SERIES = 500
+
+
+class Design(NamedTuple):
+    truth: dict[str, float]
+    points: int
+    mean_gap: float
+    even: bool
+
+
+# Neither end can be hit in these, so no simulated path is absorbed.
+DESIGNS = {
+    "monthly, seasonal": Design({"a": 3.0, "c": 0.5, "b0": 1.8, "cos1": 0.5, "sin1": -0.3}, 300, 1 / 12, True),
+    "uneven, far apart": Design({"a": 1.0, "c": 0.4, "b0": 0.7}, 400, 0.8, False),
+    "skewed, near 1": Design({"a": 2.0, "c": 0.7, "b0": 1.7}, 600, 0.2, True),
+}
+
+
+def study(design: Design, seed: int) -> list[list[float]]:
+    """For each parameter: the share of intervals that cover it, and the median estimate."""
+    truth = design.truth
+    gaps = np.ones(design.points) if design.even else np.random.default_rng(seed).exponential(size=design.points)
+    times = 5 + np.cumsum(design.mean_gap * gaps)
+    period = 1.0 if "cos1" in truth else None
+    source = pj.Seasonal(truth["b0"], (truth["cos1"],), (truth["sin1"],)) if period else truth["b0"]
+    process = pj.JacobiProcess(truth["a"], source, truth["c"])
+    options = {"horizon": times[-1], "paths": 1, "dt": 0.01, "sample_paths": SERIES, "seed": seed, "progress": False}
+    samples = pj.simulate(process, 0.5, times=times, **options).samples
+    assert samples is not None
+    fits = [pj.fit(times, path, period) for path in samples.x]
+    estimates, errors = (
+        np.array([[getattr(f, kind)[key] for key in truth] for f in fits]) for kind in ("params", "stderr")
+    )
+    covered = np.abs(estimates - list(truth.values())) <= 1.96 * errors
+    return [covered.mean(axis=0).tolist(), np.median(estimates, axis=0).tolist(), estimates.std(axis=0).tolist()]
+
+
+def section(reference: Path, full: bool) -> Section:
+    warnings.simplefilter("ignore", pj.FitWarning)  # some of so many series fail a diagnostic by chance
+
+    def rows(results: Results) -> Iterator[Row]:
+        for name, design in DESIGNS.items():
+            for (key, truth), covered, median, spread in zip(
+                design.truth.items(), *results[f"coverage {name}"], strict=True
+            ):
+                yield Row(f"{name}: {key}, coverage of {SERIES} intervals", 0.94, covered, 0.04, "90% to 98%")
+                yield Row("    median estimate", truth, median, spread / 2, "simulated truth, to half a standard error")
+
+    jobs = {f"coverage {name}": partial(study, design, seed) for seed, (name, design) in enumerate(DESIGNS.items())}
+    return Section(dict(jobs), rows)

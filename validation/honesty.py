@@ -1,0 +1,55 @@
+"""Whether the spectral solver's tolerance and error estimate hold, over seeded models.
+
+This is a self-convergence study, not a stored reference: the "truth" is the same solver at a tolerance 20 times
+finer than users can ask for. converged.py and bias.py compare it with independent methods.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import pyjacobi as pj
+from pyjacobi._solve import _spectral
+
+from .random_models import random_problem
+from .suite import Results, Row, Section
+
+TOLERANCES = (1e-3, 1e-5, 1e-8, 1e-10)
+POINTS = 20_000
+
+
+def error_ratios(seed: int, mean_field: bool) -> list[list[float]]:
+    """For each tolerance: the true error over the tolerance, and over the error estimate."""
+    model, payoff, discount = random_problem(seed, mean_field)
+    random = np.random.default_rng([seed, 2])
+    x = np.concatenate([[0, 1 - 1e-9], random.random(POINTS), 1 - 10 ** random.uniform(-12, 0, POINTS)])
+    z = model.rho + 1e-3 + (0.999 - model.rho) * random.random(x.size) ** random.choice([1, 4], x.size)
+    solutions = [pj.solve(model, payoff, discount, tol=tol, progress=False) for tol in TOLERANCES]
+    finest, _ = _spectral(model, solutions[0]._payoff, discount, 5e-12, False)
+    truth, scale = replace(solutions[0], _surface=finest)(x, z), max(1.0, float(finest.bounds[1]))
+    errors = [float(np.abs(solution(x, z) - truth).max()) for solution in solutions]
+    return [[e / (s.options["tol"] * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]
+
+
+def section(reference: Path, full: bool) -> Section:
+    counts = {"linear": 500 if full else 40, "mean-field": 100 if full else 6}
+    groups = {
+        kind: {
+            f"honesty {kind} {seed}": partial(error_ratios, seed, kind != "linear") for seed in range(1000, 1000 + n)
+        }
+        for kind, n in counts.items()
+    }
+
+    def rows(results: Results) -> Iterator[Row]:
+        for kind, jobs in groups.items():
+            ratios = np.array([results[job] for job in jobs])
+            name, source = f"{len(jobs)} {kind} models, {len(TOLERANCES)} tolerances", "self-convergence"
+            yield Row(f"{name}: share past tol or error", 0, float((ratios > 1).any(axis=2).mean()), 0.01, source)
+            yield Row("    largest true error over tol", 0, float(ratios[..., 0].max()), 10, source)
+            yield Row("    largest true error over the estimate", None, float(ratios[..., 1].max()), None, source)
+            yield Row("    median true error over the estimate", None, float(np.median(ratios[..., 1])), None, source)
+
+    return Section({name: job for jobs in groups.values() for name, job in jobs.items()}, rows)
