@@ -94,6 +94,7 @@ if get_option('python')
     wrappers,
     c_args: ['-I' + numpy_include],
     fortran_args: ['-frecursive'],
+    override_options: ['werror=false'],  # generated code
     link_with: facade_library,
     dependencies: jacobi_dep,
     link_language: 'fortran',

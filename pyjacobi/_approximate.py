@@ -99,7 +99,8 @@ def approximate(values_at: Callable[[Floats], Floats], probes: Floats, accuracy:
     fitter = _Fitter(values_at, probes, accuracy)
     left, last = float(probes[0]), float(probes[-1])
     span = guess = last - left
-    breaks, pieces, slivers = [left], [], 0
+    breaks, slivers = [left], 0
+    pieces: list[Floats] = []
     while left < last:
         right, series = fitter.longest_piece(left, guess)
         slivers = slivers + 1 if right - left < 1e-6 * span else 0

@@ -23,7 +23,7 @@ def _about_size(data: Likelihood) -> Iterator[str]:
         yield "the data span fewer than two periods, so the seasonal terms are not identified"
     share = np.mean((data.values < 1e-3) | (data.values > 1 - 1e-3))
     if share > 0.05:
-        yield f"{share:.0%} of the values are at 0 or 1: the series may be capped, and the model does not rest at an end"
+        yield f"{share:.0%} of the values are at 0 or 1: the series may be capped, which the model is not"
 
 
 def _about_parameters(data: Likelihood, theta: Floats, covariance: Floats) -> Iterator[str]:
@@ -57,8 +57,8 @@ def _about_residuals(data: Likelihood, residuals: Floats) -> Iterator[str]:
         if p_value < _SIGNIFICANCE:
             worst = np.abs(correlations).argmax()
             yield (
-                f"residual autocorrelation (Ljung-Box p = {p_value:.1g}; {correlations[worst]:.2f} at lag {lags[worst]}): "
-                "the data have a memory, trend or cycle that the model lacks"
+                f"residual autocorrelation ({correlations[worst]:.2f} at lag {lags[worst]}; "
+                f"Ljung-Box p = {p_value:.1g}): the data have a memory, trend or cycle that the model lacks"
             )
     if not data.harmonics and 1000 < data.times[0] < 3000 and np.median(data.gaps) < 0.4 and np.ptp(data.times) > 2:
         power = 2 * abs(centred @ np.exp(2j * np.pi * data.times[1:])) ** 2 / total
@@ -66,4 +66,4 @@ def _about_residuals(data: Likelihood, residuals: Floats) -> Iterator[str]:
             yield "the residuals follow a yearly cycle; fit it with period=1 (--period 1)"
     if np.abs(residuals).max() > 6 + np.log10(n):
         k = np.abs(residuals).argmax()
-        yield f"the value at time {data.times[k + 1]:.8g} is {abs(residuals[k]):.0f} standard deviations from its forecast"
+        yield f"the value at time {data.times[k + 1]:.8g} is {abs(residuals[k]):.0f} standard deviations off"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import array, broadcast, integer, real, scalar_or_array, vector
 from ._diagnostics import complaints
-from ._errors import ConvergenceError, FitWarning
+from ._errors import FitWarning
 from ._kernel import Floats
 from ._likelihood import Likelihood
 from ._process import JacobiProcess
@@ -91,7 +91,7 @@ def fit(times: ArrayLike, values: ArrayLike, period: float | None = None, harmon
     time-varying covariances, Econometric Reviews 11 (1992).
     """
     data = _checked(vector("times", times), vector("values", values), period, harmonics)
-    theta = _maximise(data)
+    theta, settled = _maximise(data)
     covariance = _sandwich(data, theta)
     shifts = 1e-6 * np.eye(theta.size)
     slopes = np.array([(data.natural(theta + shift) - data.natural(theta - shift)) / 2e-6 for shift in shifts])
@@ -99,6 +99,8 @@ def fit(times: ArrayLike, values: ArrayLike, period: float | None = None, harmon
     if np.isfinite(covariance).all():
         stderr = np.sqrt(np.abs(np.diag(slopes.T @ covariance @ slopes)))
     notes = tuple(complaints(data, theta, covariance))
+    if not settled:
+        notes += ("the optimiser did not settle: the data are far from any such process, so do not use this fit",)
     for note in notes:
         warnings.warn(note, FitWarning, stacklevel=2)
     params, errors = (dict(zip(data.names, row.tolist(), strict=True)) for row in (data.natural(theta), stderr))
@@ -132,13 +134,13 @@ def _checked(times: Floats, values: Floats, period: float | None, harmonics: int
     return Likelihood(times[order], values[order], period, harmonics)
 
 
-def _maximise(data: Likelihood) -> Floats:
+def _maximise(data: Likelihood) -> tuple[Floats, bool]:
     """L-BFGS-B on parameters scaled by their information, restarted with a fresh scale until nothing is gained."""
     from scipy.optimize import minimize
 
     theta = data.first_guess()
     loss = data.loss(theta)
-    for _ in range(20):
+    for _ in range(8):
         information = np.diag(data.scores_and_information(theta)[1]) / data.gaps.size
         scale = 1 / np.sqrt(np.maximum(information, 1e-2))
         found = minimize(
@@ -147,13 +149,13 @@ def _maximise(data: Likelihood) -> Floats:
             method="L-BFGS-B",
             jac="3-point",
             bounds=((data.bounds - theta) / scale).T,
-            options={"ftol": 1e-13, "gtol": 1e-7, "maxiter": 200},
+            options={"ftol": 1e-13, "gtol": 1e-7, "maxiter": 50, "maxfun": 250 * theta.size},
         )
         gain = loss - found.fun
         theta, loss = np.clip(theta + scale * found.x, *data.bounds), found.fun
         if gain * data.gaps.size < 1e-4:
-            return np.asarray(theta)
-    raise ConvergenceError("the fit does not settle; the data are far from any Jacobi process with these harmonics")
+            return theta, True
+    return theta, False
 
 
 def _sandwich(data: Likelihood, theta: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._arguments import fraction, instance
 from ._fit import Fit
+from ._hitting import HittingProblem, side_weights
 from ._kernel import Floats
 from ._parallel import in_order
 from ._passage import first_passage
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 256
-_DRAW_TOL = 1e-4
+_DRAW_TOL = 1e-3
 _FAN_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
@@ -91,8 +92,8 @@ def forecast(
     risk, curve = min(p_lower + p_upper, 1.0), best.cdf(ahead, side)
 
     def curve_for(theta: Floats) -> Floats:
-        passage = first_passage(fit._data.process(theta), x, horizon, lower, upper, _DRAW_TOL, progress=False)
-        return np.asarray(passage.cdf(ahead, side))
+        problem = HittingProblem.checked(fit._data.process(theta), np.array(x), horizon, lower, upper, _DRAW_TOL)
+        return np.asarray(np.minimum(problem.curve(x, problem.horizon).at(ahead)[:, :2] @ side_weights(side), 1.0))
 
     draws = _parameter_draws(fit)
     band = np.array([np.zeros_like(ahead), np.ones_like(ahead)])

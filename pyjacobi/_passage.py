@@ -2,31 +2,23 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import array, instance, option, real, scalar_or_array
+from ._arguments import array, real, scalar_or_array
 from ._errors import ConvergenceError
-from ._extension import core
-from ._kernel import Floats, call, plain, run, unpack
+from ._hitting import Curve, HittingProblem, side_weights
+from ._kernel import Floats
 from ._parallel import in_order
-from ._process import JacobiProcess, source_series
+from ._process import JacobiProcess
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SIDES = {"lower": (1, 0), "upper": (0, 1), "either": (1, 1)}
 _LONGEST_CURVE = 1e15
-
-
-class _Curve(NamedTuple):
-    """See fortran/passage/curve.f90."""
-
-    edges: Floats
-    coefficients: Floats
-    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +46,17 @@ class FirstPassage:
     p_lower: Any
     p_upper: Any
     error: float
-    _problem: tuple[Floats, Floats, Floats] = field(repr=False)
+    _problem: HittingProblem = field(repr=False)
     _progress: bool | None = field(repr=False)
-    _curves: dict[float, list[_Curve]] = field(default_factory=dict, repr=False)
+    _curves: dict[float, list[Curve]] = field(default_factory=dict, repr=False)
 
     def cdf(self, t: ArrayLike, side: str = "upper") -> Any:
         """The probability of hitting this side ("lower", "upper" or "either") first, and by time t."""
-        return scalar_or_array(np.minimum(self._at(t)[..., :2] @ _weights(side), 1.0))
+        return scalar_or_array(np.minimum(self._at(t)[..., :2] @ side_weights(side), 1.0))
 
     def pdf(self, t: ArrayLike, side: str = "upper") -> Any:
         """The derivative of ``cdf``. A start that has already hit has all its probability at 0, and no density."""
-        return scalar_or_array(self._at(t)[..., 3:] @ _weights(side))
+        return scalar_or_array(self._at(t)[..., 3:] @ side_weights(side))
 
     def survival(self, t: ArrayLike) -> Any:
         """The probability of no hit by time t. It is integrated from the density in x, not derived from ``cdf``."""
@@ -78,7 +70,7 @@ class FirstPassage:
         levels = array("q", q)
         if ((levels < 0) | (levels > 1)).any():
             raise ValueError(f"q must lie in [0, 1], got {levels[(levels < 0) | (levels > 1)][0]}")
-        weights = _weights(side)
+        weights = side_weights(side)
         totals = np.ravel(weights[0] * self.p_lower + weights[1] * self.p_upper)
         flat = levels.ravel()
         times = np.full((totals.size, flat.size), np.inf)
@@ -87,8 +79,7 @@ class FirstPassage:
         span = self._span(0.0)
         while True:
             for row, curve in enumerate(self._curves_until(span)):
-                found = np.empty(flat.size)
-                plain(core.hitting.curve_quantiles, curve.edges, curve.coefficients, weights, flat, found)
+                found = curve.quantiles(flat, side)
                 settled = (found == 0) | (waiting[row] & (found > 0))
                 times[row, settled] = found[settled]
                 waiting[row] &= ~settled
@@ -101,19 +92,16 @@ class FirstPassage:
 
         It needs ``horizon=math.inf``.
         """
-        weights = _weights(side)
+        weights = side_weights(side)
         if self.horizon < math.inf:
             raise ValueError("the mean hitting time needs horizon=math.inf, and so a constant b")
-        starts = np.ravel(self.x)
-        probabilities, means = (np.zeros((starts.size, width), order="F") for width in (2, 3))
-        results = (starts, probabilities, means)
-        run(core.hitting.run_statistics, *self._problem, *results, label="mean time", progress=self._progress)
-        return scalar_or_array(means[:, weights @ (1, 2) - 1].reshape(np.shape(self.x)))
+        means = self._problem.mean_times(np.asarray(self.x), self._progress)
+        return scalar_or_array(means[..., weights @ (1, 2) - 1])
 
     def discounted(self, discount: float, side: str = "upper") -> Any:
         """``E[exp(-discount * time of the hit)]`` over the paths that hit this side first, and by the horizon."""
-        weights, rate = _weights(side), real("discount", discount)
-        values, _ = _hit_values(self._problem, self.horizon, rate, np.asarray(self.x), self.tol, self._progress)
+        weights, rate = side_weights(side), real("discount", discount)
+        values, _ = self._problem.values(np.asarray(self.x), rate, self._progress)
         return scalar_or_array(np.minimum(values @ weights, 1.0))
 
     def plot(self, ax: "Axes | None" = None, *, density: bool = False) -> "Axes":
@@ -129,33 +117,24 @@ class FirstPassage:
         return replace(self, **chosen, _curves=curves)
 
     def _span(self, needed: float) -> float:
-        """The horizon; or without one, a time from a fixed ladder, so that an answer does not depend on earlier ones."""
+        """The horizon; or without one, a time from a fixed ladder, so that no answer depends on earlier ones."""
         if self.horizon < math.inf:
             return self.horizon
-        (a, c, _, _), _, b = self._problem
-        span = float(4 / (a + c**2 + abs(b[0, 0])))
+        span = float(4 / (self._problem.a + self._problem.c**2 + abs(self._problem.b(0))))
         while span < needed:
             span *= 16
         if span > _LONGEST_CURVE:
             raise ConvergenceError(f"the hitting-time curve cannot be followed as far as time {needed:g}")
         return span
 
-    def _curves_until(self, span: float) -> list[_Curve]:
+    def _curves_until(self, span: float) -> list[Curve]:
         if span not in self._curves:
             starts = np.ravel(self.x).tolist()
-
-            def solve_one(x: float) -> _Curve:
-                progress = self._progress if len(starts) == 1 else False
-                problem = (*self._problem, span, x, self.tol)
-                handle, error = run(core.hitting.run_curve, *problem, label="hitting time", progress=progress)
-                edges, _, _, coefficients = unpack(handle)
-                return _Curve(edges, coefficients, error)
-
-            many = len(starts) > 1
-            found = (
-                in_order(solve_one, starts, "hitting times", self._progress, None) if many else map(solve_one, starts)
-            )
-            self._curves[span] = list(found)
+            solve = partial(self._problem.curve, span=span)
+            if len(starts) == 1:
+                self._curves[span] = [solve(starts[0], progress=self._progress)]
+            else:
+                self._curves[span] = in_order(solve, starts, "hitting times", self._progress, None)
         return self._curves[span]
 
     def _at(self, t: ArrayLike) -> Floats:
@@ -165,30 +144,7 @@ class FirstPassage:
         if outside.any():
             raise ValueError(f"t must lie between 0 and the horizon, {self.horizon}, got {times[outside][0]}")
         curves = self._curves_until(self._span(times.max(initial=0.0)))
-        values = np.empty((len(curves), times.size, 5))
-        for curve, out in zip(curves, values, strict=True):
-            plain(core.hitting.curve_values, curve.edges, curve.coefficients, times.ravel(), out.T)
-        return values.reshape(np.shape(self.x) + times.shape + (5,))
-
-
-def _weights(side: str) -> Any:
-    if instance("side", side, str) not in _SIDES:
-        raise ValueError(f"side must be one of 'lower', 'upper', 'either', got {side!r:.80}")
-    return np.array(_SIDES[side], np.int32)
-
-
-def _hit_values(
-    problem: tuple[Floats, Floats, Floats],
-    horizon: float,
-    discount: float,
-    x: Floats,
-    tol: float,
-    progress: bool | None,
-) -> tuple[Floats, float]:
-    values = np.zeros((x.size, 2), order="F")
-    request = (horizon, discount, x.ravel(), tol, values)
-    error = run(core.hitting.run_values, *problem, *request, label="first passage", progress=progress)
-    return values.reshape((*x.shape, 2)), error
+        return np.reshape([curve.at(times.ravel()) for curve in curves], (*np.shape(self.x), *times.shape, 5))
 
 
 def first_passage(
@@ -223,14 +179,9 @@ def first_passage(
     >>> round(first_passage(drift, x=0.25, horizon=math.inf).p_upper, 9)
     0.25
     """
-    instance("process", process, JacobiProcess)
     starts = array("x", x)
-    limits = [option("lower", lower), option("upper", upper), option("tol", tol)]
-    numbers = np.array([real("horizon", horizon, infinite=True), *limits])
-    call(core.hitting.resolve, numbers, starts.ravel(), isinstance(process.b, float))
-    horizon, lower, upper, tol = numbers.tolist()
-    b = source_series(process, horizon, tol)
-    problem = (np.array([process.a, process.c, lower, upper]), b.breaks, b.coefficients)
-    values, error = _hit_values(problem, horizon, 0.0, starts, tol, progress)
+    problem = HittingProblem.checked(process, starts, horizon, lower, upper, tol)
+    values, error = problem.values(starts, 0.0, progress)
+    settings = (problem.horizon, problem.lower, problem.upper, problem.tol)
     p_lower, p_upper = (scalar_or_array(values[..., side]) for side in (0, 1))
-    return FirstPassage(scalar_or_array(starts), horizon, lower, upper, tol, p_lower, p_upper, error, problem, progress)
+    return FirstPassage(scalar_or_array(starts), *settings, p_lower, p_upper, error, problem, progress)

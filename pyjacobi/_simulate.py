@@ -169,7 +169,7 @@ def _plan_samples(
 ) -> tuple[int, Floats] | None:
     if count is None and times is None:
         return None
-    count = 20 if count is None else integer("sample_paths", count)
+    count = 20 if count is None else integer("sample_paths", count, most=_MOST_RECORDS)
     if times is not None:
         moments = vector("times", times)
     elif isinstance(model, JacobiProcess):

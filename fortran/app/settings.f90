@@ -2,6 +2,7 @@
 module pj_settings
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, text
+  use pj_checks, only: word_length
   use pj_namelist, only: setting, lower_case, numerals
   implicit none
   private
@@ -104,22 +105,26 @@ contains
     character(len=*), intent(in) :: word
     real(dp), intent(inout) :: value
     type(outcome), intent(inout) :: status
-    integer :: stat, mark, power
+    integer :: stat
 
     stat = 1
-    mark = scan(word//"e", "eEdD")
-    if (item%key == "horizon" .and. (lower_case(word) == "inf" .or. lower_case(word) == "infinity")) then
+    if (is_number(word) .or. (item%key == "horizon" .and. any(lower_case(word) == ["inf     ", "infinity"]))) then
       read (word, *, iostat=stat) value
-    else if (is_decimal(word(:mark - 1), numerals//".") .and. mark < 100) then
-      power = 0
-      stat = 0
-      if (mark <= len(word)) stat = merge(0, 1, is_decimal(word(mark + 1:), numerals))
-      if (mark <= len(word) .and. stat == 0) read (word(mark + 1:), *, iostat=stat) power
-      if (power > 200) stat = 1
-      if (stat == 0) read (word, *, iostat=stat) value
     end if
     if (stat /= 0) call complain(item, "must be a finite number, got '"//word//"'", status)
   end subroutine to_number
+
+  !> Fortran would also read "nan", or "1-2" as 0.01. The limits on length keep the value far from overflow.
+  pure logical function is_number(word)
+    character(len=*), intent(in) :: word
+    integer :: mark, first
+
+    mark = scan(word//"e", "eEdD")
+    is_number = is_decimal(word(:mark - 1), numerals//".") .and. mark < 50
+    if (mark > len(word) .or. .not. is_number) return
+    first = mark + verify(word(mark + 1:)//"1", "+-0")
+    is_number = is_decimal(word(mark + 1:), numerals) .and. len(word) - first < merge(3, 2, index(word(mark:), "-") > 0)
+  end function is_number
 
   !> An optional sign, then these characters only, with a digit among them.
   pure logical function is_decimal(word, allowed)
@@ -132,7 +137,7 @@ contains
   subroutine take_word(settings, key, word, status)
     type(setting), intent(inout) :: settings(:)
     character(len=*), intent(in) :: key
-    character(len=*), intent(inout) :: word
+    character(len=word_length), intent(inout) :: word
     type(outcome), intent(inout) :: status
     integer :: k
 

@@ -74,15 +74,18 @@ contains
   end function chebyshev_coefficients
 
   !> Piece k at t, by Clenshaw's recurrence. Outside its own interval a piece keeps its end value.
-  elemental real(dp) function value_in(f, k, t)
+  elemental real(dp) function value_in(f, k, t, later_by)
     type(piecewise), intent(in) :: f
     integer, intent(in) :: k
     real(dp), intent(in) :: t
-    real(dp) :: u, current, later, latest
+    real(dp), intent(in), optional :: later_by  !< added to t without the rounding that a steep piece would show
+    real(dp) :: u, width, current, later, latest
     integer :: j
 
-    u = min(max(t, f%breaks(k - 1)), f%breaks(k))
-    u = 2*((u - f%breaks(k - 1))/(f%breaks(k) - f%breaks(k - 1))) - 1
+    u = t - f%breaks(k - 1)
+    if (present(later_by)) u = u + later_by
+    width = f%breaks(k) - f%breaks(k - 1)
+    u = 2*(min(max(u, 0.0_dp), width)/width) - 1
     later = 0
     latest = 0
     do j = ubound(f%coefficients, 1), 1, -1

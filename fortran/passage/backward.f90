@@ -55,6 +55,7 @@ contains
     problem%discount = discount
     problem%steady = horizon > huge(horizon)
     if (.not. problem%steady) then
+      problem%final_only = .true.
       problem%start_window = 0.01_dp*time*merge(min(1.0_dp, process%c**2*time), 1.0_dp, any(problem%fixed))
       problem%jump_window = problem%start_window/100
     end if

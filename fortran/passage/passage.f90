@@ -67,7 +67,7 @@ contains
     allocate (rough(size(x)))
     do side = lower_side, upper_side
       if (any(already == no_side) .and. ever_attainable(process, side, min(horizon, huge(horizon)))) then
-        local = first_share*min(tol, 1.0e-4_dp)
+        local = first_share*min(tol, 1.0e-3_dp)
         call solve_backward(process, horizon, discount, side, x, local, (side - [1.0_dp, 0.7_dp])/2, rough, monitor, status)
         gap = 1
         do while (gap > tol/2 .and. local*refinement >= finest .and. .not. failed(status))
@@ -103,7 +103,7 @@ contains
       result = new_curve(1, merge(1.0_dp, 0.0_dp, already == [lower_side, upper_side, no_side]), horizon)
       return
     end if
-    local = first_share*min(tol, 1.0e-4_dp)
+    local = first_share*min(tol, 1.0e-3_dp)
     call solve_forward(process, horizon, x, local, [0.0_dp, 0.3_dp], rough, monitor, status)
     error = 1
     do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))

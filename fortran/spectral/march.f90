@@ -35,7 +35,7 @@ module pj_march
     ! The controller's memory.
     real(dp), allocatable :: stops(:), storage(:)
     integer :: next_stop = 1, attempts = 0
-    real(dp) :: next_h = 0, last_shock = 0, time_error = 0, inherited = 0
+    real(dp) :: next_h = 0, last_stop = 0, last_shock = 0, time_error = 0, inherited = 0
   end type marcher
 
 contains
@@ -243,7 +243,7 @@ contains
     type(marcher), intent(in) :: m
     type(element), intent(in) :: part
     real(dp), intent(in) :: h, relaxed  !< the step, and its factor on the tolerance
-    real(dp) :: lifetime, window, reach
+    real(dp) :: lifetime, window, reach, left, smoothing, swept
 
     associate (p => m%problem)
       weight = 1
@@ -257,6 +257,14 @@ contains
         lifetime = maxval(part%mass)*reach**2/p%process%c**2*m%stage%pace(1)*h/2
         window = merge(p%start_window, p%jump_window, m%t < p%start + p%start_window)
         weight = max(1.0_dp, relaxed*min(lifetime/window, 1.0_dp)**fading)
+      end if
+      if (p%final_only) then
+        ! By the finish, diffusion has spread the paths that meet this element over a width of `smoothing`.
+        left = min(max(p%finish - (m%t + h), 0.0_dp), 1/(p%process%a + p%process%c**2))
+        smoothing = p%process%c*sqrt(maxval(part%mass)*left) + p%process%c**2*left
+        swept = maxval(part%mass)*(part%right - part%left) &
+                + (m%t + h - m%last_stop)*(maxval(abs(m%stage%b)) + p%process%a + p%process%c**2)
+        if (3*swept < smoothing) weight = min(weight, relaxed*3*swept/smoothing)
       end if
     end associate
   end function error_weight
@@ -300,6 +308,7 @@ contains
     if (arrival < m%stops(m%next_stop)) return
     m%next_stop = m%next_stop + 1
     m%attempts = 0
+    m%last_stop = arrival
     if (is_shock(m%problem, arrival)) m%last_shock = arrival
   end subroutine accept
 end module pj_march

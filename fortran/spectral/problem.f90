@@ -25,6 +25,7 @@ module pj_problem
     !> the tolerance is relaxed; those errors sit in a thin layer and have died out by the window's end.
     real(dp) :: start_window = 0, jump_window = 0
     logical :: steady = .false.     !< solve with V_t = 0
+    logical :: final_only = .false. !< V is wanted at the finish only, so errors count by their chance to be met
     logical :: density = .false.    !< V is a density in x, so errors count by their mass
   end type diffusion_problem
 

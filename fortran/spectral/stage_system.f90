@@ -35,16 +35,16 @@ contains
     type(basis), intent(in) :: time
     real(dp), intent(in) :: t, h
     type(stage_data) :: stage
-    real(dp) :: times(time%degree)
+    real(dp) :: offsets(time%degree)
     integer :: s, side
 
     s = time%degree
-    times = t + h*(time%nodes(1:) + 1)/2
+    offsets = h*(time%nodes(1:) + 1)/2
     associate (p => problem%process)
-      stage%b(:s) = value_in(p%b, cell_of(p%b%breaks, t), times)
-      if (.not. problem%steady) stage%pace(:s) = 2*value_in(problem%speed, 1, times)/h
+      stage%b(:s) = value_in(p%b, cell_of(p%b%breaks, t), t, offsets)
+      if (.not. problem%steady) stage%pace(:s) = 2*value_in(problem%speed, 1, t, offsets)/h
       do side = lower_side, upper_side
-        stage%boundary(:s, side) = value_in(problem%boundary(side), cell_of(problem%boundary(side)%breaks, t), times)
+        stage%boundary(:s, side) = value_in(problem%boundary(side), cell_of(problem%boundary(side)%breaks, t), t, offsets)
         stage%leak(:s, side) = p%c**2/2*max(end_exponent(p%a, stage%b(:s), p%c, side), 0.0_dp)
       end do
     end associate

@@ -7,6 +7,7 @@ import calendar
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from ._numbers import Cell, is_number, to_number
 
@@ -116,13 +117,10 @@ def _settle_century(dates: Sequence[tuple[Cell, Parts]]) -> None:
         if 40 <= int(parts["year"]) < 50:
             raise cell.error("is ambiguous: write the year with four digits")
         parts["year"] = ("19" if parts["year"] >= "50" else "20") + parts["year"]
-    # "Jan 05, Jan 06, Feb 01" may be days without a year, but then one "year" would recur out of step with the months.
-    monthly = [(cell, (parts["year"], _MONTH_NUMBERS[parts["name"]])) for cell, parts in short if "day" not in parts]
-    steps = [
-        (first[1][0] != second[1][0], first[1][1] == second[1][1])
-        for first, second in zip(monthly, monthly[1:], strict=False)
-    ]
-    if len({month for _, (_, month) in monthly}) > 1 and sum(map(all, steps)) > 0.8 * len(steps):
+    # "Jan 05, Jan 06, ..., Feb 01" has days, not years: the number mostly moves while the month stands still.
+    monthly = [(cell, parts) for cell, parts in short if "day" not in parts]
+    steps = [(one["name"], other["name"]) for (_, one), (_, other) in pairwise(monthly)]
+    if 0.8 * len(steps) < sum(one == other for one, other in steps) < len(steps):
         raise monthly[0][0].error("is ambiguous: it may be a day without a year; give --time-format")
 
 

@@ -10,10 +10,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from ._dates import is_date
-from ._numbers import is_missing, is_number
+from ._numbers import is_number
 
 _DELIMITERS = "\t;,|"  # in order of preference: a comma may be a decimal mark
 _UNIT = re.compile(r"|%|percent|-|\(.*\)|\[.*\]", re.I)
+_NOTE = re.compile(r"#(?!n/?a$).|(sources?|notes?) ?:|copyright\b|\u00a9", re.I)
 _LOOK_AHEAD = 300  # rows
 
 
@@ -79,7 +80,7 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
             cells = [tidy(cell) for cell in raw]
             if strict and any(_swallows_rows(cell, delimiter) for cell in raw):
                 raise ValueError(f"line {line}: a quote is not closed")
-            if any(cells) and not (cells[0].startswith("#") and not is_missing(cells[0]) and len(cells[0]) > 1):
+            if any(cells) and not _NOTE.match(cells[0]):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -1,0 +1,63 @@
+# Every target sets up what it needs, in .venv/ and build/.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacobi -type f ! -name '*.pyc')
+# `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
+MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
+
+.PHONY: demo setup compiler test lint validate validate-full figures bench check-install clean
+.NOTPARALLEL:
+
+demo: setup
+	$(BIN)/python examples/demo.py results/demo.png
+
+setup: .venv/installed
+
+test: .venv/extra-test build/checked
+	$(BIN)/pytest -q -n auto
+	PYTHONPATH="$(CURDIR)/build/checked" $(BIN)/pytest -q -n auto --checked-build
+
+lint: .venv/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/fortitude check fortran examples
+
+validate: setup
+	$(MODULE) validation
+
+validate-full: setup
+	$(MODULE) validation --full
+
+figures: setup
+	$(MODULE) validation.figures results/figures
+
+bench: .venv/extra-bench
+	$(MODULE) benchmarks
+
+check-install: .venv/extra-packaging
+	bash tests/install.sh
+
+clean:
+	rm -rf .venv build dist
+
+compiler:
+	@sh fortran/get-compiler.sh
+
+.venv/created:
+	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, run: sudo apt-get install python3-venv python3-dev" >&2; exit 1; }
+	$(PIP) install --quiet 'pip>=25.1'
+	touch $@
+
+.venv/installed: .venv/created $(SOURCES) | compiler
+	$(PIP) install --quiet .
+	touch $@
+
+.venv/extra-%: .venv/installed
+	$(PIP) install --quiet --group $*
+	touch $@
+
+build/checked: .venv/installed
+	rm -rf $@
+	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror=true .

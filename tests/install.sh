@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# Installs the committed tree in each way that users do, outside the checkout, and runs the main job from each.
+set -euo pipefail
+checkout=$PWD
+tools=$checkout/.venv/bin
+scratch=$(mktemp -d "${TMPDIR:-/tmp}/pyjacobi install.XXXXXX")
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+install() {  # environment, then pip's arguments
+    echo "== $1"
+    "$tools/python" -m venv --without-pip "$1"
+    "$tools/python" -m pip --disable-pip-version-check --python "$1/bin/python" install --quiet "${@:2}"
+    "$1/bin/python" -c 'import pyjacobi as pj; print(pj.solve(pj.TourismModel())(0.1, 1))' | grep '^0.26798'
+    "$1/bin/python" -c 'import importlib.resources as r; assert (r.files("pyjacobi") / "py.typed").is_file()'
+    "$1/bin/pyjacobi" solve --plot v.png | grep '^value  *0.26798'
+    "$1/bin/jacobi" "$checkout/examples/solve.nml" | grep '^value *= 2.6798'
+}
+estimate() { "$1/bin/pyjacobi" simulate --seed 1 | grep '^mean'; }
+
+"$tools/python" -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }  # the wheel comes from the sdist
+install wheel dist/*.whl
+install git "git+file://${checkout// /%20}"
+
+# As on a processor other than x86-64, with a compiler that lacks OpenMP.
+install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false -Csetup-args=-Dwerror=true
+plain/bin/pyjacobi info | grep '^openmp  *False'
+[ "$(estimate plain)" = "$(estimate wheel)" ]
+
+if [ "$(uname)" = Linux ]; then
+    PATH=$tools:$PATH auditwheel repair --wheel-dir repaired dist/*.whl 2>repair.log || { cat repair.log; exit 1; }
+    install bundled repaired/*.whl
+    for binary in bundled/lib/*/site-packages/{pyjacobi/_core*.so,pyjacobi.scripts/jacobi}; do
+        ldd "$binary" | grep 'libgfortran.*pyjacobi.libs'
+        if ldd "$binary" | grep -E 'lib(gfortran|gomp|quadmath)' | grep -v pyjacobi.libs; then exit 1; fi
+    done
+fi
+
+# The oldest supported NumPy that exists for this Python, under the tests that exercise NumPy most.
+oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.26"}.get(sys.version_info.minor, "2.1"))')
+install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest hypothesis
+oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
+    "$checkout"/tests/test_{properties,storage,series,fit,passage,policy}.py
+
+echo "== meson alone"
+PATH=$tools:$PATH meson setup alone "$checkout" -Dwerror=true >meson.log
+PATH=$tools:$PATH meson compile -C alone >meson.log || { cat meson.log; exit 1; }
+alone/fortran/jacobi "$checkout/examples/solve.nml" | grep '^value *= 2.6798'
+gfortran -fopenmp -I alone/fortran/libjacobi.a.p -I alone/fortran/libpj_base.a.p "$checkout/examples/from_fortran.f90" \
+    alone/fortran/libjacobi.a -o from_fortran
+./from_fortran | grep '^0.26798699'
+echo "Every installation works."

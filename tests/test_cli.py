@@ -1,0 +1,117 @@
+import json
+import math
+import sys
+
+import numpy as np
+import pytest
+
+import pyjacobi as pj
+from pyjacobi.cli import main
+
+NOMINAL = pj.TourismModel()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def cli(line, *more, status=0):
+        assert main([*line.split(), *map(str, more), "--json"]) == status
+        output = capsys.readouterr()
+        return output.err if status else json.loads(output.out)
+
+    return cli
+
+
+def is_picture(path):
+    return path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_versions_agree(run):
+    assert run(sys.executable, "-m", "pyjacobi", "--version").stdout == f"pyjacobi {pj.__version__}\n"
+    assert run("jacobi", "--version").stdout == f"jacobi {pj.__version__}\n"
+
+
+def test_solve(cli, tmp_path):
+    report = cli("solve --plot v.png --output v.npz")
+    assert (report["method"], report["value"]) == ("spectral", pj.load("v.npz")(0.1, 1))
+    assert report["value"] == pytest.approx(0.2679869945, abs=1e-8)
+    assert is_picture(tmp_path / "v.png")
+    report = cli("solve --method filtered --n 1e2 --kappa 0.1 --center 0.5 --payoff f3 --discount 1 --x 0.5 --z 0.9")
+    model = pj.TourismModel(feedback=pj.TanhFeedback(0.1, 0.5))
+    assert report["value"] == pj.solve(model, "f3", 1, method="filtered", n=100)(0.5, 0.9)
+
+
+def test_simulate(cli, tmp_path):
+    report = cli("simulate --paths 1000 --plot paths.png --seed", 2**64 - 1)
+    estimate = pj.simulate(NOMINAL, paths=1000, seed=2**64 - 1)
+    assert (report["mean"], report["interval"]) == (estimate.mean, list(estimate.interval()))
+    assert is_picture(tmp_path / "paths.png")
+    report = cli("simulate --a 1 --b 0.6 --c 0.4 --x 0.5 --horizon 1 --upper 0.7 --paths 1000")
+    again = pj.simulate(pj.JacobiProcess(1, 0.6, 0.4), 0.5, horizon=1, upper=0.7, paths=1000, seed=report["seed"])
+    assert report["mean"] == again.mean
+
+
+def test_passage(cli, tmp_path):
+    report = cli(
+        "passage --a 1 --b 0.8 --amplitude 0.25 --c 0.4 --x 0.3 0.8 --horizon 3 --tol 1e-5 --plot t.png --output t.csv"
+    )
+    assert report["p_upper"] == pytest.approx([0.00894283, 0.04101433], abs=1e-5)
+    curves = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert curves["cdf_upper"][curves["t"] == 3] == pytest.approx(report["p_upper"], abs=1e-5)
+    assert is_picture(tmp_path / "t.png")
+    report = cli("passage --a 0 --b 0 --c 1 --x 0.5 --horizon inf --tol 1e-4 --quantile 0.9 --discount 0 --plot t.png")
+    assert report["mean_time"]["either"] == pytest.approx(2 * math.log(2))
+    assert (report["quantile"]["upper"], report["discounted"]["upper"]) == ([None], pytest.approx(0.5))
+
+
+def test_table_of_b_goes_through_the_reader(cli, tmp_path):
+    (tmp_path / "b.csv").write_bytes("Inflow\r\nMonth;b\r\nJan 2021;1,5\r\nJan 2020;0,5\r\n".encode("utf-16"))
+    report = cli("passage --a 1 --b-table b.csv --c 0.4 --x 0.8 --horizon 1")
+    assert report["p_upper"] == pj.first_passage(pj.JacobiProcess(1, ([0, 1], [0.5, 1.5]), 0.4), 0.8, 1).p_upper
+
+
+@pytest.mark.heavy
+def test_policy(cli, tmp_path):
+    report = cli("policy --z 0.7 --x 0.9 --plot safe.png --output safe.csv")
+    assert report["required_rate"] == pj.required_rate(NOMINAL, 0.9, 0.7)
+    assert pj.solve(NOMINAL)(report["largest_safe_x"], 0.7) == pytest.approx(0.05)
+    assert is_picture(tmp_path / "safe.png")
+    report = cli("policy --x 1")
+    assert report["required_rate"] is None
+    assert "no rate R" in report["warnings"][0]
+
+
+@pytest.mark.heavy
+def test_fit_and_forecast(cli, root, tmp_path):
+    data = root / "examples/occupancy.csv"
+    fit = pj.fit(*pj.read_series(data), period=1)
+    assert cli("fit --period 1", data)["params"] == fit.params
+    assert any("--period 1" in warning for warning in cli("fit", data)["warnings"])
+    report = cli("forecast --period 1 --upper 0.9 --horizon 1 --plot risk.png", data)
+    assert report["risk"] == pj.first_passage(fit.process, fit.values[-1], 1, upper=0.9).p_upper
+    assert report["interval"][0] < report["risk"] < report["interval"][1]
+    assert "at any moment" in report["note"]
+    assert is_picture(tmp_path / "risk.png")
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("solve --c nan", 2, "c must be finite"),
+        ("solve --c 1", 2, "condition (7)"),
+        ("solve --x 2", 2, "x must lie in"),
+        ("solve --center 0.5", 2, "give kappa too"),
+        ("solve --method monotone --n 1e6 --stride 1000 --plot v.txt", 2, "--plot needs a name"),
+        ("solve --method monotone --n 1e6 --stride 1000 --output nowhere/v.npz", 1, "cannot write 'nowhere/v.npz'"),
+        ("solve --method monotone --n 50 --solver relaxation --max-iterations 3", 1, "row 22"),
+        ("simulate --n 100", 2, "--n does not apply"),
+        ("simulate --a 1 --b 1 --c 1 --x 0 --horizon 1 --R 2", 2, "--R does not apply"),
+        ("fit absent.csv", 1, "cannot open 'absent.csv'"),
+        ("forecast data.csv --horizon 1 --upper 0.9 --output data.csv", 2, "would overwrite the input"),
+    ],
+)
+def test_failure_is_one_line(cli, line, status, message):
+    error = cli(line, status=status)
+    assert message in error
+    assert error.count("\n") == 1

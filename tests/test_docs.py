@@ -1,0 +1,73 @@
+"""Runs the examples: the python, sh and nml blocks of the manual, the docstrings, and examples/.
+
+Blocks marked bash install or build; tests/install.sh and .ci/run cover those.
+"""
+
+import doctest
+import importlib
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyjacobi as pj
+
+pytestmark = pytest.mark.heavy
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def examples(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, run, tmp_path):
+    text = page.read_text()
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M)
+    script = "".join(code for kind, code in blocks if kind == "python")
+    # A comment after print() states what it prints.
+    promised = re.findall(r"^print\(.*\)  +# (.*)$", script, re.M)
+    printed = run(sys.executable, "-c", script).stdout.splitlines()
+    assert [line for line in promised if line not in printed] == []
+    run("bash", "-ec", "".join(code for kind, code in blocks if kind == "sh").replace(".venv/bin/", ""))
+    for code in (code for kind, code in blocks if kind == "nml"):
+        run("jacobi", "/dev/stdin", input=code)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("name", sorted({getattr(pj, name).__module__ for name in pj.__all__}))
+def test_docstrings(name):
+    assert doctest.testmod(importlib.import_module(name), extraglobs=vars(pj)).failed == 0
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.nml")))
+def test_namelist(name, run):
+    assert re.search(r"(value|mean|p_upper) += \d\.\d{16}E-00[12]", run("jacobi", f"examples/{name}").stdout)
+
+
+def test_scripts(run, tmp_path):
+    """cluster.py runs in test_parallel.py."""
+    assert {path.stem for path in ROOT.glob("examples/*.py")} == {"demo", "reservoir", "make_occupancy", "cluster"}
+    assert "0.26798699" in run(sys.executable, "examples/demo.py").stdout
+    assert (tmp_path / "demo.png").exists()
+    spills, _, runs_low, simulated, _ = map(
+        float, re.findall(r"\d\.\d+", run(sys.executable, "examples/reservoir.py").stdout)
+    )
+    assert 0 < runs_low < 1 - spills
+    assert simulated == pytest.approx(spills, abs=0.015)
+    lines = run(sys.executable, "examples/make_occupancy.py").stdout.splitlines()
+    assert lines[:5] == (ROOT / "examples/occupancy.csv").read_text().splitlines()[:5]
+
+
+def test_every_public_name_and_namelist_key_is_in_the_manual():
+    reference = (ROOT / "docs/python.md").read_text()
+    assert [name for name in pj.__all__ if not re.search(rf"`(pj\.)?{name}\b", reference)] == []
+    keys = re.findall(r'"(\w+)"', (ROOT / "fortran/app/inputs.f90").read_text().split("contains")[0])
+    commands = (ROOT / "docs/command-line.md").read_text().lower()
+    assert [key for key in keys if f"`{key}`" not in commands] == []

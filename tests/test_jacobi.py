@@ -1,0 +1,160 @@
+"""The standalone program."""
+
+import math
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pyjacobi as pj
+
+NOMINAL = pj.TourismModel()
+MEAN_FIELD = pj.TourismModel(feedback=pj.TanhFeedback(0.3, 0.1))
+CLEAN = "&jacobi\n  method = 'monotone'\n  n = 20, c = 0.3\n  x = 0.5\n/\n"
+
+
+@pytest.fixture
+def jacobi(run, tmp_path):
+    def jacobi(content, status=0):
+        (tmp_path / "in.nml").write_bytes(content.encode() if isinstance(content, str) else content)
+        done = run("jacobi", "in.nml", status=status)
+        return done.stderr if status else dict(map(str.strip, line.split("=")) for line in done.stdout.splitlines())
+
+    return jacobi
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "filtered", "n": 50, "stride": 3},
+        {"method": "monotone", "n": 30, "solver": "relaxation", "weight": 0.2},
+    ],
+)
+def test_solve_gives_the_numbers_of_python(jacobi, tmp_path, options):
+    keys = ", ".join(f"{key} = {value!r}" for key, value in options.items())
+    summary = jacobi(f"&jacobi kappa=0.3, center=0.1, payoff='f3', discount=0.2, output='v.csv' {keys} /")
+    solution = pj.solve(MEAN_FIELD, "f3", 0.2, **options)
+    assert float(summary["value"]) == solution(0.1, 1)
+    solution.to_csv(tmp_path / "python.csv")
+    ours, theirs = (np.loadtxt(tmp_path / name, delimiter=",", skiprows=1) for name in ("v.csv", "python.csv"))
+    np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("keys", "model", "options"),
+    [
+        ("payoff='f2'", NOMINAL, {"payoff": "f2"}),
+        ("scheme='euler' dt=0.01", NOMINAL, {"scheme": "euler", "dt": 0.01}),
+        ("kappa=0.3 center=0.1 discount=0.1", MEAN_FIELD, {"discount": 0.1}),
+        ("a=1 b=0.6 c=0.4 horizon=1 upper=0.7", pj.JacobiProcess(1, 0.6, 0.4), {"horizon": 1, "upper": 0.7}),
+    ],
+)
+def test_simulate_gives_the_numbers_of_python(jacobi, keys, model, options):
+    summary = jacobi(f"&jacobi task='simulate' x=0.4 paths=2e3 seed={2**64 - 1} {keys} /")
+    estimate = pj.simulate(model, 0.4, paths=2000, seed=2**64 - 1, **options)
+    found = tuple(float(summary[key]) for key in ("mean", "stderr", "steps", "low_95", "high_95"))
+    assert found == (estimate.mean, estimate.stderr, estimate.steps, *estimate.interval())
+
+
+def test_a_fresh_seed_repeats_the_run(jacobi):
+    first, second = (jacobi("&jacobi task='simulate' payoff='f3' paths=500 /") for _ in range(2))
+    assert first["seed"] != second["seed"]
+    assert jacobi(f"&jacobi task='simulate' payoff='f3' paths=500 seed={first['seed']} /") == first
+
+
+def test_passage_gives_the_numbers_of_python(jacobi, tmp_path):
+    keys = "task='passage' a=1 c=0.4 x=0.6 upper=0.9 tol=1e-5"
+    summary = jacobi(f"&jacobi {keys} b_times=0,1,2 b_values=2*0.6, 1.2 horizon=2 output='t.csv' /")
+    passage = pj.first_passage(pj.JacobiProcess(1, ([0, 1, 2], [0.6, 0.6, 1.2]), 0.4), 0.6, 2, upper=0.9, tol=1e-5)
+    assert float(summary["p_upper"]) == passage.p_upper
+    curve = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True)
+    np.testing.assert_array_equal(curve["pdf_upper"], passage.pdf(curve["t"]))
+    summary = jacobi(f"&jacobi {keys} b=0.6 horizon=inf discount=0.5 /")
+    passage = pj.first_passage(pj.JacobiProcess(1, 0.6, 0.4), 0.6, math.inf, upper=0.9, tol=1e-5)
+    assert (float(summary["mean_time"]), float(summary["value_upper"])) == (
+        passage.mean_time(),
+        passage.discounted(0.5),
+    )
+
+
+SAME = {
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", " ! note\r"),
+    "no final newline": CLEAN.strip(),
+    "upper case": CLEAN.upper(),
+    "comments": "! it's a = title\nCase one\n" + CLEAN.replace("\n", " ! 20/3, isn't it\n"),
+    "tabs and no-break spaces": CLEAN.replace("  ", "\t").replace(" = ", "\xa0=\t"),
+    "one line": '&jacobi method="monotone",n=20,c=3d-1,x=.5,/',
+    "old style": CLEAN.replace("/", "&end").replace("'", ""),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_namelists_as_editors_save_them(jacobi, content):
+    assert jacobi(content) == jacobi(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("&jacobi\ndetla = 0.5 /", "line 2: unknown key 'detla'"),
+        ("&jacobi delta = 0,5 /", "delta = 0,5 has a decimal comma"),
+        (
+            "&jacobi task='passage' a=1 c=1 x=0 horizon=1 b_times=0,0 1,5 b_values=1 1 1 1 /",
+            "b_times seems to have decimal",
+        ),
+        ("&jacobi c = NaN /", "c must be a finite number"),
+        ("&jacobi c = 1e999 /", "c must be a finite number"),
+        ("&jacobi c = 4-1 /", "c must be a finite number"),
+        ("&jacobi delta = 1/2 /", "'2' follows the '/'"),
+        ("&jacobi c = 1.0 /", "condition (7)"),
+        ("&jacobi x = 1.5 /", "x must lie in"),
+        ("&jacobi c = 0.3 c = 0.4 /", "c is set twice"),
+        ("&jacobi c = , x = 0.5 /", "c has no value"),
+        ("&jacobi method = 'monotone', n = 2.5 /", "n must be a positive integer"),
+        ("&jacobi method = 'monotone', n = 500000 /", "memory"),
+        ("&jacobi n = 100 /", "n does not apply"),
+        ("&jacobi paths = 100 /", "paths does not apply"),
+        ("&jacobi task = 'simulate', seed = -1 /", "seed must be an integer"),
+        ("&jacobi task = 'simulate', seed = 18446744073709551616 /", "seed must be an integer"),
+        ("&jacobi task = 'passage', a = 1, c = 1, x = 0.5, horizon = 1 /", "b is required"),
+        ("&jacobi payoff = 'f1 /", "quote is not closed"),
+        ("&jacobi c = 0.3", "no closing '/'"),
+        ("c = 0.3\n&jacobi /", "stands before &jacobi"),
+        ("", "no group &jacobi"),
+    ],
+)
+def test_bad_namelist_gets_one_message(jacobi, content, message):
+    error = jacobi(content, status=2)
+    assert message in error
+    assert error.count("\n") == 1
+
+
+def test_bad_paths_and_arguments(jacobi, run):
+    hours = "&jacobi task='simulate' paths=1e12 output='{}' /"
+    assert "No such file" in jacobi(hours.format("nowhere/v.csv"), status=1)
+    assert "Is a directory" in jacobi(hours.format("."), status=1)
+    assert "cannot read" in run("jacobi", "absent.nml", status=1).stderr
+    assert "--help" in run("jacobi", status=2).stderr
+    assert "b_times" in run("jacobi", "--help").stdout
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.tuples(st.integers(0, len(CLEAN)), st.binary(max_size=2) | st.sampled_from(b"' = , / ! & * e -".split())),
+        max_size=4,
+    )
+)
+def test_damage_never_crashes(tmp_path, edits):
+    data = bytearray(CLEAN.encode())
+    for place, replacement in edits:
+        data[place : place + 1] = replacement
+    done = subprocess.run(["jacobi", "/dev/stdin"], input=data, capture_output=True, cwd=tmp_path, timeout=120)
+    assert done.stderr.startswith(b"jacobi: error: ") if done.returncode else b"NaN" not in done.stdout
+    assert done.returncode in (0, 2)

@@ -1,0 +1,111 @@
+import ast
+import csv
+import multiprocessing
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import pyjacobi as pj
+
+NOMINAL = pj.TourismModel()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_processes_give_the_same_bits_after_the_parent_used_openmp(method):
+    cases = [
+        (NOMINAL, {"payoff": lambda z: z * z, "paths": 70_001}),
+        (pj.TourismModel(feedback=pj.TanhFeedback()), {"paths": 1500, "scheme": "euler", "dt": 0.02}),
+        (pj.JacobiProcess(1, lambda t: 0.5 + t, 0.5), {"horizon": 1, "upper": 0.7, "paths": 3000}),
+    ]
+    local = [pj.simulate(model, 0.3, seed=5, threads=2, hit_times=True, **options) for model, options in cases]
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context(method)) as pool:
+        assert pool.submit(pj.simulate, NOMINAL, paths=5000, threads=2).result(timeout=120).hits > 0
+        for (model, options), here in zip(cases, local, strict=True):
+            there = pj.simulate(model, 0.3, seed=5, hit_times=True, executor=pool, **options)
+            assert (there.mean, there.stderr, there.steps, there.interval()) == (
+                here.mean,
+                here.stderr,
+                here.steps,
+                here.interval(),
+            )
+            np.testing.assert_array_equal(there.hit_times, here.hit_times)
+        grid = pj.scan(NOMINAL, R=[0.2, -1], tol=1e-4, executor=pool)
+    assert grid.values[0] == pj.solve(NOMINAL, tol=1e-4)(0.1, 1)
+    assert list(grid.failures) == [(1,)]
+
+
+@pytest.mark.heavy
+def test_mpi_ranks_give_the_same_bits(run, root, tmp_path):
+    pytest.importorskip("mpi4py")
+    if not shutil.which("mpiexec"):
+        pytest.skip("there is no mpiexec")
+    launch = ("mpiexec", "-n", 3, sys.executable, "-m", "mpi4py.futures")
+    estimate, grid = run(*launch, root / "examples/cluster.py").stdout.splitlines()
+    here = pj.simulate(NOMINAL, paths=200_000, seed=1)
+    assert estimate == f"{here.mean} {here.stderr}"
+    assert ast.literal_eval(grid) == pj.scan(NOMINAL, R=[0.1, 0.2, 0.4], c=[0.3, 0.4]).values.tolist()
+    run(*launch, "-m", "pyjacobi", "scan", "--mpi", "--R", "0.2", "--output", "scan.csv")
+    assert read_scan(tmp_path / "scan.csv")[0]["value"] == str(pj.solve(NOMINAL)(0.1, 1))
+
+
+def test_concurrent_calls_give_the_serial_results():
+    def work(k):
+        model = pj.TourismModel(R=0.1 + 0.02 * k)
+        return (
+            pj.solve(model, tol=1e-4)(0.3, 1),
+            pj.solve(model, "f3", method="filtered", n=60)(0.3, 1),
+            pj.simulate(model, payoff="f2", paths=2000, seed=k).mean,
+            pj.first_passage(model.to_process(), 0.5, 1, tol=1e-3).cdf(0.9),
+            str(pytest.raises(ValueError, pj.TourismModel, c=1 + k).value),
+        )
+
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(work, range(12))) == [work(k) for k in range(12)]
+
+
+def test_scan_labels_its_axes_and_survives_a_failed_point():
+    grid = pj.scan(NOMINAL, c=[0.4, 0.9], delta=[0.3, 0.5, 0.75], x=0.5, payoff="f2", tol=1e-6)
+    assert {name: axis.tolist() for name, axis in grid.axes.items()} == {"c": [0.4, 0.9], "delta": [0.3, 0.5, 0.75]}
+    np.testing.assert_allclose(grid.values[0, 1:], [0.7326981357, 0.0008214751], rtol=0, atol=1e-6)
+    assert set(grid.failures) == {(1, 0), (1, 2)} == set(map(tuple, np.argwhere(np.isnan(grid.values))))
+    assert "condition (7)" in grid.failures[1, 0]
+
+
+def read_scan(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.mark.heavy
+def test_scan_command_resumes_after_a_kill(run, tmp_path):
+    path = tmp_path / "scan.csv"
+    command = [sys.executable, "-m", "pyjacobi", "scan", "--R", "0.1:0.4:100", "--output", str(path)]
+    with subprocess.Popen(command, cwd=tmp_path) as child:
+        while child.poll() is None and not (path.exists() and path.read_text().count("\n") > 4):
+            time.sleep(0.01)
+        child.kill()
+    done = read_scan(path)
+    assert 4 <= len(done) < 100
+    path.write_text(path.read_text()[:-9])  # as if the kill had cut the last row short
+    assert f"resumed   {len(done) - 1}\n" in run(*command).stdout
+    rows = read_scan(path)
+    assert rows[: len(done) - 1] == done[:-1]
+    assert len(rows) == len({row["R"] for row in rows}) == 100
+    values = {float(row["R"]): float(row["value"]) for row in rows}
+    assert values[0.2] == pj.solve(NOMINAL)(0.1, 1)
+
+
+def test_scan_command_keeps_other_rows_and_other_files(run, tmp_path):
+    command = [sys.executable, "-m", "pyjacobi", "scan", "--tol", "1e-3", "--output"]
+    run(*command, "scan.csv", "--c", "0.4", "1.2", status=1)
+    run(*command, "scan.csv", "--c", "0.4", "--x", "0.5")
+    rows = sorted((row["c"], row["x"], bool(row["failure"])) for row in read_scan(tmp_path / "scan.csv"))
+    assert rows == [("0.4", "0.1", False), ("0.4", "0.5", False), ("1.2", "0.1", True)]
+    (tmp_path / "notes.csv").write_text("mine")
+    assert "choose another --output" in run(*command, "notes.csv", "--c", "0.4", status=2).stderr
+    assert (tmp_path / "notes.csv").read_text() == "mine"

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import pyjacobi as pj
+
+NOMINAL = pj.TourismModel()
+
+
+@pytest.fixture
+def ax():
+    yield pyplot.figure().add_subplot()
+    pyplot.close("all")
+
+
+def test_map_has_x_across_a_colour_bar_and_rho(ax):
+    solution = pj.solve(NOMINAL, method="monotone", n=40)
+    assert solution.plot(ax=ax, risk=0.1) is ax
+    np.testing.assert_array_equal(ax.collections[0].get_array().reshape(41, 41), solution.values.T)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("demand x", "net utility z")
+    assert ax.figure.axes[1].get_ylabel() == "hitting probability V"
+    rho, edge = ax.lines
+    assert rho.get_ydata()[0] == NOMINAL.rho
+    x, z = edge.get_xydata()[200]
+    assert solution(x, z) == pytest.approx(0.1)
+
+
+def test_difference_map(ax):
+    solution = pj.solve(NOMINAL, method="monotone", n=40)
+    drawn = solution.plot(ax, difference="z").collections[0].get_array().reshape(41, 41)
+    np.testing.assert_allclose(drawn[1:], np.diff(solution.values).T, atol=1e-14)
+
+
+def test_plots_make_their_own_figure(ax):
+    passage = pj.first_passage(pj.JacobiProcess(0, 0, 1), np.linspace(0, 1, 30), 0.5, tol=1e-3)
+    drawn = passage.plot()
+    assert drawn.figure is not ax.figure
+    assert len(drawn.lines) == 16  # eight starts, two sides
+    assert drawn.lines[3].get_ydata()[-1] == pytest.approx(passage.p_upper[12], abs=1e-3)
+    assert len(pj.simulate(NOMINAL, paths=10, sample_paths=5).plot().lines) == 7  # and two thresholds

@@ -1,0 +1,159 @@
+"""Figures 1-9 of the paper, and two of our own: python -m validation.figures FOLDER"""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import pyjacobi as pj
+
+from .converged import nominal_values
+from .suite import REFERENCE
+
+NOMINAL = pj.TourismModel()
+TRUTH = nominal_values(REFERENCE)["f1", 0.0]
+
+
+def _panels(count: int, width: float = 4.2) -> tuple[Figure, list[Axes]]:
+    rows = 2 if count == 4 else 1
+    figure = Figure(figsize=(width * count / rows, 3.6 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, count // rows, squeeze=False).flat)
+
+
+def _maps(cases: Sequence[tuple[str, pj.TourismModel, str]]) -> Figure:
+    figure, axes = _panels(len(cases))
+    for ax, (title, model, payoff) in zip(axes, cases, strict=True):
+        pj.solve(model, payoff, method="filtered", n=800).plot(ax).set_title(title)
+    return figure
+
+
+def _kappa_study(kappas: Sequence[float], rate: float, center: float) -> Figure:
+    models = [pj.TourismModel(R=rate, feedback=pj.TanhFeedback(kappa, center)) for kappa in kappas]
+    return _maps(
+        [(rf"$\kappa$ = {k:g}, R = {rate}, centre {center}", m, "f2") for k, m in zip(kappas, models, strict=True)]
+    )
+
+
+def domain() -> Figure:
+    figure, (ax,) = _panels(1, 5.4)
+    x, z = np.meshgrid(np.linspace(0.05, 0.95, 10), np.linspace(0.05, 0.95, 10))
+    delta, rho = NOMINAL.delta, NOMINAL.rho
+    falling = 2 * delta * NOMINAL.R * (2 * delta / (1 - delta) * z + 1) * z
+    ax.quiver(x, z, 2 * delta * z + 1 - delta - x, -falling, color="0.7", angles="xy")
+    ax.plot(
+        [1, 1, 0, 0, 1], [rho, 0, 0, 1, 1], "C0", linewidth=2, clip_on=False, label="Fichera $\\geq$ 0:\nno condition"
+    )
+    ax.plot([1, 1], [rho, 1], "C3", linewidth=5, clip_on=False, label="$\\Gamma$, Fichera < 0:\nV = f(z)")
+    ax.axhline(rho, color="black", linestyle="--", linewidth=1, label=rf"$\rho$ = {rho:.2f}")
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="demand x", ylabel="net utility z", title="The domain, and the drift")
+    figure.legend(loc="outside right center")
+    return figure
+
+
+def along_the_top() -> Figure:
+    figure, (ax,) = _panels(1, 5.4)
+    for method, colour in (("monotone", "C3"), ("filtered", "C0")):
+        pj.solve(NOMINAL, "f2", method=method, n=200).plot_slice(1.0, ax, color=colour, label=f"{method}, n = 200")
+    starts = np.linspace(0, 1, 21)
+    means = [pj.simulate(NOMINAL, x, 1.0, "f2", seed=k).mean for k, x in enumerate(starts)]
+    ax.plot(starts, means, "ko", fillstyle="none", clip_on=False, label="Monte Carlo")
+    ax.set_title("Payoff f2")
+    ax.legend()
+    return figure
+
+
+def differences(direction: str) -> Figure:
+    figure, axes = _panels(2, 4.6)
+    model = pj.TourismModel(feedback=pj.TanhFeedback(0.5))
+    for ax, method in zip(axes, ("monotone", "filtered"), strict=True):
+        solution = pj.solve(model, "f2", method=method, n=800)
+        fall = solution.largest_fall["xz".index(direction)]
+        solution.plot(ax, difference=direction).set_title(f"{method}: largest fall {fall:.1g}")
+    return figure
+
+
+def bias_against_step() -> Figure:
+    figure, (ax,) = _panels(1, 5.4)
+    for scheme, steps, paths in (
+        ("euler", 10.0 ** np.arange(-4, -0.9, 0.5), 10**6),
+        ("bessel", [0.07, 0.1, 0.2, 0.4], 10**8),
+    ):
+        runs = [pj.simulate(NOMINAL, scheme=scheme, dt=dt, paths=paths, seed=k) for k, dt in enumerate(steps)]
+        bias, noise = [abs(run.mean - TRUTH) for run in runs], [2 * run.stderr for run in runs]
+        ax.errorbar(steps, bias, noise, fmt="o-", capsize=2, label=scheme)
+    ax.plot(5e-6, 0.27156 - TRUTH, "k*", label="the paper's value")
+    ax.set(xscale="log", yscale="log", xlabel="step dt", ylabel="bias of V(0.1, 1), with 2 standard errors")
+    ax.legend()
+    return figure
+
+
+def error_against_time() -> Figure:
+    def solved(**options: Any) -> float:
+        return abs(float(pj.solve(NOMINAL, **options)(0.1, 1)) - TRUTH)
+
+    def simulated(**options: Any) -> float:
+        estimate = pj.simulate(NOMINAL, seed=1, threads=1, **options)
+        return max(abs(estimate.mean - TRUTH), estimate.stderr)
+
+    sizes = (200, 400, 800, 1600, 3200, 6400)
+    families: dict[str, list[Callable[[], float]]] = {
+        "monotone": [partial(solved, method="monotone", n=n, stride=n // 10) for n in sizes],
+        "filtered, direct": [partial(solved, method="filtered", n=n, stride=n // 10) for n in sizes],
+        "filtered, relaxation": [partial(solved, method="filtered", solver="relaxation", n=n) for n in sizes[:3]],
+        "Euler": [partial(simulated, scheme="euler", dt=10.0**-k, paths=10**5) for k in (2, 3, 4)],
+        "Bessel": [partial(simulated, paths=10**k) for k in (4, 5, 6, 7)],
+        "spectral: its error bound": [
+            partial(lambda tol: pj.solve(NOMINAL, tol=tol).error or 0.0, 10.0**-k) for k in range(4, 11)
+        ],
+    }
+    figure, (ax,) = _panels(1, 5.4)
+    for label, runs in families.items():
+        points = []
+        for run in runs:
+            start = time.perf_counter()
+            error = run()
+            points.append((time.perf_counter() - start, error))
+        ax.loglog(*zip(*points, strict=True), "o-", markersize=3, label=label)
+    ax.set(xlabel="seconds, on one thread", ylabel="error of V(0.1, 1), payoff f1")
+    ax.legend(loc="lower right", fontsize="small")
+    return figure
+
+
+FIGURES: dict[str, Callable[[], Figure]] = {
+    "figure1": domain,
+    "figure2": partial(_maps, [(f"payoff {name}", NOMINAL, name) for name in ("f1", "f2", "f3")]),
+    "figure3": along_the_top,
+    "figure4": partial(
+        _maps,
+        [
+            ("nominal", NOMINAL, "f2"),
+            ("R = 0.05", pj.TourismModel(R=0.05), "f2"),
+            ("c = 0.6", pj.TourismModel(c=0.6), "f2"),
+            (r"$\delta$ = 0.75", pj.TourismModel(delta=0.75), "f2"),
+        ],
+    ),
+    "figure5": partial(differences, "z"),
+    "figure6": partial(differences, "x"),
+    "figure7": partial(_kappa_study, (1e-4, 0.5, 5), 0.2, 0),
+    "figure8": partial(_kappa_study, (0.05, 0.5, 5), 0.05, 0),
+    "figure9": partial(_kappa_study, (1e-4, 0.01, 1, 100), 0.2, 0.5),
+    "bias": bias_against_step,
+    "error_time": error_against_time,
+}
+
+
+def main(folder: Path, names: Sequence[str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names or FIGURES:
+        FIGURES[name]().savefig(folder / f"{name}.png", dpi=90)
+        print(folder / f"{name}.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])
