@@ -60,4 +60,4 @@ compiler:
 
 build/checked: .venv/installed
 	rm -rf $@
-	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror=true .
+	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 -Csetup-args=-Dwerror=true .

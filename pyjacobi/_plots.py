@@ -79,7 +79,7 @@ def draw_paths(estimate: "Estimate", samples: "SamplePaths", ax: Axes | None) ->
         ax.plot(times, path[:shown], color="C3" if hit else "C0", linewidth=0.8, alpha=0.7, label=labels.pop(hit, None))
     for threshold in samples.thresholds:
         ax.axhline(threshold, color="black", linestyle="--", linewidth=1)
-    title = f"estimate {estimate.mean:.5g} ± {estimate.stderr:.2g} from {estimate.paths:,} paths"
+    title = f"estimate {estimate.mean:.5g} ± {estimate.stderr:.2g}"
     ax.set(ylim=(-0.02, 1.02), xlabel="time t", ylabel="X", title=title)
     ax.legend(loc="lower right")
     return ax

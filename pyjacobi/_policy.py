@@ -88,7 +88,11 @@ def sensitivity(
     x, z = _start(model, x, z)
     if abs(z - model.rho) < _RHO_MARGIN * (1 - 1e-9):
         raise ConvergenceError(f"z = {z} is within {_RHO_MARGIN} of rho = {model.rho:.6g}, where V has a corner")
-    return {name: _derivative(model, name, x, z, payoff, discount) for name in ("delta", "c", "R")}
+    names = ("delta", "c", "R")
+    if z < model.rho:
+        solve(model, payoff, discount, tol=0.1)  # only to check the arguments: V is 0 here for all nearby models
+        return dict.fromkeys(names, 0.0)
+    return {name: _derivative(model, name, x, z, payoff, discount) for name in names}
 
 
 def _derivative(model: TourismModel, name: str, x: float, z: float, payoff: Payoff, discount: float) -> float:

@@ -85,7 +85,7 @@ class Solution:
 
     @property
     def cycled_rows(self) -> NDArray[np.int32] | None:
-        """The rows j of a direct filtered sweep in which the filter cycled, and a correction was held off."""
+        """The rows j of a filtered sweep in which the filter cycled, and a correction was held off."""
         return self._surface.cycled_rows if isinstance(self._surface, GridSurface) else None
 
     @property

@@ -23,7 +23,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "heavy: too much computing for the unoptimised, checked build")
+    config.addinivalue_line("markers", "heavy: too much computing for the slower, checked build")
     if config.getoption("--checked-build"):
         import pyjacobi
 

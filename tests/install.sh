@@ -22,8 +22,9 @@ estimate() { "$1/bin/pyjacobi" simulate --seed 1 | grep '^mean'; }
 install wheel dist/*.whl
 install git "git+file://${checkout// /%20}"
 
-# As on a processor other than x86-64, with a compiler that lacks OpenMP.
-install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false -Csetup-args=-Dwerror=true
+# As on a processor other than x86-64, with a compiler that lacks OpenMP. Unoptimised, it must give the same bits.
+install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
+    -Csetup-args=-Doptimization=0
 plain/bin/pyjacobi info | grep '^openmp  *False'
 [ "$(estimate plain)" = "$(estimate wheel)" ]
 

@@ -57,12 +57,13 @@ def test_mpi_ranks_give_the_same_bits(run, root, tmp_path):
 def test_concurrent_calls_give_the_serial_results():
     def work(k):
         model = pj.TourismModel(R=0.1 + 0.02 * k)
+        with pytest.raises(ValueError, match=f"got {2 + k}$"):
+            pj.TourismModel(c=2 + k)
         return (
             pj.solve(model, tol=1e-4)(0.3, 1),
             pj.solve(model, "f3", method="filtered", n=60)(0.3, 1),
             pj.simulate(model, payoff="f2", paths=2000, seed=k).mean,
             pj.first_passage(model.to_process(), 0.5, 1, tol=1e-3).cdf(0.9),
-            str(pytest.raises(ValueError, pj.TourismModel, c=1 + k).value),
         )
 
     with ThreadPoolExecutor(6) as pool:

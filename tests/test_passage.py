@@ -96,7 +96,7 @@ def test_astronomical_mean_time_keeps_its_digits():
 @pytest.mark.parametrize("horizon", [5, math.inf])
 def test_neither_end_attainable(b, horizon):
     passage = pj.first_passage(pj.JacobiProcess(1, b, 0.4), [0, 0.5, 1], horizon)
-    assert not (passage.p_lower.any() or passage.p_upper.any() or passage.cdf(3, "either").any())
+    assert not np.any([passage.p_lower, passage.p_upper, passage.cdf(3, "either")])
     assert horizon == 5 or np.isinf(passage.mean_time()).all()
 
 

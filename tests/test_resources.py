@@ -1,9 +1,11 @@
 """Memory, stack, disk and interrupts, each in a process of its own."""
 
+import fcntl
 import os
 import pty
 import select
 import signal
+import struct
 import subprocess
 import sys
 import termios
@@ -111,13 +113,13 @@ def test_a_full_disk_leaves_the_old_file(run, tmp_path, command):
     [
         "simulate --scheme euler --dt 1e-8 --paths 1e9",
         "solve --method filtered --solver relaxation --n 20000 --stride 100",
-        "scan --R 0.1:1:9 --method monotone --n 100 --solver relaxation --weight 0.9999 --max-iterations 1e9 --tol 1e-6 --output s.csv",
+        "scan --R 1e6 2e6 1e-3 2e-3 --method monotone --n 5000 --stride 50 --solver relaxation --output s.csv",
     ],
 )
 def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):
-    """Each would run for hours; only an honoured interrupt ends it."""
+    """Each would run for a very long time; only an honoured interrupt ends it."""
     ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (24, 80)) if hasattr(termios, "tcsetwinsize") else None
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     command = [sys.executable, "-m", "pyjacobi", *arguments.split()]
     with subprocess.Popen(
         command, cwd=tmp_path, stderr=theirs, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -134,3 +136,12 @@ def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):
     assert b"interrupted" in os.read(ours, 10**5)
     os.close(ours)
     os.close(theirs)
+
+
+def test_the_checked_build_traps(python, request):
+    """An overflow that the argument checks would never let through."""
+    code = """
+import numpy as np
+from pyjacobi._kernel import core, plain
+plain(core.models.evaluate, [0.0, 1.0], [[1e308], [1e308]], [1.0], np.zeros(1))"""
+    python(code, status=-signal.SIGFPE if request.config.getoption("--checked-build") else 0, limit="-c 0")

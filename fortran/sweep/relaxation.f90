@@ -13,22 +13,38 @@ module pj_relaxation
 
 contains
 
-  subroutine relax_row(row, options, v, sweeps, monitor, status)
+  !> At a node where the filter is self-consistent neither on nor off, the iteration cycles for ever. A row that
+  !> has stopped improving has its filter's limit lowered by a hundredth, which settles that node as off.
+  subroutine relax_row(row, options, v, sweeps, cycled, monitor, status)
     type(grid_row), intent(in) :: row
     type(solve_options), intent(in) :: options
     real(dp), intent(inout), contiguous :: v(-3:)  !< (-3:n+3), with the payoff in v(n) and zeros outside 0:n
     integer, intent(out) :: sweeps
+    logical, intent(out) :: cycled
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    real(dp) :: change
+    real(dp) :: change, least_change, limit
+    integer :: improved_at
 
     v(0:row%n - 1) = 0
     change = 0
+    least_change = huge(change)
+    improved_at = 0
+    limit = row%filter_limit
+    cycled = .false.
     do sweeps = 1, nint(options%max_iterations)
-      call relax_once(row, options%weight, v, change)
+      call relax_once(row, options%weight, limit, v, change)
       if (change < options%tol .and. &
           (mod(sweeps, sweeps_between_checks) == 0 .or. sweeps == nint(options%max_iterations))) return
       if (change > 1.0e150_dp) exit
+      if (change < 0.999_dp*least_change) then
+        least_change = change
+        improved_at = sweeps
+      else if (row%filtered .and. (sweeps - improved_at)*(1 - options%weight) > 2000 + 2*row%n) then
+        limit = 0.99_dp*limit
+        least_change = huge(change)
+        cycled = .true.
+      end if
       call checkpoint(monitor, status)
       if (failed(status)) return
     end do
@@ -37,9 +53,9 @@ contains
               //": the last sweep changed it by "//trim(text(change))//"; use solver 'direct' or a larger weight")
   end subroutine relax_row
 
-  pure subroutine relax_once(row, weight, v, change)
+  pure subroutine relax_once(row, weight, limit, v, change)
     type(grid_row), intent(in) :: row
-    real(dp), intent(in) :: weight
+    real(dp), intent(in) :: weight, limit
     real(dp), intent(inout), contiguous :: v(-3:)
     real(dp), intent(out) :: change
     real(dp) :: south, total, term, share, new
@@ -55,9 +71,9 @@ contains
         way = merge(1, -1, i <= row%last_forward)
         term = row%transport(i)*(correction(0)*v(i) + correction(1)*v(i + way) + correction(2)*v(i + 2*way) &
                                  + correction(3)*v(i + 3*way))
-        if (abs(term) <= row%filter_limit) total = total + term
+        if (abs(term) <= limit) total = total + term
         term = south*(correction(0)*v(i) + row%history(i))
-        if (abs(term) <= row%filter_limit .and. row%j >= 3) total = total + term
+        if (abs(term) <= limit .and. row%j >= 3) total = total + term
       end if
       ! The node just updated enters last, so that the rest need not wait for it.
       share = (1 - weight)/(row%discount + row%west(i) + row%east(i) + south)

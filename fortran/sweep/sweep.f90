@@ -44,7 +44,7 @@ contains
                     rows(0:n, modulo(j - 3, 4)))
       rows(n, now) = payoff(j)
       if (options%solver == "relaxation") then
-        call relax_row(row, options, rows(:, now), iterations(j), monitor, status)
+        call relax_row(row, options, rows(:, now), iterations(j), cycled(j), monitor, status)
       else
         call solve_row(row, work, rows(:, now), iterations(j), cycled(j), monitor, status)
       end if
