@@ -58,6 +58,7 @@ SAME = {
     "out of order": table(DATES[::-1], VALUES[::-1]),
     "value first": table(VALUES, DATES, "fill,date"),
     "a row index": table([f"{k},{date}" for k, date in enumerate(DATES)], header=",date,fill"),
+    "a spreadsheet's day numbers": table([36161, 36251, 36708, 36800]),
     "quarters": table(["1999 Q1", "1999Q2", "Q3 2000", "2000-q4"]),
     **{form: spelt(form) for form in ("%b %Y", "%B %Y", "%b-%y", "%Y-%m", "%m/%Y", "%m.%Y", "%YM%m", "%Y%m", "%Y%m%d")},
     **{form: spelt(form) for form in ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%y", "%A, %B %d, %Y", "%Y %b")},
@@ -104,6 +105,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, message, opti
         (CLEAN.replace("0.07", "-999"), "line 5.*outside 0 to 1"),
         (CLEAN.replace("04-01", "02-30"), "line 3.*not a real date"),
         (CLEAN.replace("1999-04-01", "1999.25"), "line 3.*not a date"),
+        (CLEAN.replace("1999-04-01", "#REF!"), "line 3: '#REF!'"),
         (CLEAN + "Total,0.4\n", "line 6: 'Total'"),
         (CLEAN + "2001-01-0l,0.4x\n", "line 6"),
         (CLEAN.replace("1999-04", '"1999-04'), "line 3: a quote is not closed"),
@@ -134,7 +136,7 @@ def test_missing_values_are_skipped_and_counted(read):
 
 
 def test_where_ignores_case_in_any_code_page(read):
-    content = "State,t,v\nVictoria,1,0.1\nŁódź,1,0.2\nvictoria,2,0.3\n"
+    content = "State,t,v\nVictoria,1,0.1\nŁódź,1,0.2\nvictoria.,2,0.3\n"
     assert read(content, where={"STATE": "VICTORIA"})[1].tolist() == [0.1, 0.3]
     assert read(content.encode("cp1250"), where="state=łódź")[1].tolist() == [0.2]
     with pytest.raises(ValueError, match=r"no row has State = 'Tas'.*'Victoria'"):

@@ -78,7 +78,7 @@ def add_reader(parser: Parser) -> None:
     order = group.add_mutually_exclusive_group()
     order.add_argument("--dayfirst", action="store_true", default=None, help="03/04/2020 is 3 April")
     order.add_argument("--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is 4 March")
-    group.add_argument("--time-format", metavar="FORMAT", help="a strptime format, or 'number'")
+    group.add_argument("--time-format", metavar="FORMAT", help="a strptime format, 'serial' or 'number'")
     group.add_argument("--percent", action=argparse.BooleanOptionalAction, help="whether values are percentages")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
     group.add_argument("--repeats", help="where a time is repeated, keep the first, last or mean")

@@ -37,8 +37,8 @@ def find(table: Table, wanted: str | int) -> int:
 def select_rows(table: Table, where: Mapping[str, str]) -> list[Row]:
     rows = table.rows
     for name, wanted in where.items():
-        column, key = find(table, name), _key(wanted)
-        kept = [row for row in rows if row.cells[column].casefold() == key]
+        column, key = find(table, name), _key(wanted).rstrip(".")
+        kept = [row for row in rows if row.cells[column].casefold().rstrip(".") == key]
         if not kept:
             seen = ", ".join(map(repr, list(dict.fromkeys(row.cells[column] for row in rows))[:12]))
             raise ValueError(f"no row has {label(table, column)} = {wanted!r}; that column holds {seen}")

@@ -61,8 +61,12 @@ def is_date(text: str) -> bool:
     return len(text) < 80 and _parts(text, _SPELLINGS) is not None
 
 
-def to_times(cells: Sequence[Cell], dayfirst: bool | None, time_format: str | None) -> tuple[list[float], bool]:
+def to_times(
+    cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None
+) -> tuple[list[float], bool]:
     """The times, and whether they are dates, which become decimal years."""
+    if time_format == "serial" or (time_format is None and _are_serial_days(cells, name)):
+        return [_decimal_year(_from_serial(cell)) for cell in cells], True
     if time_format not in (None, "number"):
         return [_decimal_year(_by_format(cell, str(time_format))) for cell in cells], True
     spellings = _SPELLINGS
@@ -83,6 +87,19 @@ def to_times(cells: Sequence[Cell], dayfirst: bool | None, time_format: str | No
     _settle_order(dates, dayfirst)
     _settle_century(dates)
     return [_decimal_year(_to_datetime(cell, parts)) for cell, parts in dates], True
+
+
+def _are_serial_days(cells: Sequence[Cell], name: str) -> bool:
+    """Numbers like 43843 under a name like "date" are a spreadsheet's dates that have lost their format."""
+    named = re.search(r"date|month|quarter", name, re.I) is not None
+    return named and all(is_number(cell.text) and 10_000 < to_number(cell) < 80_000 for cell in cells)
+
+
+def _from_serial(cell: Cell) -> datetime:
+    days = to_number(cell)
+    if not 60 < days < 2_000_000:
+        raise cell.error("is not a spreadsheet's number for a day after February 1900")
+    return datetime(1899, 12, 30) + timedelta(days)
 
 
 def _by_format(cell: Cell, time_format: str) -> datetime:

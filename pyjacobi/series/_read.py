@@ -63,7 +63,7 @@ def read_series(
     dayfirst : bool, optional
         Whether 03/04/2020 is in April.
     time_format : str, optional
-        A ``strptime`` format, or "number" for times that only look like dates.
+        A ``strptime`` format; "serial" for a spreadsheet's day numbers; or "number" for times that only look like dates.
     percent : bool, optional
         Whether the values are percentages.
     decimal : {".", ","}, optional
@@ -96,7 +96,7 @@ def read_series(
         if not complete:
             raise ValueError("every row lacks its time or its value")
         time_cells, value_cells = ([Cell(row.line, row.cells[k]) for row in complete] for k in columns)
-        times, dated = to_times(time_cells, dayfirst, time_format)
+        times, dated = to_times(time_cells, table.names[columns[0]], dayfirst, time_format)
         values = to_values(value_cells, label(table, columns[1]), percent, bounded)
         numbers = value_cells if dated else time_cells + value_cells
         check_separators(numbers, decimal, "," if table.delimiter == ";" else ".")

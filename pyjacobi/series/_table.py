@@ -14,7 +14,8 @@ from ._numbers import is_number
 
 _DELIMITERS = "\t;,|"  # in order of preference: a comma may be a decimal mark
 _UNIT = re.compile(r"|%|percent|-|\(.*\)|\[.*\]", re.I)
-_NOTE = re.compile(r"#(?!n/?a$).|(sources?|notes?) ?:|copyright\b|\u00a9", re.I)
+# A spreadsheet's error, such as #DIV/0! or #####, is a cell and not a comment.
+_NOTE = re.compile(r"#(?!n/?a$|[a-z/0]+[!?]$|#+$).|(sources?|notes?) ?:|copyright\b|\u00a9", re.I)
 _LOOK_AHEAD = 300  # rows
 
 
@@ -80,8 +81,9 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
             cells = [tidy(cell) for cell in raw]
             if strict and any(_swallows_rows(cell, delimiter) for cell in raw):
                 raise ValueError(f"line {line}: a quote is not closed")
-            if any(cells) and not _NOTE.match(cells[0]):
-                yield Row(line, cells)
+            row = Row(line, cells)
+            if any(cells) and (not _NOTE.match(cells[0]) or _holds_data(row, 2)):
+                yield row
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
