@@ -49,7 +49,7 @@ kernels = static_library(
     'montecarlo/blocks.f90', 'montecarlo/cohort.f90', 'montecarlo/schedule.f90', 'montecarlo/simulation.f90',
     'montecarlo/tally.f90', 'montecarlo/thresholds.f90', 'montecarlo/value_table.f90',
     'spectral/basis.f90', 'spectral/field.f90', 'spectral/march.f90', 'spectral/mesh.f90', 'spectral/problem.f90',
-    'spectral/spectral.f90', 'spectral/stage_system.f90',
+    'spectral/marcher.f90', 'spectral/spectral.f90', 'spectral/stage_system.f90', 'spectral/step_error.f90',
     'fit/moments.f90',
     'passage/backward.f90', 'passage/curve.f90', 'passage/feller.f90', 'passage/forward.f90', 'passage/passage.f90',
   ),

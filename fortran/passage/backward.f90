@@ -6,7 +6,8 @@ module pj_backward
   use pj_process, only: jacobi_process, end_exponent, lower_side, upper_side
   use pj_problem, only: diffusion_problem, new_problem, logit
   use pj_mesh, only: coarse_edges, mesh_value
-  use pj_march, only: marcher, start_march, advance, finished
+  use pj_marcher, only: marcher
+  use pj_march, only: start_march, advance, finished
   implicit none
   private
   public :: solve_backward, shortest_time, cut_for

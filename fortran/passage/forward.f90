@@ -12,7 +12,9 @@ module pj_forward
   use pj_basis, only: basis, lobatto_basis, interpolation, inverse
   use pj_problem, only: diffusion_problem, new_problem, logit, logistic
   use pj_mesh, only: coarse_edges, node_offsets
-  use pj_march, only: marcher, start_march, advance, finished, outflow
+  use pj_marcher, only: marcher
+  use pj_march, only: start_march, advance, finished
+  use pj_step_error, only: outflow
   use pj_backward, only: shortest_time, cut_for
   use pj_curve, only: curve, new_curve, bernstein_matrix, add_piece, trim_curve, survival_series
   implicit none

@@ -6,7 +6,7 @@ module pj_field
   use pj_basis, only: chebyshev_values
   use pj_mesh, only: most_degree
   use pj_stage_system, only: most_stages
-  use pj_march, only: marcher
+  use pj_marcher, only: marcher
   implicit none
   private
   public :: append_step, trim_field, field_value

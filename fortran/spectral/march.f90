@@ -1,42 +1,24 @@
 !> Marches a diffusion_problem in time, adapting steps and elements so that the polynomial of every
-!> element and step meets a tolerance throughout. Errors are read off the last Chebyshev coefficients.
+!> element and step meets a tolerance throughout.
 module pj_march
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, checkpoint, monitor_size
-  use pj_dispatch, only: kernel_set, choose_kernels
-  use pj_basis, only: basis, lobatto_basis, radau_basis
+  use pj_dispatch, only: choose_kernels
+  use pj_basis, only: lobatto_basis, radau_basis
   use pj_problem, only: diffusion_problem, stops_of, is_shock
   use pj_mesh, only: element, new_mesh, adapt, most_degree
-  use pj_stage_system, only: stage_data, stage_data_of, newton_iteration, most_stages
+  use pj_stage_system, only: stage_data_of, newton_iteration
+  use pj_marcher, only: marcher
+  use pj_step_error, only: relaxation, estimate_errors, error_weight
   implicit none
   private
-  public :: start_march, advance, finished, outflow
+  public :: start_march, advance, finished
 
   ! The orders that are cheapest for each range of tolerances. Each product is a multiple of the dense kernel's tile.
   real(dp), parameter :: level_below(3) = [1.0e-4_dp, 5.0e-7_dp, 5.0e-10_dp]
   integer, parameter :: level_stages(4) = [4, 5, 6, 7], level_degree(4) = [8, 8, 12, 16]
-  real(dp), parameter :: fading = 1.5_dp  !< an error made at time t in a window has shrunk by (t/window)^fading at its end
   integer, parameter :: most_elements = 1000
   integer, parameter :: most_attempts = 20000  !< between two stops
-
-  type, public :: marcher
-    type(diffusion_problem) :: problem
-    type(basis) :: space, time
-    type(kernel_set) :: kernels
-    type(element), allocatable :: mesh(:)
-    real(dp) :: tol = 0
-    integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved
-    ! The step last taken, from t - h to t.
-    real(dp) :: t = 0, h = 0
-    type(stage_data) :: stage
-    real(dp), allocatable :: change(:, :, :)        !< (0:degree, stages, elements): stages minus the start
-    real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 0:stages, elements): Chebyshev in s and t
-    real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
-    ! The controller's memory.
-    real(dp), allocatable :: stops(:), storage(:)
-    integer :: next_stop = 1, attempts = 0
-    real(dp) :: next_h = 0, last_stop = 0, last_shock = 0, time_error = 0, inherited = 0
-  end type marcher
 
 contains
 
@@ -135,20 +117,6 @@ contains
     splittable = part%right - part%left > 64*spacing(max(abs(part%left), abs(part%right), 1.0e-6_dp))
   end function splittable
 
-  !> The factor on the tolerance of a step that ends at this time: see diffusion_problem.
-  pure real(dp) function relaxation(m, arrival)
-    type(marcher), intent(in) :: m
-    real(dp), intent(in) :: arrival
-
-    associate (p => m%problem)
-      relaxation = max(1.0_dp, min(p%start_window, (p%finish - p%start)/2)/(arrival - p%start))
-      if (m%last_shock > p%start) then
-        relaxation = max(relaxation, min(p%jump_window, (p%finish - m%last_shock)/2)/(arrival - m%last_shock))
-      end if
-    end associate
-    relaxation = min(relaxation, 1.0e12_dp)**fading
-  end function relaxation
-
   !> Split the elements whose error is on course to pass the tolerance, and merge the idle ones.
   pure subroutine anticipate(m)
     type(marcher), intent(inout) :: m
@@ -165,7 +133,6 @@ contains
     logical, intent(out) :: solved
     real(dp) :: update, previous, enough
     integer :: n, s, e, k, iteration
-    logical :: singular
 
     n = m%space%degree
     s = m%time%degree
@@ -182,111 +149,37 @@ contains
     m%stage = stage_data_of(m%problem, m%time, m%t, h)
     enough = min(0.03_dp*allowed, 1.0e-3_dp*m%problem%feedback%kappa)
     previous = 0
-    solved = .false.
     do iteration = 1, 12
-      m%budget = m%budget - size(m%mesh)
-      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
-      if (singular) return
-      solved = .not. m%problem%feedback%active .or. update <= enough
-      if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
-      if (solved .or. (iteration > 4 .and. update > previous)) return
+      call iterate(m, update, solved)
+      if (.not. solved) exit
+      if (.not. m%problem%feedback%active .or. update <= enough) return
+      if (update < 0.1_dp*previous) then
+        if (update*(update/previous)**1.5_dp <= enough) return
+      end if
+      if (iteration > 4 .and. update > previous) exit
       previous = update
+    end do
+    solved = .false.
+    if (allowed <= 100*m%tol) return
+    ! Just after a jump no step is short enough for Newton's iteration. Freezing omega gives a bounded answer,
+    ! which will do if the whole change is within the relaxed tolerance.
+    m%change = 0
+    call iterate(m, update, solved)
+    do e = 1, size(m%mesh)
+      solved = solved .and. maxval(abs(m%change(:, :, e)))*error_weight(m, m%mesh(e), h, allowed/m%tol) <= allowed
     end do
   end subroutine solve_step
 
-  !> Sets the Chebyshev coefficients and each element's error in s; returns the largest error in t.
-  pure subroutine estimate_errors(m, h, allowed, time_error)
+  subroutine iterate(m, update, solved)
     type(marcher), intent(inout) :: m
-    real(dp), intent(in) :: h, allowed
-    real(dp), intent(out) :: time_error
-    real(dp) :: in_space(0:most_degree, 0:most_stages), last, before, first(0:most_degree)
-    integer :: n, s, e, j, k
+    real(dp), intent(out) :: update
+    logical, intent(out) :: solved
+    logical :: singular
 
-    n = m%space%degree
-    s = m%time%degree
-    time_error = 0
-    do e = 1, size(m%mesh)
-      associate (part => m%mesh(e), c => m%coefficients)
-        in_space = 0
-        first(:n) = part%v(:n) - part%v(0)
-        do j = 0, n
-          in_space(:n, 0) = in_space(:n, 0) + m%space%to_chebyshev(:, j)*first(j)
-          do k = 1, s
-            in_space(:n, k) = in_space(:n, k) + m%space%to_chebyshev(:, j)*m%change(j, k, e)
-          end do
-        end do
-        c(:, :, e) = 0
-        do j = 0, s
-          do k = 1, s
-            c(:, j, e) = c(:, j, e) + m%time%to_chebyshev(j, k)*in_space(:n, k)
-          end do
-        end do
-        c(:, 0, e) = c(:, 0, e) + in_space(:n, 0)
-        c(0, 0, e) = c(0, 0, e) + part%v(0)
-        part%weight = error_weight(m, part, h, allowed/m%tol)
-        last = 0
-        before = 0
-        do k = 1, s
-          last = max(last, sum(abs(in_space(n - 1:n, k) + in_space(n - 1:n, 0))))
-          before = max(before, sum(abs(in_space(n - 3:n - 2, k) + in_space(n - 3:n - 2, 0))))
-        end do
-        ! Where coefficients fall slowly, as in the tail of a front, the last ones understate the error.
-        part%error = part%weight*last*min(16*decay(last, before), 5.0_dp)/allowed
-        if (m%problem%steady) cycle
-        last = sum(abs(c(:, s, e)))
-        time_error = max(time_error, part%weight*2*last*decay(last, sum(abs(c(:, s - 1, e)))))
-      end associate
-    end do
-  end subroutine estimate_errors
-
-  pure real(dp) function error_weight(m, part, h, relaxed) result(weight)
-    type(marcher), intent(in) :: m
-    type(element), intent(in) :: part
-    real(dp), intent(in) :: h, relaxed  !< the step, and its factor on the tolerance
-    real(dp) :: lifetime, window, reach, left, smoothing, swept
-
-    associate (p => m%problem)
-      weight = 1
-      if (p%density) then
-        ! By an attainable end the density, however little mass it has, sets the flux.
-        weight = min(1.0_dp, maxval(part%mass)*(part%right - part%left) &
-                     + (m%t + h)*maxval(outflow(m, merge(1, 2, part%left + part%right < 0))))
-      else if (relaxed > 1) then
-        ! Only errors in a thin layer die out within the window, so elements further in get less of the relaxation.
-        reach = min(minval([part%right - p%ends(1), p%ends(2) - part%left], p%fixed), 1.0_dp)
-        lifetime = maxval(part%mass)*reach**2/p%process%c**2*m%stage%pace(1)*h/2
-        window = merge(p%start_window, p%jump_window, m%t < p%start + p%start_window)
-        weight = max(1.0_dp, relaxed*min(lifetime/window, 1.0_dp)**fading)
-      end if
-      if (p%final_only) then
-        ! By the finish, diffusion has spread the paths that meet this element over a width of `smoothing`.
-        left = min(max(p%finish - (m%t + h), 0.0_dp), 1/(p%process%a + p%process%c**2))
-        smoothing = p%process%c*sqrt(maxval(part%mass)*left) + p%process%c**2*left
-        swept = maxval(part%mass)*(part%right - part%left) &
-                + (m%t + h - m%last_stop)*(maxval(abs(m%stage%b)) + p%process%a + p%process%c**2)
-        if (3*swept < smoothing) weight = min(weight, relaxed*3*swept/smoothing)
-      end if
-    end associate
-  end function error_weight
-
-  !> For a density, the rate at which an end of (0, 1) absorbs it: minus the exponent of the adjoint problem.
-  pure function outflow(m, side)
-    type(marcher), intent(in) :: m
-    integer, intent(in) :: side
-    real(dp) :: outflow(m%time%degree)
-
-    associate (p => m%problem%process, b => m%stage%b(:m%time%degree))
-      outflow = max(merge(b, p%a - b, side == 1) - p%c**2/2, 0.0_dp)
-    end associate
-    if (m%problem%fixed(side)) outflow = 0
-  end function outflow
-
-  !> The ratio by which coefficients are trusted to go on falling.
-  pure real(dp) function decay(last, before)
-    real(dp), intent(in) :: last, before
-
-    decay = max(last/max(before, last, tiny(last)), 0.03_dp)
-  end function decay
+    m%budget = m%budget - size(m%mesh)
+    call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
+    solved = .not. singular
+  end subroutine iterate
 
   pure subroutine accept(m, arrival, h, allowed, time_error)
     type(marcher), intent(inout) :: m

@@ -7,7 +7,8 @@ module pj_spectral
   use pj_tourism, only: tourism_model, rho, above_rho, source, speed, value_bounds
   use pj_problem, only: diffusion_problem, new_problem, logit
   use pj_mesh, only: coarse_edges
-  use pj_march, only: marcher, start_march, advance, finished
+  use pj_marcher, only: marcher
+  use pj_march, only: start_march, advance, finished
   use pj_field, only: field, append_step, trim_field, field_value
   implicit none
   private

@@ -1,0 +1,30 @@
+!> The state of a march in time: the problem, the solution so far, and the step last taken.
+module pj_marcher
+  use pj_kinds, only: dp, i8
+  use pj_dispatch, only: kernel_set
+  use pj_basis, only: basis
+  use pj_problem, only: diffusion_problem
+  use pj_mesh, only: element
+  use pj_stage_system, only: stage_data
+  implicit none
+  private
+
+  type, public :: marcher
+    type(diffusion_problem) :: problem
+    type(basis) :: space, time
+    type(kernel_set) :: kernels
+    type(element), allocatable :: mesh(:)
+    real(dp) :: tol = 0
+    integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved
+    ! The step last taken, from t - h to t.
+    real(dp) :: t = 0, h = 0
+    type(stage_data) :: stage
+    real(dp), allocatable :: change(:, :, :)        !< (0:degree, stages, elements): stages minus the start
+    real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 0:stages, elements): Chebyshev in s and t
+    real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
+    ! The controller's memory.
+    real(dp), allocatable :: stops(:), storage(:)
+    integer :: next_stop = 1, attempts = 0
+    real(dp) :: next_h = 0, last_stop = 0, last_shock = 0, time_error = 0, inherited = 0
+  end type marcher
+end module pj_marcher
