@@ -47,7 +47,7 @@ kernels = static_library(
     'common/sorted.f90', 'common/status.f90', 'common/tourism.f90',
     'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
     'montecarlo/blocks.f90', 'montecarlo/cohort.f90', 'montecarlo/schedule.f90', 'montecarlo/simulation.f90',
-    'montecarlo/tally.f90', 'montecarlo/thresholds.f90', 'montecarlo/value_table.f90',
+    'montecarlo/mean_field.f90', 'montecarlo/tally.f90', 'montecarlo/thresholds.f90', 'montecarlo/value_table.f90',
     'spectral/basis.f90', 'spectral/field.f90', 'spectral/march.f90', 'spectral/mesh.f90', 'spectral/problem.f90',
     'spectral/marcher.f90', 'spectral/spectral.f90', 'spectral/stage_system.f90', 'spectral/step_error.f90',
     'fit/moments.f90',

@@ -1,6 +1,7 @@
 """Monte Carlo estimates for the tourism model and for any Jacobi process."""
 
 import secrets
+import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import count_option, instance, integer, option, vector, word
+from ._arguments import count_option, instance, integer, option, resolved, vector, word
 from ._blocks import Job, Layout, resolve
 from ._estimate import Estimate, SamplePaths
 from ._extension import core
@@ -107,7 +108,8 @@ def simulate(
     table = np.zeros((0, 0))
     process = _NOTHING
     if isinstance(model, TourismModel) and model.feedback is not None:
-        series, table = _mean_field(model, payoff, settings["discount"], solution, layout, progress)
+        solution = _steering(model, payoff, settings["discount"], solution, progress)
+        series, table = _steering_payoff(solution, payoff), _value_table(solution, layout)
     elif solution is not None:
         raise ValueError("solution applies only to a mean-field model")
     elif isinstance(model, TourismModel):
@@ -124,7 +126,7 @@ def simulate(
     summary = np.zeros(5)
     plain(core.sampling.summarise, outcome.tallies, summary)
     mean, stderr, hits_lower, hits_upper, steps = summary.tolist()
-    return Estimate(
+    estimate = Estimate(
         mean=float(np.clip(mean, *outcome.bounds)),
         stderr=stderr,
         paths=paths,
@@ -139,29 +141,47 @@ def simulate(
         samples=samples,
         _bounds=outcome.bounds,
     )
+    if solution is not None and resolved(settings["dt"]) is None:
+        _check_consistency(estimate, solution, settings["x"], settings["z"])
+    return estimate
 
 
-def _mean_field(
-    model: TourismModel,
-    payoff: Payoff | None,
-    discount: float,
-    solution: Solution | None,
-    layout: Layout,
-    progress: bool | None,
-) -> tuple[Piecewise, Floats]:
-    """The payoff, and the table of V that steers the paths."""
-    x, z = np.empty(layout.table_x), np.empty(layout.table_z)
-    plain(core.sampling.value_axes, packed(model), x, z)
+def _steering(
+    model: TourismModel, payoff: Payoff | None, discount: float, solution: Solution | None, progress: bool | None
+) -> Solution:
     if solution is None:
-        solution = solve(model, "f1" if payoff is None else payoff, discount, progress=progress)
-        return solution._payoff, np.asfortranarray(solution(x[:, None], z))
+        return solve(model, "f1" if payoff is None else payoff, discount, progress=progress)
     if instance("solution", solution, Solution).model != model or solution.discount != discount:
         raise ValueError("solution was solved for another model or discount")
-    series = solution._payoff if payoff is None else payoff_series(model, payoff, _FIT_TOLERANCE)
-    nodes = solution.z[solution.z > model.rho + 1e-12]
+    return solution
+
+
+def _steering_payoff(solution: Solution, payoff: Payoff | None) -> Piecewise:
+    if payoff is None:
+        return solution._payoff
+    series = payoff_series(solution.model, payoff, _FIT_TOLERANCE)
+    nodes = solution.z[solution.z > solution.model.rho + 1e-12]
     if not np.allclose(series(nodes), solution._payoff(nodes), rtol=1e-6, atol=1e-6):
         raise ValueError("solution was solved for another payoff")
-    return series, np.asfortranarray(solution(x[:, None], z))
+    return series
+
+
+def _value_table(solution: Solution, layout: Layout) -> Floats:
+    x, z = np.empty(layout.table_x), np.empty(layout.table_z)
+    plain(core.sampling.value_axes, packed(solution.model), x, z)
+    return np.asfortranarray(solution(x[:, None], z))
+
+
+def _check_consistency(estimate: Estimate, solution: Solution, x: float, z: float) -> None:
+    """Paths that follow a converged V must give V back."""
+    low, high = estimate.interval(1 - 1e-7)
+    if solution.error is not None and not low - solution.error <= solution(x, z) <= high + solution.error:
+        warnings.warn(
+            f"the estimate {estimate.mean:.5g} disagrees with the V = {solution(x, z):.5g} that steers the paths; "
+            "their table of V is probably too coarse for this feedback and payoff, so prefer the solver's value",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def _plan_samples(

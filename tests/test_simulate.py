@@ -149,3 +149,17 @@ def test_sample_paths_stay_where_they_hit_and_leave_the_estimate_alone(model):
     assert ((samples.x == 1) == (samples.t >= samples.hit_times[:, None])).all()
     assert np.isfinite(samples.hit_times).any()
     assert (np.diff(samples.z) <= 0).all()
+
+
+@pytest.mark.heavy
+def test_paths_resolve_feedback_that_acts_only_beside_the_boundary():
+    model = pj.TourismModel(R=3, feedback=pj.TanhFeedback(0.1, 0.5))
+    estimate = pj.simulate(model, 0.9, paths=20_000, seed=1)
+    assert estimate.mean == pytest.approx(pj.solve(model)(0.9, 1), abs=4 * estimate.stderr)
+
+
+@pytest.mark.heavy
+def test_paths_that_do_not_give_v_back_say_so():
+    model = pj.TourismModel(feedback=pj.TanhFeedback(0.1, 0.5))
+    with pytest.warns(RuntimeWarning, match="disagrees with the V"):
+        pj.simulate(model, 0.6, payoff=lambda z: z > 0.7, paths=2000, seed=1)

@@ -110,3 +110,19 @@ def test_arguments_broadcast():
     assert isinstance(solution(0.1, 1), float)
     assert solution([[0.1], [0.2]], [0.5, 0.7, 1]).shape == (2, 3)
     assert solution.values[20, 200] == solution(solution.x[20], solution.z[200])
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("feedback", [pj.TanhFeedback(0.05), pj.TanhFeedback(0.1, 0.5)])
+def test_mean_field_with_a_jump_in_the_payoff(feedback):
+    model = pj.TourismModel(feedback=feedback)
+    solution = pj.solve(model, lambda z: z > 0.7, tol=1e-6)
+    coarse, fine = (pj.solve(model, lambda z: z > 0.7, method="filtered", n=n, stride=80)(0.6, 1) for n in (400, 1600))
+    assert abs(fine - solution(0.6, 1)) < min(0.01, 0.6 * abs(coarse - solution(0.6, 1)))
+
+
+@pytest.mark.heavy
+def test_a_shock_in_the_mean_field_is_refused():
+    """Where V falls with z, its low values overtake the high ones, and V(0, z) jumps."""
+    with pytest.raises(pj.ConvergenceError, match="filtered"):
+        pj.solve(pj.TourismModel(feedback=pj.TanhFeedback(0.5, 0.5)), lambda z: np.sin(20 * z))

@@ -5,7 +5,7 @@ module pj_feedback
   use pj_checks, only: need_range
   implicit none
   private
-  public :: check_feedback, omega, omega_with_slope
+  public :: check_feedback, omega, omega_with_slope, omega_integral
 
   type, public :: tanh_feedback
     logical :: active = .false.  !< false is the linear model, omega = 1
@@ -46,4 +46,21 @@ contains
 
     call omega_with_slope(feedback, value, omega, slope)
   end function omega
+
+  !> The integral of omega from value to value + change, accurate for a small change too.
+  elemental real(dp) function omega_integral(feedback, value, change) result(integral)
+    type(tanh_feedback), intent(in) :: feedback
+    real(dp), intent(in) :: value, change
+    real(dp) :: u(2), growth
+
+    u = 2*[value - feedback%center, (value - feedback%center) + change]/feedback%kappa
+    if (abs(change) < feedback%kappa/4) then
+      ! log(1 + omega (exp(2 change/kappa) - 1))
+      growth = omega(feedback, value)*2*sinh(change/feedback%kappa)*exp(change/feedback%kappa)
+      integral = feedback%kappa*atanh(growth/(2 + growth))
+    else
+      u = max(u, 0.0_dp) + 2*atanh(1/(1 + 2*exp(min(abs(u), 230.0_dp))))  ! log(1 + exp(u))
+      integral = feedback%kappa*(u(2) - u(1))/2
+    end if
+  end function omega_integral
 end module pj_feedback

@@ -3,14 +3,15 @@
 module pj_cohort
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
+  use pj_checks, only: given
   use pj_piecewise, only: value_in
-  use pj_process, only: no_side
+  use pj_process, only: no_side, lower_side, upper_side
   use pj_tourism, only: source, rho, z_after
   use pj_xoshiro, only: lanes
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, hits_slot, steps_slot, add_paths
-  use pj_thresholds, only: step_report, advance_euler, advance_bessel, angle_of, position_of, from_upper
-  use pj_value_table, only: feedback_speed
+  use pj_thresholds, only: step_report, advance_euler, advance_bessel, angle_of, position_of
+  use pj_mean_field, only: move_z, choose_steps
   use pj_simulation, only: simulation, score
   implicit none
   private
@@ -31,6 +32,7 @@ module pj_cohort
     integer(i8) :: path(cohort_size)
     real(dp) :: state(cohort_size)    !< x for Euler, the angle for Bessel
     real(dp) :: z(cohort_size), falling(cohort_size)  !< mean field only: Z and -dZ/dt
+    real(dp) :: time(cohort_size)     !< of paths that have their own clock
   end type cohort
 
 contains
@@ -61,7 +63,15 @@ contains
         call retire(run, group, k, run%start_side, 0.0_dp, tally, record)
       end do
     end if
-    if (run%model%feedback%active) call read_feedback(run, group, group%z, group%falling)
+    group%time = 0
+    if (run%model%feedback%active) then
+      call move_z(run, group%euler, group%n, group%state, group%time, group%z, group%falling)
+      do while (.not. (given(run%options%dt) .or. size(run%times) > 0 .or. size(run%plan%steps) == 0))
+        if (group%n == 0 .or. failed(status)) return
+        call take_own_steps(run, streams, group, tally, record, status)
+        call checkpoint(monitor, status)
+      end do
+    end if
     call sample(run, group, 0.0_dp, record)
     do k = 1, size(run%plan%steps)
       dt = (run%plan%edges(k) - run%plan%edges(k - 1))/run%plan%steps(k)
@@ -72,10 +82,7 @@ contains
       end do
       call sample(run, group, run%plan%edges(k), record)
     end do
-    if (run%must_finish .and. group%n > 0) then
-      call fail(status, not_converged, "the feedback all but stops Z: paths were still above rho at time " &
-                //trim(text(run%plan%edges(size(run%plan%steps)))))
-    end if
+    if (group%n > 0) call check_stall(run, status)
     call add_paths(tally, group%n, 0.0_dp)
   end subroutine run_cohort
 
@@ -88,7 +95,7 @@ contains
     real(dp), intent(inout) :: tally(tally_size)
     type(path_record), intent(in) :: record
     type(step_report) :: report
-    real(dp) :: b(cohort_size), lead
+    real(dp) :: b(cohort_size), elapsed(cohort_size), lead, level
     integer :: n, i
 
     n = group%n
@@ -104,52 +111,63 @@ contains
       call advance_bessel(run%kernels, streams, run%process, run%fineness, n, b, dt, group%state, report)
     end if
     tally(steps_slot) = tally(steps_slot) + report%steps
-    if (run%model%feedback%active) call move_z(run, group, dt, report)
+    if (run%model%feedback%active) then
+      elapsed(:n) = dt
+      if (report%hits > 0) elapsed(:n) = dt*min(report%hit_at(:n), 1.0_dp)
+      call move_z(run, group%euler, n, group%state, elapsed, group%z, group%falling)
+    end if
     if (report%hits > 0) then
       do i = n, 1, -1
         if (report%side(i) /= no_side) call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
       end do
     end if
     if (.not. run%model%feedback%active .or. size(run%times) > 0) return
-    lead = rho(run%model)
+    level = rho(run%model)
     do i = group%n, 1, -1
-      if (group%z(i) <= lead) call retire(run, group, i, no_side, t, tally, record)
+      if (group%z(i) <= level) call retire(run, group, i, no_side, t, tally, record)
     end do
   end subroutine take_step
 
-  !> Z of (24): Euler's rule with the Euler scheme, Heun's with the Bessel scheme.
-  pure subroutine move_z(run, group, dt, report)
+  !> A Bessel step of the mean field in which each path has a clock and a step of its own.
+  subroutine take_own_steps(run, streams, group, tally, record, status)
     type(simulation), intent(in) :: run
+    integer(i8), intent(inout) :: streams(lanes, 4)
     type(cohort), intent(inout) :: group
-    real(dp), intent(in) :: dt
-    type(step_report), intent(in) :: report
-    real(dp) :: elapsed(cohort_size), predicted(cohort_size), later(cohort_size)
-    integer :: n
+    real(dp), intent(inout) :: tally(tally_size)
+    type(path_record), intent(in) :: record
+    type(outcome), intent(inout) :: status
+    real(dp) :: dt(cohort_size), b(cohort_size), hit_at(cohort_size), level, horizon
+    integer :: n, i, hits
 
     n = group%n
-    elapsed(:n) = dt
-    if (report%hits > 0) then
-      where (report%side(:n) /= no_side) elapsed(:n) = dt*report%hit_at(:n)
-    end if
-    predicted(:n) = max(group%z(:n) - elapsed(:n)*group%falling(:n), 0.0_dp)
-    call read_feedback(run, group, predicted, later)
-    if (.not. group%euler) predicted(:n) = max(group%z(:n) - elapsed(:n)*(group%falling(:n) + later(:n))/2, 0.0_dp)
-    group%z(:n) = predicted(:n)
-    group%falling(:n) = later(:n)
-  end subroutine move_z
+    call choose_steps(run, n, group%time, group%state, group%z, group%falling, dt)
+    b(:n) = source(run%model, max(group%z(:n) - dt(:n)/2*group%falling(:n), 0.0_dp))
+    call run%kernels%bessel(streams, n, run%process%a, run%process%c, b, dt, group%state, hit_at, hits)
+    tally(steps_slot) = tally(steps_slot) + n
+    dt(:n) = dt(:n)*min(hit_at(:n), 1.0_dp)
+    group%time(:n) = group%time(:n) + dt(:n)
+    call move_z(run, .false., n, group%state, dt, group%z, group%falling)
+    level = rho(run%model)
+    horizon = run%plan%edges(size(run%plan%steps))
+    do i = n, 1, -1
+      if (hit_at(i) <= 1) then
+        call retire(run, group, i, merge(upper_side, lower_side, group%state(i) > 0), (group%time(i)), tally, record)
+      else if (group%z(i) <= level .or. group%time(i) >= horizon) then
+        if (group%z(i) > level) call check_stall(run, status)
+        call retire(run, group, i, no_side, 0.0_dp, tally, record)
+      end if
+    end do
+  end subroutine take_own_steps
 
-  pure subroutine read_feedback(run, group, z, falling)
+  !> For a path that has outlived the plan.
+  pure subroutine check_stall(run, status)
     type(simulation), intent(in) :: run
-    type(cohort), intent(in) :: group
-    real(dp), intent(in) :: z(cohort_size)
-    real(dp), intent(inout) :: falling(cohort_size)
-    real(dp) :: angle(cohort_size)
+    type(outcome), intent(inout) :: status
 
-    angle(:group%n) = group%state(:group%n)
-    if (group%euler) angle(:group%n) = angle_of(angle(:group%n))
-    angle(:group%n) = from_upper(angle(:group%n))
-    call feedback_speed(run%model, run%table, group%n, angle, z, falling)
-  end subroutine read_feedback
+    if (.not. run%must_finish) return
+    call fail(status, not_converged, "the feedback all but stops Z: paths were still above rho at time " &
+              //trim(text(run%plan%edges(size(run%plan%steps)))))
+  end subroutine check_stall
 
   subroutine retire(run, group, i, side, time, tally, record)
     type(simulation), intent(in) :: run
@@ -175,6 +193,7 @@ contains
     group%state(i) = group%state(group%n)
     group%z(i) = group%z(group%n)
     group%falling(i) = group%falling(group%n)
+    group%time(i) = group%time(group%n)
     group%n = group%n - 1
   end subroutine retire
 

@@ -9,7 +9,7 @@ module pj_march
   use pj_mesh, only: element, new_mesh, adapt, most_degree
   use pj_stage_system, only: stage_data_of, newton_iteration
   use pj_marcher, only: marcher
-  use pj_step_error, only: relaxation, estimate_errors, error_weight
+  use pj_step_error, only: relaxation, estimate_errors
   implicit none
   private
   public :: start_march, advance, finished
@@ -58,7 +58,7 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     real(dp) :: h, arrival, allowed, time_error, shortest, remaining, exponent, factor
-    integer :: rejections
+    integer :: rejections, stalls
     logical :: solved, refine, shorten
 
     if (m%h > 0) call anticipate(m)
@@ -66,6 +66,7 @@ contains
     shortest = max(8*spacing(m%t), 1.0e-100_dp)
     exponent = 1.0_dp/(m%time%degree + 1)
     rejections = 0
+    stalls = 0
     h = m%next_h
     do
       m%attempts = m%attempts + 1
@@ -96,6 +97,10 @@ contains
         rejections = rejections + 1
       else if (h > 1.1_dp*shortest .and. .not. m%problem%steady) then
         h = h/4
+      else if (stalls < 7 .and. .not. m%problem%steady) then
+        ! A front that starts inside a wide element can defeat the iteration however short the step.
+        stalls = stalls + 1
+        call adapt(m%space, m%mesh, m%mesh%right - m%mesh%left > maxval(m%mesh%right - m%mesh%left)/2, 0.0_dp)
       else
         call fail(status, not_converged, "the equations of a step could not be solved")
       end if
@@ -133,6 +138,7 @@ contains
     logical, intent(out) :: solved
     real(dp) :: update, previous, enough
     integer :: n, s, e, k, iteration
+    logical :: singular, patient
 
     n = m%space%degree
     s = m%time%degree
@@ -149,37 +155,20 @@ contains
     m%stage = stage_data_of(m%problem, m%time, m%t, h)
     enough = min(0.03_dp*allowed, 1.0e-3_dp*m%problem%feedback%kappa)
     previous = 0
-    do iteration = 1, 12
-      call iterate(m, update, solved)
-      if (.not. solved) exit
-      if (.not. m%problem%feedback%active .or. update <= enough) return
-      if (update < 0.1_dp*previous) then
-        if (update*(update/previous)**1.5_dp <= enough) return
-      end if
-      if (iteration > 4 .and. update > previous) exit
+    solved = .false.
+    ! Just after a jump a shorter step is no easier, so the iteration is given longer.
+    patient = m%last_shock > m%problem%start .and. m%t - m%last_shock < m%problem%jump_window/10
+    m%stage%conservative = patient
+    do iteration = 1, merge(60, 12, patient)
+      m%budget = m%budget - size(m%mesh)
+      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
+      if (singular) return
+      solved = .not. m%problem%feedback%active .or. update <= enough
+      if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
+      if (solved .or. (iteration > 4 .and. update > previous .and. .not. patient)) return
       previous = update
     end do
-    solved = .false.
-    if (allowed <= 100*m%tol) return
-    ! Just after a jump no step is short enough for Newton's iteration. Freezing omega gives a bounded answer,
-    ! which will do if the whole change is within the relaxed tolerance.
-    m%change = 0
-    call iterate(m, update, solved)
-    do e = 1, size(m%mesh)
-      solved = solved .and. maxval(abs(m%change(:, :, e)))*error_weight(m, m%mesh(e), h, allowed/m%tol) <= allowed
-    end do
   end subroutine solve_step
-
-  subroutine iterate(m, update, solved)
-    type(marcher), intent(inout) :: m
-    real(dp), intent(out) :: update
-    logical, intent(out) :: solved
-    logical :: singular
-
-    m%budget = m%budget - size(m%mesh)
-    call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
-    solved = .not. singular
-  end subroutine iterate
 
   pure subroutine accept(m, arrival, h, allowed, time_error)
     type(marcher), intent(inout) :: m

@@ -8,7 +8,7 @@ module pj_stage_system
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
   use pj_piecewise, only: value_in
-  use pj_feedback, only: omega_with_slope
+  use pj_feedback, only: omega_with_slope, omega_integral
   use pj_process, only: end_exponent, lower_side, upper_side
   use pj_dispatch, only: kernel_set, tile, largest_order
   use pj_basis, only: basis
@@ -26,6 +26,9 @@ module pj_stage_system
     real(dp) :: pace(most_stages) = 0          !< speed over half the step
     real(dp) :: boundary(most_stages, 2) = 0   !< f, by side
     real(dp) :: leak(most_stages, 2) = 0       !< (c^2/2) max(alpha, 0), by side
+    !> Take omega(V) V_t as the derivative of omega's integral. That is monotone in V, so Newton's iteration
+    !> converges even across a jump; but V's own coefficients then understate the error of the step.
+    logical :: conservative = .false.
   end type stage_data
 
 contains
@@ -126,15 +129,21 @@ contains
     integer, intent(in) :: order
     real(dp), intent(out) :: a(order, order)
     real(dp) :: shifted(0:most_degree), row(0:most_degree)
-    real(dp) :: half, diffusion, drift, share, flux, value, rate, weight, slope, inertia, residual
+    real(dp), dimension(0:most_degree, most_stages) :: gain, weight, slope
+    real(dp) :: half, diffusion, drift, share, flux, rate, inertia, residual
     integer :: n, s, i, j, k, q
 
     n = space%degree
     s = time%degree
     half = (part%right - part%left)/2
     diffusion = problem%process%c**2/2
-    weight = 1
-    slope = 0
+    gain(:n, :s) = change
+    weight(:n, :s) = 1
+    slope(:n, :s) = 0
+    do k = 1, merge(s, 0, problem%feedback%active)
+      call omega_with_slope(problem%feedback, part%v(:n) + change(:, k), weight(:n, k), slope(:n, k))
+      if (stage%conservative) gain(:n, k) = omega_integral(problem%feedback, part%v(:n), change(:, k))
+    end do
     a = 0
     do k = 1, s
       ! Derivatives act on differences, so that a constant has none even after rounding.
@@ -149,16 +158,16 @@ contains
           flux = space%nodes(i)*diffusion/(space%weights(0)*half**2)
         end if
         row(:n) = (flux - share*drift/half)*space%slope(:, i) - (share*diffusion/half**2)*space%bend(:, i)
-        value = part%v(i) + change(i, k)
-        rate = stage%pace(k)*sum(time%slope(1:, k)*change(i, :))
-        if (problem%feedback%active) call omega_with_slope(problem%feedback, value, weight, slope)
         inertia = share*part%mass(i)
-        residual = sum(row(:n)*shifted(:n)) + inertia*(weight*rate + problem%discount*value)
-        row(i) = row(i) + inertia*(problem%discount + slope*rate)
+        rate = stage%pace(k)*sum(time%slope(1:, k)*gain(i, :s))
+        residual = sum(row(:n)*shifted(:n)) + inertia*(merge(1.0_dp, weight(i, k), stage%conservative)*rate &
+                                                       + problem%discount*(part%v(i) + change(i, k)))
+        row(i) = row(i) + inertia*(problem%discount + merge(0.0_dp, slope(i, k)*rate, stage%conservative))
         a((k - 1)*n + 1:k*n, q) = row(:n - 1)
         a(n*s + k, q) = row(n)
         do j = 1, s
-          a(place(n, s, i, j), q) = a(place(n, s, i, j), q) + inertia*weight*stage%pace(k)*time%slope(j, k)
+          a(place(n, s, i, j), q) = a(place(n, s, i, j), q) &
+                                    + inertia*weight(i, merge(j, k, stage%conservative))*stage%pace(k)*time%slope(j, k)
         end do
         a((n + 1)*s + 1, q) = -residual
       end do

@@ -6,7 +6,7 @@ module pj_step_error
   use pj_marcher, only: marcher
   implicit none
   private
-  public :: relaxation, estimate_errors, error_weight, outflow
+  public :: relaxation, estimate_errors, outflow
 
   real(dp), parameter :: fading = 1.5_dp  !< an error made at time t in a window has shrunk by (t/window)^fading at its end
 
