@@ -5,7 +5,7 @@ openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'
 
 # -fwrapv: the generator's arithmetic wraps. -ffp-contract=off: every instruction set gives the same bits.
 # -frecursive: no local array is static, so calls from several threads are safe without OpenMP too.
-flags = ['-std=f2008', '-Wall', '-Wextra', '-fwrapv', '-ffp-contract=off', '-frecursive', '-fopenmp-simd']
+flags = ['-std=f2008', '-Wall', '-Wextra', '-fwrapv', '-ffp-contract=off', '-frecursive']
 c_flags = ['-Wall', '-Wextra']
 if checked
   # gfortran's own checking code draws false warnings of this kind.
@@ -36,7 +36,7 @@ foreach isa, extra : isa_flags
       configuration: {'TEXT': fs.read('lanes' / name + '.f90').replace('_baseline', '_' + isa)},
     )
   endforeach
-  lanes += static_library('pj_' + isa, copies, fortran_args: flags + extra, link_with: base, pic: true)
+  lanes += static_library('pj_' + isa, copies, fortran_args: flags + extra + '-fopenmp-simd', link_with: base, pic: true)
 endforeach
 
 kernels = static_library(

@@ -24,7 +24,7 @@ install git "git+file://${checkout// /%20}"
 
 # As on a processor other than x86-64, with a compiler that lacks OpenMP. Unoptimised, it must give the same bits.
 install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
-    -Csetup-args=-Doptimization=0
+    -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror=true
 plain/bin/pyjacobi info | grep '^openmp  *False'
 [ "$(estimate plain)" = "$(estimate wheel)" ]
 

@@ -38,6 +38,7 @@ contains
     type(simulate_options) :: probe
     type(solution) :: found
     real(dp), allocatable :: values(:)
+    real(dp) :: at_probe(1)
     integer :: i, j
 
     call take_model(settings, model, payoff, status)
@@ -51,12 +52,12 @@ contains
     call open_csv(output, status)
     if (.not. failed(status)) call solve(model, payoff, options, found, status)
     if (failed(status)) return
-    values = values_at(found, [probe%x], probe%z)
+    at_probe = values_at(found, [probe%x], probe%z)
     call say("method", options%method)
     call say("rho", text(rho(model)))
     call say("x", text(probe%x))
     call say("z", text(probe%z))
-    call say("value", exact(values(1)))
+    call say("value", exact(at_probe(1)))
     if (allocated(found%grid)) then
       call say("iterations", text(sum(int(found%iterations, i8))))
       call say("cycled_rows", text(count(found%cycled)))
@@ -65,8 +66,9 @@ contains
     end if
     if (output == "") return
     call csv_line("x,z,V")
+    allocate (values(size(found%axis)))
     do j = 1, size(found%axis)
-      values = values_at(found, found%axis, found%axis(j))
+      values(:) = values_at(found, found%axis, found%axis(j))
       do i = 1, size(values)
         call csv_row([found%axis(i), found%axis(j), values(i)])
       end do

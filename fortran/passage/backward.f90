@@ -66,7 +66,7 @@ contains
       call checkpoint(monitor, status, progress(1) + (progress(2) - progress(1))*m%t/span)
     end do
     if (failed(status)) return
-    s = logit(x)
+    allocate (s(size(x)), source=logit(x))
     values = mesh_value(m%space, m%mesh, min(max(s, problem%ends(lower_side)), problem%ends(upper_side)))
     ! Beyond a cut, V = f + A distance^alpha.
     do k = lower_side, upper_side

@@ -63,7 +63,7 @@ contains
     end if
     values = 0
     error = 0
-    already = side_at_start(process, x)
+    allocate (already(size(x)), source=side_at_start(process, x))
     allocate (rough(size(x)))
     do side = lower_side, upper_side
       if (any(already == no_side) .and. ever_attainable(process, side, min(horizon, huge(horizon)))) then

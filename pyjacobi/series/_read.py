@@ -63,7 +63,7 @@ def read_series(
     dayfirst : bool, optional
         Whether 03/04/2020 is in April.
     time_format : str, optional
-        A ``strptime`` format; "serial" for a spreadsheet's day numbers; or "number" for times that only look like dates.
+        A ``strptime`` format; "serial" for a spreadsheet's day numbers; or "number" for plain numbers.
     percent : bool, optional
         Whether the values are percentages.
     decimal : {".", ","}, optional
