@@ -36,6 +36,8 @@ def read_archive(path: FilePath) -> tuple[dict[str, Any], dict[str, NDArray[Any]
                     names = [name.removesuffix(".npy") for name in archive.namelist()]
                     arrays = {name: _read_member(archive, name) for name in names}
                     return dict(json.loads(arrays.pop("description").item())), arrays
+        except MemoryError as error:
+            raise ValueError(f"there is not enough memory to load '{path}', or it is damaged: {error}") from error
         except Exception as error:  # zipfile, zlib and NumPy's header parser each raise several kinds
             raise DamagedError(path, error) from error
     raise ValueError(

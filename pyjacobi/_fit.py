@@ -84,11 +84,6 @@ def fit(times: ArrayLike, values: ArrayLike, period: float | None = None, harmon
         Of a seasonal b, in the unit of the times. By default b is constant.
     harmonics : int, optional
         How many harmonics of the period b has; 1 by default.
-
-    References
-    ----------
-    T. Bollerslev and J. M. Wooldridge, Quasi-maximum likelihood estimation and inference in dynamic models with
-    time-varying covariances, Econometric Reviews 11 (1992).
     """
     data = _checked(vector("times", times), vector("values", values), period, harmonics)
     theta, settled = _maximise(data)

@@ -80,6 +80,8 @@ def test_policy(cli, tmp_path):
     report = cli("policy --x 1")
     assert report["required_rate"] is None
     assert "no rate R" in report["warnings"][0]
+    report = cli("policy --z 0.42")
+    assert (report["required_rate"], report["sensitivity"]) == (0, None)
 
 
 @pytest.mark.heavy

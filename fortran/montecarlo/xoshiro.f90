@@ -40,7 +40,7 @@ contains
               word(int(z"a9582618", i8), int(z"e03fc9aa", i8)), word(int(z"39abdc45", i8), int(z"29b1661c", i8)))
   end subroutine jump
 
-  !> Skip 2^192 draws.
+  !> Skip 2^192 draws. The tests check this polynomial against the generator's matrix.
   pure subroutine long_jump(state)
     integer(i8), intent(inout) :: state(4)
 

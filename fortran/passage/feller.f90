@@ -1,7 +1,6 @@
 !> With a constant b and no horizon, exit probabilities and mean times are Feller's integrals of the scale and
-!> speed densities (Karlin and Taylor, A Second Course in Stochastic Processes, chapter 15). They are summed in
-!> logarithms on Lobatto panels in s. A mean time can be exp(500); solving its differential equation would
-!> lose every digit long before that, while these integrands are positive.
+!> speed densities. They are summed in logarithms on Lobatto panels in s. A mean time can be exp(500); solving its
+!> differential equation would lose every digit long before that, while these integrands are positive.
 module pj_feller
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size

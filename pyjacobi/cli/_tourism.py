@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NoSafeRateError
+from .._errors import ConvergenceError, NoSafeRateError
 from .._extension import core
 from .._kernel import call
 from .._model import from_parameters, parameters
@@ -116,7 +116,11 @@ def _policy(arguments: Arguments) -> Report:
     safe_x = solution.safe_region(risk, start["z"])
     if safe_x < 0:
         notes.append(f"at R = {model.R:g} and z = {start['z']:g}, no starting x is safe")
-    slopes = sensitivity(model, start["x"], start["z"])
+    try:
+        slopes = sensitivity(model, start["x"], start["z"])
+    except ConvergenceError as error:
+        slopes = None
+        notes.append(f"no sensitivities: {error}")
     save_table(arguments.output, {"z": solution.z, "largest_safe_x": solution.safe_region(risk)})
     save_plot(arguments.plot, lambda ax: solution.plot(ax, risk=risk))
     return {
