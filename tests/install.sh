@@ -3,7 +3,7 @@
 set -euo pipefail
 checkout=$PWD
 tools=$checkout/.venv/bin
-scratch=$(mktemp -d "${TMPDIR:-/tmp}/pyjacobi install.XXXXXX")
+scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
