@@ -126,3 +126,8 @@ def test_a_shock_in_the_mean_field_is_refused():
     """Where V falls with z, its low values overtake the high ones, and V(0, z) jumps."""
     with pytest.raises(pj.ConvergenceError, match="filtered"):
         pj.solve(pj.TourismModel(feedback=pj.TanhFeedback(0.5, 0.5)), lambda z: np.sin(20 * z))
+
+
+@pytest.mark.heavy
+def test_a_rise_of_omega_between_nodes_is_not_missed():
+    assert max(over_tol for over_tol, _ in honesty.error_ratios(1081, mean_field=True)) <= 1

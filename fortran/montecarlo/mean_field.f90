@@ -48,8 +48,8 @@ contains
     least = (run%options%z - level)*max(omega(run%model%feedback, 0.0_dp), 1.0e-3_dp)
     do i = 1, n
       k = cell_of(run%plan%edges, time(i))
-      allowed = run%fineness/4*max(z(i) - level, least)
-      dt(i) = min(allowed/max(falling(i), 1.0e-100_dp), run%fineness*(from_upper(angle(i))/run%model%c)**2)
+      allowed = run%fineness/8*max(z(i) - level, least)
+      dt(i) = min(allowed/max(falling(i), 1.0e-100_dp), run%fineness/2*(from_upper(angle(i))/run%model%c)**2)
       dt(i) = max(dt(i), allowed/speed(run%model, z(i)))
       dt(i) = min(dt(i), (run%plan%edges(k) - run%plan%edges(k - 1))/run%plan%steps(k))
     end do

@@ -34,7 +34,7 @@ contains
     real(dp), intent(in) :: slowing      !< the time after which feedback must be slowing b; else the horizon
     type(schedule), intent(out) :: plan
     real(dp), allocatable :: edges(:)
-    real(dp) :: b_range(2), steady_rate, nearness, width, slope, rate, step, t, span
+    real(dp) :: b_range(2), steady_rate, nearness, width, slope, change, rate, step, t, span
     integer :: k
 
     span = min(horizon, slowing)
@@ -60,7 +60,10 @@ contains
         else
           slope = steepest_slope(process%b, plan%piece(k), t, t + width)
         end if
-        rate = steady_rate + sqrt(slope) + 2.5_dp*slope/(b_range(2) - b_range(1) + process%c**2) + 2/max(span, t)
+        ! The change of b counts for more where it outruns the process itself.
+        change = slope/(b_range(2) - b_range(1) + process%c**2/8)
+        change = change*(2.5_dp + 4.5_dp*(change/hypot(change, 2*steady_rate))**2)
+        rate = steady_rate + sqrt(slope) + change + 2/max(span, t)
         step = fineness*sqrt(min(process%c/sqrt(steady_rate), 1.0_dp))/rate
         ! A start close to a threshold feels b(t) on every time scale, down to its own.
         step = step*sqrt(min(1.0_dp, (t + nearness)*rate))

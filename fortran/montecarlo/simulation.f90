@@ -161,7 +161,7 @@ contains
     ! of a process, and feedback. The constants come from the study in validation/bias.py.
     run%fineness = merge(2.5_dp, 4.2_dp, run%model%feedback%active)
     if (run%is_tourism .and. .not. run%model%feedback%active) then
-      if (size(run%payoff%coefficients) == 1 .and. options%discount <= 0) run%fineness = 13
+      if (size(run%payoff%coefficients) == 1 .and. options%discount <= 0) run%fineness = 13.5_dp
     end if
     run%fineness = run%fineness/sqrt(sqrt(max(options%paths, 1.0e4_dp)))
     call choose_kernels(run%kernels, status)

@@ -17,11 +17,15 @@ module pj_spectral
   real(dp), parameter :: rho_margin = 1.0e-3_dp   !< the tolerance holds from this far above rho
   real(dp), parameter :: jump_margin = 1.0e-7_dp  !< and from this far above a jump of the payoff
   real(dp), parameter :: sharp_kappa = 0.05_dp    !< sharper feedback is tried only briefly
+  real(dp), parameter :: safety = 3               !< from the study in validation/honesty.py
+  real(dp), parameter :: finest = 5.0e-14_dp, rounding = 1.0e-12_dp
 
 contains
 
   !> Local error estimates cannot see errors pile up. A rough solve, compared with the real one, measures how much
   !> they do for this problem; the error estimate is scaled by that, and the solve repeated if it then misses tol.
+  !> The rise of omega can hide between the nodes of any one solve, so for the mean field the rough solve must
+  !> meet tol too, and the whole gap between the two counts as error.
   subroutine solve_spectral(model, payoff, discount, tol, solution, error, monitor, status)
     type(tourism_model), intent(in) :: model
     type(piecewise), intent(in) :: payoff
@@ -32,28 +36,38 @@ contains
     type(outcome), intent(inout) :: status
     type(diffusion_problem) :: problem
     type(field) :: rough
-    real(dp) :: safety, scale, local, rough_error, local_error
+    real(dp) :: scale, local, rough_local, gap, rough_error, local_error
     integer(i8) :: budget
     integer :: round
 
-    safety = merge(5, 3, model%feedback%active)  ! from the study in validation/honesty.py
     scale = max(1.0_dp, maxval(abs(value_bounds(model, payoff, 1.0_dp))))
     problem = tourism_problem(model, payoff, discount, tol)
-    budget = 600000
-    if (model%feedback%active .and. model%feedback%kappa < sharp_kappa) budget = 100000
+    budget = merge(100000, 1500000, model%feedback%active .and. model%feedback%kappa < sharp_kappa)
     local = min(tol, 1.0e-4_dp)/(1.3_dp*safety)
+    rough_local = min(1000*local, 2.0e-3_dp)
+    if (model%feedback%active) then
+      rough_local = local
+      local = local/10
+    end if
     error = huge(error)
-    call march_field(problem, min(1000*local, 2.0e-3_dp), scale, [0.0_dp, 0.2_dp], budget, rough, rough_error, monitor, status)
+    call march_field(problem, rough_local, scale, [0.0_dp, 0.2_dp], budget, rough, rough_error, monitor, status)
     do round = 1, 4
-      if (failed(status) .or. local < 3.0e-14_dp) exit
-      call march_field(problem, local, scale, [0.2_dp, 1.0_dp], budget, solution, local_error, monitor, status)
       if (failed(status)) exit
-      error = safety*local_error*max(1.0_dp, largest_gap(rough, solution, problem)/rough_error) + 1.0e-12_dp*scale
+      call march_field(problem, max(local, finest), scale, [0.2_dp, 1.0_dp], budget, solution, local_error, monitor, status)
+      if (failed(status)) exit
+      gap = largest_gap(rough, solution, problem)
+      error = safety*local_error*max(1.0_dp, gap/rough_error)
+      if (model%feedback%active) error = error + gap
+      error = error + rounding*scale
       if (error <= tol*scale) then
         call trim_field(solution, status)
         return
       end if
       local = local*max(0.5_dp*tol*scale/error, 0.01_dp)
+      if (model%feedback%active) then
+        rough = solution
+        rough_error = local_error
+      end if
     end do
     call fail(status, not_converged, "its error estimate stays at "//trim(text(error/scale)))
     if (status%code /= not_converged) return
