@@ -116,11 +116,10 @@ contains
       if (report%hits > 0) elapsed(:n) = dt*min(report%hit_at(:n), 1.0_dp)
       call move_z(run, group%euler, n, group%state, elapsed, group%z, group%falling)
     end if
-    if (report%hits > 0) then
-      do i = n, 1, -1
-        if (report%side(i) /= no_side) call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
-      end do
-    end if
+    do i = n, 1, -1
+      if (group%n == n - report%hits) exit
+      if (report%side(i) /= no_side) call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
+    end do
     if (.not. run%model%feedback%active .or. size(run%times) > 0) return
     level = rho(run%model)
     do i = group%n, 1, -1

@@ -96,6 +96,7 @@ contains
     real(dp), intent(inout) :: angle(n)
     type(step_report), intent(inout) :: report
     real(dp) :: steps(cohort_size)
+    integer :: i, left
 
     if (is_interior(process, lower_side) .or. is_interior(process, upper_side)) then
       call advance_with_substeps(kernels, streams, process, fineness, n, b, dt, angle, report)
@@ -105,7 +106,14 @@ contains
     call kernels%bessel(streams, n, process%a, process%c, b, steps, angle, report%hit_at, report%hits)
     report%steps = n
     if (report%hits == 0) return
-    report%side(:n) = merge(1, 0, report%hit_at(:n) <= 1)*merge(upper_side, lower_side, angle > 0)
+    report%side(:n) = no_side
+    left = report%hits
+    do i = 1, n
+      if (report%hit_at(i) > 1) cycle
+      report%side(i) = merge(upper_side, lower_side, angle(i) > 0)
+      left = left - 1
+      if (left == 0) exit
+    end do
   end subroutine advance_bessel
 
   !> The bridge assumes a drift that is constant over the step. That fails for a threshold close to an end

@@ -38,7 +38,7 @@ contains
     n = size(m%mesh)
     k = f%steps + 1
     if (k > ubound(f%times, 1) .or. used + n > size(f%coefficients, 3)) then
-      call resize(f, 2*k + 128, 2*(used + n) + 1024, status)
+      call resize(f, 2*k + 128, 3*(used + n) + 300, status)
       if (used + n > size(f%coefficients, 3) .or. k > ubound(f%times, 1)) return
     end if
     f%steps = k
