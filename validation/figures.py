@@ -81,8 +81,8 @@ def differences(direction: str) -> Figure:
 def bias_against_step() -> Figure:
     figure, (ax,) = _panels(1, 5.4)
     for scheme, steps, paths in (
-        ("euler", 10.0 ** np.arange(-4, -0.9, 0.5), 10**6),
-        ("bessel", [0.07, 0.1, 0.2, 0.4], 10**8),
+        ("euler", 10.0 ** np.arange(-4, -0.9, 0.5), 400_000),
+        ("bessel", [0.07, 0.1, 0.2, 0.4], 3 * 10**7),
     ):
         runs = [pj.simulate(NOMINAL, scheme=scheme, dt=dt, paths=paths, seed=k) for k, dt in enumerate(steps)]
         bias, noise = [abs(run.mean - TRUTH) for run in runs], [2 * run.stderr for run in runs]
