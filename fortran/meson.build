@@ -35,7 +35,7 @@ lane_flags = ['-fopenmp-simd', '-fno-semantic-interposition']
 lanes = []
 foreach isa, extra : isa_flags
   copies = []
-  foreach name : ['elementary', 'single', 'draws', 'steps', 'bridges', 'dense', 'chain', 'shifted']
+  foreach name : ['elementary', 'single', 'draws', 'steps', 'bridges', 'stages', 'dense', 'shifted']
     copies += configure_file(
       input: 'lanes/copy.in',
       output: '@0@_@1@.f90'.format(name, isa),
@@ -55,9 +55,9 @@ kernels = static_library(
     'lanes/dispatch.f90',
     'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
     'marcher/basis.f90', 'marcher/chart.f90', 'marcher/equations.f90', 'marcher/leeway.f90', 'marcher/march.f90',
-    'marcher/marcher.f90', 'marcher/mesh.f90', 'marcher/midpoint.f90', 'marcher/problem.f90', 'marcher/profile.f90',
+    'marcher/marcher.f90', 'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90', 'marcher/profile.f90',
     'marcher/replay.f90', 'marcher/rows.f90', 'marcher/stage_system.f90', 'marcher/step.f90', 'marcher/step_error.f90',
-    'marcher/tracking.f90', 'marcher/weights.f90',
+    'marcher/tracking.f90', 'marcher/corrections.f90', 'marcher/weights.f90',
     'fit/moments.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',
     'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',

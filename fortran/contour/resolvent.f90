@@ -3,12 +3,12 @@
 !> V(:, :, side) has f = 1 on that side, and 0 on the other.
 module pj_resolvent
   use pj_kinds, only: dp
-  use pj_instant, only: instant, lower_side, upper_side
-  use pj_dispatch, only: kernel_set, shifts
+  use pj_instant, only: instant
+  use pj_dispatch, only: kernel_set, shifts, stage_lanes, first, second, own, inertia
   use pj_basis, only: basis
-  use pj_chart, only: frame, terms, locate, terms_over
-  use pj_problem, only: diffusion_problem, leak_exponent, held, free
-  use pj_equations, only: node_equations
+  use pj_problem, only: diffusion_problem
+  use pj_mesh, only: element, move_edges
+  use pj_equations, only: stage_data, single_instant, element_equations
   implicit none
   private
   public :: discretise, mirrored, transform, inverted
@@ -28,37 +28,25 @@ contains
     type(basis), intent(in) :: space
     real(dp), intent(in) :: edges(0:)
     type(resolvent), intent(out) :: r
-    type(terms) :: at(0:space%degree, 1)
-    real(dp), dimension(0:space%degree) :: w, rest, first, second
-    real(dp) :: half
-    integer :: n, last, e, i, side
+    type(stage_data) :: stage
+    type(element) :: part
+    real(dp) :: q(stage_lanes, 4, 0:space%degree), pull(stage_lanes, 2)
+    integer :: n, last, e, i
 
     n = space%degree
     last = ubound(edges, 1)
+    stage = single_instant(problem, now)
     allocate (r%stiffness(0:n, 0:n, last), r%mass(0:n, last))
     do e = 1, last
-      half = (edges(e) - edges(e - 1))/2
-      call locate(problem%chart, edges(e - 1), half*(space%nodes + 1), w, rest)
-      call terms_over(problem%chart, frame(), [now], .false., w, rest, at)
-      if (e == 1 .and. problem%condition(lower_side) == free) at(0, 1)%drift = max(at(0, 1)%drift, 0.0_dp)
-      if (e == last .and. problem%condition(upper_side) == free) at(n, 1)%drift = min(at(n, 1)%drift, 0.0_dp)
-      call node_equations(space, at, half, .false., first, second, r%mass(:, e))
-      r%mass(:, e) = half*r%mass(:, e)
+      call move_edges(space, problem%chart, part, edges(e - 1:e))
+      call element_equations(problem, space, stage, part, e == [1, last], .false., q, pull)
+      q(1, own, [0, n]) = q(1, own, [0, n]) + pull(1, :)
+      r%inflow = r%inflow + pull(1, :)
+      r%mass(:, e) = q(1, inertia, :)
       do i = 0, n
-        r%stiffness(:, i, e) = half*first(i)*space%slope(:, i) + half*second(i)*space%bend(:, i)
-        r%stiffness(i, i, e) = r%stiffness(i, i, e) + problem%discount*r%mass(i, e)
+        r%stiffness(:, i, e) = q(1, first, i)*space%slope(:, i) + q(1, second, i)*space%bend(:, i)
+        r%stiffness(i, i, e) = r%stiffness(i, i, e) + q(1, own, i)
       end do
-    end do
-    do side = lower_side, upper_side
-      e = merge(1, last, side == lower_side)
-      i = merge(0, n, side == lower_side)
-      r%inflow(side) = now%c**2/2*leak_exponent(problem, now, side)/space%weights(0)
-      if (problem%condition(side) == held) then
-        r%inflow(side) = 1
-        r%stiffness(:, i, e) = 0
-        r%mass(i, e) = 0
-      end if
-      r%stiffness(i, i, e) = r%stiffness(i, i, e) + r%inflow(side)
     end do
   end subroutine discretise
 
@@ -75,10 +63,10 @@ contains
     mirrored%inflow = r%inflow([2, 1])
   end function mirrored
 
-  pure subroutine transform(kernels, r, first, z, u, shapes)
+  pure subroutine transform(kernels, r, start, z, u, shapes)
     type(kernel_set), intent(in) :: kernels
     type(resolvent), intent(in) :: r
-    real(dp), intent(in) :: first(0:, :, :)               !< V(0), by node, element and side
+    real(dp), intent(in) :: start(0:, :, :)               !< V(0), by node, element and side
     complex(dp), intent(in) :: z(:)                       !< a multiple of `shifts` in number
     complex(dp), allocatable, intent(out) :: u(:, :, :, :)  !< by z, and then as V
     logical, intent(in) :: shapes                         !< see solve_shifted
@@ -86,12 +74,12 @@ contains
     real(dp) :: some(shifts, 2)
     integer :: n, elements, k
 
-    n = ubound(first, 1)
-    elements = size(first, 2)
+    n = ubound(start, 1)
+    elements = size(start, 2)
     allocate (u(size(z), 0:n, elements, 2), parts(shifts, 2, 0:n, elements, 2), loads(0:n, elements, 2))
     allocate (scratch(2*shifts*(n + 3)*(n + 1)*elements))
     do k = 1, 2
-      loads(:, :, k) = r%mass*first(:, :, k)
+      loads(:, :, k) = r%mass*start(:, :, k)
     end do
     do k = 0, size(z) - 1, shifts
       some(:, 1) = real(z(k + 1:k + shifts))

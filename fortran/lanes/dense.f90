@@ -3,27 +3,25 @@
 !> triangular with a unit diagonal, and the Schur complement in the others. What is left of the diagonal is scratch.
 module pj_dense_baseline
   use pj_kinds, only: dp
+  use pj_stages_baseline, only: stage_lanes, first, second, own, inertia
   implicit none
   private
   public :: lay_out, eliminate_tiles, eliminate_rows, substitute_back
 
   integer, parameter, public :: tile = 8  !< a system's order is padded to a multiple of this
   integer, parameter, public :: largest_order = 120
-  integer, parameter, public :: most_degree = 16, most_stages = 7
   real(dp), parameter :: most_growth = 1.0e3_dp
 
 contains
 
-  !> The system of one element, in the order of pj_stage_system. At node i and stage k its equation is
-  !>   first V_u + second V_uu + own V + inertia sum_j coupling(j, k) V(stage j) = load.
-  pure subroutine lay_out(n, s, order, slope, bend, first, second, own, inertia, coupling, load, weighted, weight, a)
+  !> The system of one element, in the order of pj_stage_system, from its equations in the form of pj_stages.
+  pure subroutine lay_out(n, s, order, slope, bend, equations, coupling, load, weighted, weight, a)
     integer, intent(in), value :: n, s, order  !< n is even, and at least a tile
-    real(dp), intent(in) :: slope(0:n, 0:n), bend(0:n, 0:n)
-    real(dp), dimension(0:most_degree, most_stages), intent(in) :: first, second, own, inertia, load, weight
-    real(dp), intent(in) :: coupling(most_stages, most_stages)
+    real(dp), intent(in) :: slope(0:n, 0:n), bend(0:n, 0:n), equations(stage_lanes, 4, 0:n), coupling(0:s, 0:s)
+    real(dp), dimension(stage_lanes, 0:n), intent(in) :: load, weight
     logical, intent(in), value :: weighted  !< whether each V(stage j) in that sum has a weight
     real(dp), intent(out) :: a(order, order)
-    real(dp) :: factor
+    real(dp) :: factor, by_slope, by_bend
     integer :: i, j, k, q, from, place, stride
 
     a = 0
@@ -31,24 +29,26 @@ contains
       from = (k - 1)*n + 1
       do i = 0, n
         q = merge(n*s + k, from + i, i == n)
+        by_slope = equations(k, first, i)
+        by_bend = equations(k, second, i)
         !$omp simd
         do j = 0, tile - 1
-          a(from + j, q) = first(i, k)*slope(j, i) + second(i, k)*bend(j, i)
+          a(from + j, q) = by_slope*slope(j, i) + by_bend*bend(j, i)
         end do
         do j = tile, n - 2, 2
-          a(from + j:from + j + 1, q) = first(i, k)*slope(j:j + 1, i) + second(i, k)*bend(j:j + 1, i)
+          a(from + j:from + j + 1, q) = by_slope*slope(j:j + 1, i) + by_bend*bend(j:j + 1, i)
         end do
-        a(n*s + k, q) = first(i, k)*slope(n, i) + second(i, k)*bend(n, i)
-        factor = a(q, q) + own(i, k)
+        a(n*s + k, q) = by_slope*slope(n, i) + by_bend*bend(n, i)
+        factor = a(q, q) + equations(k, own, i)
         place = merge(n*s + 1, i + 1, i == n)
         stride = merge(1, n, i == n)
         do j = 1, s
-          a(place, q) = inertia(i, k)*coupling(j, k)
-          if (weighted) a(place, q) = a(place, q)*weight(i, j)
+          a(place, q) = equations(k, inertia, i)*coupling(j, k)
+          if (weighted) a(place, q) = a(place, q)*weight(j, i)
           place = place + stride
         end do
         a(q, q) = a(q, q) + factor
-        a((n + 1)*s + 1, q) = load(i, k)
+        a((n + 1)*s + 1, q) = load(k, i)
       end do
     end do
   end subroutine lay_out

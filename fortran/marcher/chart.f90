@@ -3,7 +3,8 @@
 !> limit unless it has a margin. Everywhere, `rest` is 1 - w to full relative accuracy.
 module pj_chart
   use pj_kinds, only: dp
-  use pj_instant, only: instant, drift, lower_side, upper_side
+  use pj_instant, only: instant, drift, drift_table, lower_side, upper_side
+  use pj_dispatch, only: most_degree, stage_lanes
   implicit none
   private
   public :: new_chart, coordinate, locate, stretch, terms_at, terms_over, logit, logistic
@@ -24,6 +25,11 @@ module pj_chart
   type, public :: terms
     real(dp) :: mass, diffusion, drift
   end type terms
+
+  !> What the terms at a point need, apart from the coefficients.
+  type :: place
+    real(dp) :: x, room, bend, mass, ratio, motion
+  end type place
 
 contains
 
@@ -90,40 +96,68 @@ contains
     type(instant), intent(in) :: now
     logical, intent(in) :: dual  !< see pj_problem
     real(dp), intent(in) :: w, rest
-    type(terms) :: found(1, 1)
+    type(place) :: p
 
-    call terms_over(map, span, [now], dual, [w], [rest], found)
-    at = found(1, 1)
+    p = place_of(map, span, w, rest)
+    at%mass = p%mass
+    call terms_in(p, now%c**2, drift(now, p%x, p%room), merge(1.0_dp, 0.0_dp, dual), at%diffusion, at%drift)
   end function terms_at
 
-  !> The same at several points and instants, in one frame.
-  pure subroutine terms_over(map, span, instants, dual, w, rest, at)
+  !> The same at the nodes of an element, for several instants in one frame.
+  pure subroutine terms_over(map, span, instants, dual, w, rest, table)
     type(chart), intent(in) :: map
     type(frame), intent(in) :: span
     type(instant), intent(in), contiguous :: instants(:)
     logical, intent(in) :: dual
     real(dp), intent(in), contiguous :: w(:), rest(:)
-    type(terms), intent(inout), contiguous :: at(:, :)  !< by point and instant; it may be larger
-    real(dp) :: x, room, bend, mass, ratio, motion, scale, push
-    integer :: i, k
+    real(dp), intent(out) :: table(stage_lanes, 4, size(w))  !< by instant: the drift, the diffusion, nothing and the mass
+    type(place) :: p(most_degree + 1)
+    real(dp) :: x(most_degree + 1), room(most_degree + 1), pushes(most_degree + 1, stage_lanes), noise(stage_lanes), flip
+    integer :: n, i, k
 
-    scale = 1/(1 + sum(map%margin))
-    do i = 1, size(w)
-      x = span%gap(1) + span%width*w(i)
-      room = span%gap(2) + span%width*rest(i)
-      bend = ((rest(i) + map%margin(2)) - (w(i) + map%margin(1)))*scale
-      mass = span%width*((w(i) + map%margin(1))*(rest(i) + map%margin(2))*scale)
-      ratio = x*room/mass/2
-      motion = span%velocity(1)*rest(i) + span%velocity(2)*w(i)
-      do k = 1, size(instants)
-        push = drift(instants(k), x, room)
-        if (dual) push = instants(k)%c**2/2*(room - x) - push
-        at(i, k)%mass = mass
-        at(i, k)%diffusion = instants(k)%c**2*ratio
-        at(i, k)%drift = (push - at(i, k)%diffusion*bend) + motion
+    n = size(w)
+    do i = 1, n
+      p(i) = place_of(map, span, w(i), rest(i))
+      x(i) = p(i)%x
+      room(i) = p(i)%room
+    end do
+    call drift_table(instants, x(:n), room(:n), pushes)
+    pushes(:, size(instants) + 1:) = 0
+    noise = 0
+    noise(:size(instants)) = instants%c**2
+    flip = merge(1, 0, dual)
+    do i = 1, n
+      table(:, 4, i) = p(i)%mass
+      do k = 1, stage_lanes
+        call terms_in(p(i), noise(k), pushes(i, k), flip, table(k, 2, i), table(k, 1, i))
       end do
     end do
   end subroutine terms_over
+
+  pure type(place) function place_of(map, span, w, rest) result(p)
+    type(chart), intent(in) :: map
+    type(frame), intent(in) :: span
+    real(dp), intent(in) :: w, rest
+    real(dp) :: scale
+
+    scale = 1/(1 + sum(map%margin))
+    p%x = span%gap(1) + span%width*w
+    p%room = span%gap(2) + span%width*rest
+    p%bend = ((rest + map%margin(2)) - (w + map%margin(1)))*scale
+    p%mass = span%width*((w + map%margin(1))*(rest + map%margin(2))*scale)
+    p%ratio = p%x*p%room/p%mass/2
+    p%motion = span%velocity(1)*rest + span%velocity(2)*w
+  end function place_of
+
+  pure subroutine terms_in(p, noise, push, flip, diffusion, drift)
+    type(place), intent(in) :: p
+    real(dp), intent(in) :: noise, push  !< c^2, and the drift of X
+    real(dp), intent(in) :: flip         !< 1 in the dual, and else 0
+    real(dp), intent(out) :: diffusion, drift
+
+    diffusion = noise*p%ratio
+    drift = ((noise*(flip*(p%room - p%x)/2) + (1 - 2*flip)*push) - diffusion*p%bend) + p%motion
+  end subroutine terms_in
 
   elemental real(dp) function logit(x)
     real(dp), intent(in) :: x

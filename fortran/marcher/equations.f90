@@ -6,24 +6,26 @@ module pj_equations
   use pj_piecewise, only: value_in
   use pj_instant, only: instant, lower_side, upper_side
   use pj_coefficients, only: instant_at
-  use pj_dispatch, only: most_degree, most_stages
+  use pj_dispatch, only: most_degree, most_stages, stage_lanes, first, second, own, inertia
   use pj_basis, only: basis
-  use pj_chart, only: frame, terms, locate, terms_over
-  use pj_problem, only: diffusion_problem, frame_at, leak_exponent
+  use pj_chart, only: frame, terms, locate, terms_at, terms_over
+  use pj_problem, only: diffusion_problem, frame_at, leak_exponent, held, free
   use pj_mesh, only: element
   implicit none
   private
-  public :: stage_data_of, half_width, stage_terms, node_equations
+  public :: stage_data_of, single_instant, element_equations
 
   !> The coefficients at the stages of one step.
   type, public :: stage_data
+    integer :: count = 0
     type(instant) :: at(most_stages)
     type(frame) :: span(most_stages)
     logical :: travels = .false.               !< whether the mesh does, by this shift in s and at this velocity
-    real(dp) :: shift(most_stages) = 0, velocity(most_stages) = 0
-    real(dp) :: pace(most_stages) = 0          !< speed over half the step
-    real(dp) :: boundary(most_stages, 2) = 0   !< f, by side
-    real(dp) :: leak(most_stages, 2) = 0       !< (c^2/2) max(alpha, 0), by side
+    real(dp) :: shift(stage_lanes) = 0, velocity(stage_lanes) = 0
+    real(dp) :: pace(stage_lanes) = 0          !< speed over half the step
+    real(dp) :: scale(stage_lanes) = 0         !< of the equations
+    real(dp) :: boundary(stage_lanes, 2) = 0   !< f, by side
+    real(dp) :: leak(stage_lanes, 2) = 0       !< (c^2/2) max(alpha, 0), by side
     !> Take omega(V) V_t as the derivative of omega's integral. That is monotone in V, so Newton's iteration
     !> converges even across a jump; but V's own coefficients then understate the error of the step.
     logical :: conservative = .false.
@@ -40,18 +42,36 @@ contains
     integer :: s, side
 
     s = time%degree
+    stage%count = s
     offsets = h*(time%nodes(1:) + 1)/2
     stage%at(:s) = instant_at(problem%process, t, offsets)
     if (problem%moving) stage%span(:s) = frame_at(problem, t, offsets, t)
-    if (.not. problem%steady) stage%pace(:s) = 2*value_in(problem%speed, 1, t, offsets)/h
+    stage%scale(:s) = 1
+    if (.not. problem%steady) then
+      stage%pace(:s) = 2*value_in(problem%speed, 1, t, offsets)/h
+      stage%scale(:s) = stage%pace(1)/stage%pace(:s)
+    end if
     do side = lower_side, upper_side
       stage%boundary(:s, side) = value_in(problem%boundary(side), cell_of(problem%boundary(side)%breaks, t), t, offsets)
       stage%leak(:s, side) = stage%at(:s)%c**2/2*leak_exponent(problem, stage%at(:s), side)
     end do
   end function stage_data_of
 
+  !> For a problem with speed 1 whose thresholds stand still. The inertia is then the factor of V_t.
+  pure function single_instant(problem, now) result(stage)
+    type(diffusion_problem), intent(in) :: problem
+    type(instant), intent(in) :: now
+    type(stage_data) :: stage
+
+    stage%count = 1
+    stage%at(1) = now
+    stage%pace(1) = 1
+    stage%scale(1) = 1
+    stage%leak(1, :) = now%c**2/2*leak_exponent(problem, now, [lower_side, upper_side])
+  end function single_instant
+
   !> Half an element's width at stage k.
-  pure real(dp) function half_width(stage, part, k)
+  elemental real(dp) function half_width(stage, part, k)
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
     integer, intent(in) :: k
@@ -59,33 +79,82 @@ contains
     half_width = ((part%right - part%left) + stage%shift(k)*(part%sway(2) - part%sway(1)))/2
   end function half_width
 
-  !> The equation at an element's nodes and at each stage, as the nodes see it when they travel.
-  pure subroutine stage_terms(problem, space, stage, part, s, at)
+  !> An element's part in the equations of its nodes, in the form of lanes/stages.f90. Each stage's are scaled so that
+  !> those of a shared node add up, and so that the inertia does not vary with the speed.
+  pure subroutine element_equations(problem, space, stage, part, outer, upwind, q, pull)
     type(diffusion_problem), intent(in) :: problem
     type(basis), intent(in) :: space
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
-    integer, intent(in) :: s
-    type(terms), intent(inout) :: at(0:, :)
+    logical, intent(in) :: outer(2)  !< whether it is the last one towards each side
+    logical, intent(in) :: upwind
+    real(dp), intent(out) :: q(stage_lanes, 4, 0:space%degree)
+    real(dp), intent(out) :: pull(stage_lanes, 2)  !< the equation of each side's outer node also has pull (V - f)
+    real(dp), dimension(stage_lanes) :: half, by_bend, by_discount, by_pace
+    real(dp) :: share
+    integer :: n, i, k, side
+
+    n = space%degree
+    call stage_terms(problem, space, stage, part, q)
+    if (outer(lower_side) .and. problem%condition(lower_side) == free) q(:, first, 0) = max(q(:, first, 0), 0.0_dp)
+    if (outer(upper_side) .and. problem%condition(upper_side) == free) q(:, first, n) = min(q(:, first, n), 0.0_dp)
+    half = half_width(stage, part, [(k, k=1, stage_lanes)])
+    by_bend = -stage%scale/half
+    by_discount = problem%discount*stage%scale*half
+    by_pace = stage%pace*stage%scale*half
+    do i = 0, n
+      q(:, first, i) = -stage%scale*q(:, first, i)
+      q(:, second, i) = by_bend*q(:, second, i)
+      q(:, own, i) = by_discount*q(:, inertia, i)
+      q(:, inertia, i) = by_pace*q(:, inertia, i)
+    end do
+    pull = 0
+    do side = lower_side, upper_side
+      i = merge(0, n, side == lower_side)
+      do k = 1, stage%count
+        share = 1
+        if (upwind .and. space%nodes(i)*q(k, first, i) < 0) share = upwind_share(q(k, first, i)*space%weights(0), -q(k, second, i))
+        q(k, first, i) = share*q(k, first, i) - q(k, second, i)*(space%nodes(i)/space%weights(0))
+        q(k, second:, i) = share*q(k, second:, i)
+      end do
+      if (.not. outer(side)) cycle
+      pull(:, side) = stage%scale*stage%leak(:, side)/space%weights(0)
+      if (problem%condition(side) /= held) cycle
+      ! A row of the same size as its neighbour's keeps its accuracy when rows are exchanged.
+      pull(:stage%count, side) = sum(abs(q(1, :, abs(i - 1))))
+      q(:, :, i) = 0
+    end do
+  end subroutine element_equations
+
+  !> The table of terms_over, as the nodes see it when they travel.
+  pure subroutine stage_terms(problem, space, stage, part, table)
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: space
+    type(stage_data), intent(in) :: stage
+    type(element), intent(in) :: part
+    real(dp), intent(out) :: table(stage_lanes, 4, 0:space%degree)
     real(dp), dimension(0:most_degree) :: w, rest
+    type(terms) :: at(0:most_degree)
     integer :: n, k
 
     n = space%degree
     if (.not. (stage%travels .or. problem%moving)) then
-      call terms_over(problem%chart, stage%span(1), stage%at(:s), problem%dual, part%w(:n), part%rest(:n), at)
+      call terms_over(problem%chart, stage%span(1), stage%at(:stage%count), problem%dual, part%w(:n), part%rest(:n), table)
       return
     end if
+    table = 0
     w = part%w
     rest = part%rest
-    do k = 1, s
+    do k = 1, stage%count
       if (stage%travels) then
         call locate(problem%chart, part%left + stage%shift(k)*part%sway(1), half_width(stage, part, k)*(space%nodes + 1), &
                     w(:n), rest(:n))
       end if
-      call terms_over(problem%chart, stage%span(k), stage%at(k:k), problem%dual, w(:n), rest(:n), at(:, k:k))
-      if (.not. stage%travels) cycle
-      at(:n, k)%drift = at(:n, k)%drift + at(:n, k)%mass*stage%velocity(k) &
-                        *(part%sway(1)*(1 - space%nodes) + part%sway(2)*(1 + space%nodes))/2
+      at(:n) = terms_at(problem%chart, stage%span(k), stage%at(k), problem%dual, w(:n), rest(:n))
+      table(k, first, :) = at(:n)%drift + at(:n)%mass*stage%velocity(k) &
+                           *(part%sway(1)*(1 - space%nodes) + part%sway(2)*(1 + space%nodes))/2
+      table(k, second, :) = at(:n)%diffusion
+      table(k, inertia, :) = at(:n)%mass
     end do
   end subroutine stage_terms
 
@@ -96,27 +165,4 @@ contains
     share = 1.0e-100_dp
     if (diffusion > 1.0e-50_dp*abs(transport)) share = 1/(1 + (transport/diffusion)**2)
   end function upwind_share
-
-  !> An element's part in the equations of its nodes: inertia V_t + first V_u + second V_uu = 0, with u in [-1, 1].
-  pure subroutine node_equations(space, at, half, upwind, first, second, inertia)
-    type(basis), intent(in) :: space
-    type(terms), intent(in) :: at(0:space%degree)
-    real(dp), intent(in) :: half  !< of the element's width
-    logical, intent(in) :: upwind
-    real(dp), dimension(0:space%degree), intent(out) :: first, second, inertia
-    real(dp) :: share, scale
-    integer :: i
-
-    scale = 1/half
-    first = -scale*at%drift
-    second = -scale**2*at%diffusion
-    inertia = at%mass
-    do i = 0, space%degree, space%degree
-      share = 1
-      if (upwind .and. space%nodes(i)*at(i)%drift > 0) share = upwind_share(at(i)%drift*space%weights(0)*half, at(i)%diffusion)
-      first(i) = share*first(i) - space%nodes(i)*second(i)/space%weights(0)
-      second(i) = share*second(i)
-      inertia(i) = share*inertia(i)
-    end do
-  end subroutine node_equations
 end module pj_equations

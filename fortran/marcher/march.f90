@@ -6,6 +6,7 @@ module pj_march
   use pj_instant, only: largest_drift
   use pj_dispatch, only: choose_kernels
   use pj_basis, only: lobatto_basis, radau_basis
+  use pj_modes, only: modes_of
   use pj_chart, only: terms, terms_at
   use pj_problem, only: diffusion_problem, stops_of, held
   use pj_mesh, only: new_mesh, splittable, adapt, most_degree
@@ -21,7 +22,8 @@ module pj_march
 
   ! The orders that are cheapest for each range of tolerances. Each product is a multiple of the dense kernel's tile.
   real(dp), parameter :: level_below(3) = [1.0e-4_dp, 5.0e-7_dp, 5.0e-10_dp]
-  integer, parameter :: level_stages(4) = [4, 5, 6, 7], level_degree(4) = [8, 8, 12, 16]
+  integer, parameter :: level_stages(4) = [4, 7, 6, 7], level_degree(4) = [8, 8, 12, 16]
+  integer, parameter :: feedback_stages(4) = [4, 5, 6, 7]  !< whose stages are always eliminated together
   integer, parameter :: most_elements = 1000
   integer, parameter :: most_attempts = 20000  !< between two stops
   integer, parameter :: spell = 25000000       !< in squares of the size of an element's system, summed over elements
@@ -40,13 +42,14 @@ contains
     integer :: level, chosen(2)
 
     level = 1 + count(tol(1) < level_below)
-    chosen = [level_degree(level), level_stages(level)]
+    chosen = [level_degree(level), merge(feedback_stages(level), level_stages(level), problem%feedback%active)]
     if (present(orders)) chosen = merge(orders, chosen, orders > 0)
     if (problem%steady) chosen = [most_degree, 1]
     call choose_kernels(m%kernels, status)
     m%problem = problem
     m%space = lobatto_basis(chosen(1))
     m%time = radau_basis(chosen(2))
+    m%modes = modes_of(m%space, m%time)
     m%mesh = new_mesh(m%space, problem%chart, edges)
     m%tol = tol(2)
     m%t = problem%start

@@ -3,6 +3,7 @@ module pj_marcher
   use pj_kinds, only: dp, i8
   use pj_dispatch, only: kernel_set
   use pj_basis, only: basis
+  use pj_modes, only: modes
   use pj_problem, only: diffusion_problem
   use pj_mesh, only: element
   use pj_equations, only: stage_data
@@ -12,6 +13,7 @@ module pj_marcher
   type, public :: marcher
     type(diffusion_problem) :: problem
     type(basis) :: space, time
+    type(modes) :: modes
     type(kernel_set) :: kernels
     type(element), allocatable :: mesh(:)
     real(dp) :: tol = 0
@@ -19,8 +21,9 @@ module pj_marcher
     ! The step last taken, from t - h to t.
     real(dp) :: t = 0, h = 0
     type(stage_data) :: stage
-    real(dp), allocatable :: change(:, :, :)        !< (0:degree, stages, elements): stages minus the start
-    real(dp), allocatable :: coefficients(:, :, :)  !< (0:degree, 0:stages, elements): Chebyshev in s and t
+    integer :: corrections = 0                      !< of pj_corrections; 0 if the stages were eliminated together
+    real(dp), allocatable :: change(:, :, :)        !< (stage lanes, 0:degree, elements): stages minus the start
+    real(dp), allocatable :: coefficients(:, :, :)  !< (0:most_stages, 0:degree, elements): Chebyshev in t and s
     real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
     ! The controller's memory.
     real(dp), allocatable :: stops(:), storage(:)

@@ -57,7 +57,6 @@ module pj_problem
     real(dp) :: lenience = 1
     logical :: keeps_slopes = .false.  !< elements do not merge where the drift is strong, since they carry a slow leak
     real(dp) :: short_row = 0       !< stops that are closer than this are crossed by pj_rows
-    integer :: row_substeps(2) = 0  !< if positive, for pj_midpoint there
   end type diffusion_problem
 
 contains

@@ -12,6 +12,7 @@ module pj_replay
 
   type :: stage
     integer :: stop = 0                !< the one that the step leads towards
+    integer :: corrections = 0         !< see pj_marcher
     real(dp) :: share = 0              !< of the way from the stop before, at which it ends
     real(dp), allocatable :: edges(:)
   end type stage
@@ -39,6 +40,7 @@ contains
     associate (step => route%steps(route%count))
       step%edges = [m%mesh%left, m%mesh(size(m%mesh))%right]
       step%stop = m%next_stop - 1
+      step%corrections = m%corrections
       step%share = 1
       if (m%t <= m%last_stop) return
       step%stop = m%next_stop
@@ -69,7 +71,7 @@ contains
           if (step%share < 1) arrival = origin(m) + step%share*(arrival - origin(m))
           call remesh(m%space, m%problem%chart, m%mesh, step%edges)
           solved = arrival > m%t
-          if (solved) call solve_step(m, arrival - m%t, m%tol, solved)
+          if (solved) call solve_step(m, arrival - m%t, m%tol, solved, corrections=step%corrections)
         end if
       end associate
       if (.not. solved) call fail(status, not_converged, "the steps of one problem do not fit its neighbour")

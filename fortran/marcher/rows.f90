@@ -8,7 +8,6 @@ module pj_rows
   use pj_marcher, only: marcher
   use pj_step, only: solve_step, accept
   use pj_step_error, only: estimate_errors
-  use pj_midpoint, only: midpoint_step
   implicit none
   private
   public :: on_short_row, stride
@@ -16,6 +15,7 @@ module pj_rows
   integer, parameter :: rows_between_looks = 16
   integer, parameter :: most_elements = 100
   real(dp), parameter :: row_lenience = 10  !< those layers are even briefer than other errors
+  real(dp), parameter :: stage_lenience = 1000  !< only a step's end is used, and it settles long before the inner stages
 
 contains
 
@@ -42,9 +42,8 @@ contains
     call checkpoint(monitor, status)
     look = mod(m%next_stop, rows_between_looks) == 0
     solved = .false.
-    if (all(m%problem%row_substeps > 0) .and. .not. look) call midpoint_step(m, h, m%problem%row_substeps, solved)
     do while (.not. solved)
-      call solve_step(m, h, m%tol, solved)
+      call solve_step(m, h, m%tol, solved, lenience=stage_lenience)
       if (.not. (solved .and. look)) exit
       call estimate_errors(m, h, row_lenience*m%tol, unused)
       solved = .not. any(m%mesh%error > 1 .and. splittable(m%mesh))

@@ -1,9 +1,11 @@
 !> One step of a march, of a given length and on the mesh as it is.
 module pj_step
   use pj_kinds, only: dp
+  use pj_dispatch, only: stage_lanes, most_stages
   use pj_problem, only: is_shock
   use pj_equations, only: stage_data_of
   use pj_stage_system, only: newton_iteration
+  use pj_corrections, only: correct
   use pj_marcher, only: marcher
   use pj_tracking, only: follow_front, carry_mesh
   implicit none
@@ -12,30 +14,58 @@ module pj_step
 
 contains
 
-  subroutine solve_step(m, h, allowed, solved)
+  subroutine solve_step(m, h, allowed, solved, lenience, corrections)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h, allowed
+    logical, intent(out) :: solved
+    real(dp), intent(in), optional :: lenience    !< on what the corrections may leave
+    integer, intent(in), optional :: corrections  !< solve it as a step that had this value of m%corrections
+    real(dp) :: enough
+
+    if (allocated(m%change)) then
+      if (size(m%change, 3) /= size(m%mesh)) deallocate (m%change, m%coefficients)
+    end if
+    if (.not. allocated(m%change)) then
+      allocate (m%change(stage_lanes, 0:m%space%degree, size(m%mesh)), &
+                m%coefficients(0:most_stages, 0:m%space%degree, size(m%mesh)))
+    end if
+    m%stage = stage_data_of(m%problem, m%time, m%t, h)
+    call follow_front(m, h)
+    m%corrections = 0
+    solved = .not. (m%problem%feedback%active .or. m%problem%steady .or. is_very_long(m, h))
+    if (present(corrections)) solved = corrections > 0
+    if (solved) then
+      enough = 0.1_dp*m%tol
+      if (present(lenience)) enough = lenience*enough
+      m%budget = m%budget - size(m%mesh)
+      call correct(m, enough, corrections)
+    end if
+    if (m%corrections == 0) call eliminate(m, h, allowed, solved)
+  end subroutine solve_step
+
+  !> A step far longer than the process's own time loses digits to rounding, which a second elimination restores.
+  pure logical function is_very_long(m, h)
+    type(marcher), intent(in) :: m
+    real(dp), intent(in) :: h
+
+    is_very_long = h*m%stage%at(m%time%degree)%c**2 >= 1.0e4_dp
+  end function is_very_long
+
+  !> With all the stages together, and by Newton's iteration if the problem is nonlinear.
+  subroutine eliminate(m, h, allowed, solved)
     type(marcher), intent(inout) :: m
     real(dp), intent(in) :: h, allowed
     logical, intent(out) :: solved
     real(dp) :: update, previous, enough
-    integer :: n, s, e, k, iteration
+    integer :: e, k, iteration
     logical :: singular, patient
 
-    n = m%space%degree
-    s = m%time%degree
-    if (allocated(m%change)) then
-      if (size(m%change, 3) /= size(m%mesh)) deallocate (m%change, m%coefficients)
-    end if
-    if (.not. allocated(m%change)) allocate (m%change(0:n, s, size(m%mesh)), m%coefficients(0:n, 0:s, size(m%mesh)))
     m%change = 0
-    if (m%problem%feedback%active) then
-      do e = 1, size(m%mesh)
-        do k = 1, s
-          m%change(:, k, e) = m%mesh(e)%trend(:n)*min(h, 2*m%h)*(m%time%nodes(k) + 1)/2
-        end do
+    do e = 1, merge(size(m%mesh), 0, m%problem%feedback%active)
+      do k = 1, m%time%degree
+        m%change(k, :, e) = m%mesh(e)%trend(:m%space%degree)*min(h, 2*m%h)*(m%time%nodes(k) + 1)/2
       end do
-    end if
-    m%stage = stage_data_of(m%problem, m%time, m%t, h)
-    call follow_front(m, h)
+    end do
     enough = min(0.03_dp*allowed, 1.0e-3_dp*m%problem%feedback%kappa)
     previous = 0
     solved = .false.
@@ -44,12 +74,10 @@ contains
     m%stage%conservative = patient
     do iteration = 1, merge(60, 12, patient)
       m%budget = m%budget - size(m%mesh)
-      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, &
-                            iteration == 1 .and. .not. m%problem%feedback%active, m%change, m%storage, update, singular)
+      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       if (singular) return
       if (.not. m%problem%feedback%active) then
-        ! A step far longer than the process's own time loses digits to rounding, which a second pass restores.
-        solved = iteration == 2 .or. h*m%stage%at(s)%c**2 < 1.0e4_dp
+        solved = iteration == 2 .or. .not. is_very_long(m, h)
         if (solved) return
         cycle
       end if
@@ -58,7 +86,7 @@ contains
       if (solved .or. (iteration > 4 .and. update > previous .and. .not. patient)) return
       previous = update
     end do
-  end subroutine solve_step
+  end subroutine eliminate
 
   pure subroutine accept(m, arrival, h, allowed, time_error)
     type(marcher), intent(inout) :: m
@@ -68,8 +96,8 @@ contains
     n = m%space%degree
     s = m%time%degree
     do e = 1, size(m%mesh)
-      m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(:, s, e)
-      if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(:, s, e)/h
+      m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(s, :, e)
+      if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
     end do
     call carry_mesh(m)
     m%mesh%age = m%mesh%age + 1

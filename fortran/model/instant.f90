@@ -5,7 +5,7 @@ module pj_instant
   use pj_kinds, only: dp
   implicit none
   private
-  public :: drift, drift_size, logit_drift, inward_drift, end_exponent, largest_drift, drift_slope, settling_rate
+  public :: drift, drift_table, drift_size, logit_drift, inward_drift, end_exponent, largest_drift, drift_slope, settling_rate
   public :: selection_rate, least_inward_drift, drift_bound
 
   integer, parameter, public :: no_side = 0, lower_side = 1, upper_side = 2
@@ -27,8 +27,28 @@ contains
     type(instant), intent(in) :: now
     real(dp), intent(in) :: x, rest  !< rest is 1 - x
 
-    drift = (now%b*rest - (now%a - now%b)*x) + now%s*x*rest*(now%h*rest + (1 - now%h)*x)
+    drift = inlined_drift(now, x, rest)
   end function drift
+
+  !> Only a private procedure can be inlined in a shared library.
+  elemental real(dp) function inlined_drift(now, x, rest) result(drift)
+    type(instant), intent(in) :: now
+    real(dp), intent(in) :: x, rest
+
+    drift = (now%b*rest - (now%a - now%b)*x) + now%s*x*rest*(now%h*rest + (1 - now%h)*x)
+  end function inlined_drift
+
+  !> At each of these instants and points.
+  pure subroutine drift_table(instants, x, rest, values)
+    type(instant), intent(in), contiguous :: instants(:)
+    real(dp), intent(in), contiguous :: x(:), rest(:)
+    real(dp), intent(inout), contiguous :: values(:, :)  !< by point and instant; it may be larger
+    integer :: k
+
+    do k = 1, size(instants)
+      values(:size(x), k) = inlined_drift(instants(k), x, rest)
+    end do
+  end subroutine drift_table
 
   !> The sum of the sizes of the drift's terms, which sets its rounding.
   elemental real(dp) function drift_size(now, x, rest)

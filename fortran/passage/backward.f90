@@ -24,10 +24,10 @@ module pj_backward
   private
   public :: solve_backward, final_process
 
-  !> The degree, the stages and any midpoint substeps with which a row of a dense table is crossed. No test there can tell
+  !> The degree and the stages with which a row of a dense table is crossed. No test there can tell
   !> the error, so solves that check each other must differ both in s and in t.
-  integer, parameter, public :: row_levels = 4
-  integer, parameter :: row_orders(4, row_levels) = reshape([8, 3, 2, 4, 10, 4, 3, 5, 12, 6, 0, 0, 16, 7, 0, 0], [4, row_levels])
+  integer, parameter, public :: row_levels = 3
+  integer, parameter :: row_orders(2, row_levels) = reshape([8, 5, 12, 6, 16, 7], [2, row_levels])
   integer, parameter :: fewest_rows = 100
   real(dp), parameter :: longest_row = 0.05_dp  !< beside the process's own time
 
@@ -162,8 +162,7 @@ contains
     short = longest_row/(problem%fastest_motion + goal%discount)
     if (count(times(2:) - times(:size(times) - 1) < short) < max(fewest_rows, size(times)/2)) return
     problem%short_row = short
-    orders = row_orders(:2, goal%row_level)
-    problem%row_substeps = row_orders(3:, goal%row_level)
+    orders = row_orders(:, goal%row_level)
   end subroutine stride_if_dense
 
   pure subroutine want_only(problem, x, time_after, least)

@@ -156,14 +156,15 @@ contains
     type(first_spread), intent(in) :: first
     real(dp), intent(in) :: to_bernstein(0:, 0:)
     real(dp) :: piece(0:m%time%degree, 3)
-    integer :: k, e, node
+    integer :: s, k, e, node
 
+    s = m%time%degree
     do k = lower_side, upper_side
       e = merge(1, size(m%mesh), k == lower_side)
       node = merge(0, m%space%degree, k == lower_side)
       piece(:, k) = m%stage%boundary(1, k)
       if (m%problem%condition(k) /= free) cycle
-      piece(:, k) = m%mesh(e)%v(node) + (matmul(to_bernstein(:, 1:), m%change(node, :, e)) - m%change(node, m%time%degree, e))
+      piece(:, k) = m%mesh(e)%v(node) + (matmul(to_bernstein(:, 1:), m%change(:s, node, e)) - m%change(s, node, e))
     end do
     piece(:, survival_series) = first%shares(3)*(piece(:, 3 - side) - piece(:, side))
     piece(:, side) = first%shares(side) + first%shares(3)*piece(:, side)

@@ -47,7 +47,7 @@ contains
       local = first_local(tol)*shares(rung)
       if (gap <= goal%share*tol .or. local < finest .or. failed(status)) exit
       rule%lenience = max(min(leniences(rung), loosest*shares(rung)/local), 1.0_dp)
-      rule%row_level = rung + count(tol < [3.0e-8_dp, 2.0e-9_dp])
+      rule%row_level = rung + merge(1, 0, tol < 3.0e-8_dp)
       if (held .or. rule%row_level > row_levels) rule%row_level = 0
       call solve_backward(process, horizon, rule, x, local, &
                           (goal%side - merge([1.0_dp, 0.7_dp], [0.7_dp, 0.0_dp], rung == 1))/2, values, monitor, status)

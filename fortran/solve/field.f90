@@ -27,7 +27,7 @@ contains
     type(field), intent(inout) :: f
     type(marcher), intent(in) :: m
     type(outcome), intent(inout) :: status
-    integer :: used, k, n
+    integer :: used, k, n, e
 
     if (f%steps == 0) then
       allocate (f%times(0:0), source=m%problem%start)
@@ -45,7 +45,9 @@ contains
     f%times(k) = m%t
     f%last(k) = used + n
     f%edges(used + k:used + k + n) = [m%mesh%left, m%mesh(n)%right]
-    f%coefficients(:, :, used + 1:used + n) = m%coefficients
+    do e = 1, n
+      f%coefficients(:, :, used + e) = transpose(m%coefficients(:m%time%degree, :, e))
+    end do
   end subroutine append_step
 
   pure subroutine trim_field(f, status)

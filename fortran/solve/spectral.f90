@@ -21,6 +21,7 @@ module pj_spectral
   real(dp), parameter :: jump_margin = 1.0e-7_dp  !< and from this far above a jump of the payoff
   real(dp), parameter :: sharp_kappa = 0.05_dp    !< sharper feedback is tried only briefly
   real(dp), parameter :: safety = 3               !< from the study in validation/honesty.py
+  integer(i8), parameter :: brief_work = 10000    !< in element systems
   real(dp), parameter :: finest = 5.0e-14_dp, rounding = 1.0e-12_dp
 
 contains
@@ -111,13 +112,22 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(marcher) :: m
+    integer(i8) :: unheeded(monitor_size), heeded_from
 
+    ! A linear solve is seldom long enough to be worth a thread, so at first it does not look at the monitor.
+    unheeded = 0
+    heeded_from = budget
+    if (.not. problem%feedback%active .and. size(problem%boundary(upper_side)%breaks) < 10) heeded_from = budget - brief_work
     call start_march(problem, coarse_edges(problem%chart, problem%ends), [tol, tol*scale], m, status)
     m%budget = budget
     do while (.not. (finished(m) .or. failed(status)))
-      call advance(m, monitor, status)
+      if (m%budget > heeded_from) then
+        call advance(m, unheeded, status)
+      else
+        call advance(m, monitor, status)
+        call checkpoint(monitor, status, progress(1) + (progress(2) - progress(1))*(m%t - problem%start)/(1 - problem%start))
+      end if
       if (.not. failed(status)) call append_step(solution, m, status)
-      call checkpoint(monitor, status, progress(1) + (progress(2) - progress(1))*(m%t - problem%start)/(1 - problem%start))
     end do
     budget = m%budget
     error = max(m%worst, 0.5_dp)*m%tol

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.arguments import Floats
 from .extension import core
-from .long_calls import run
+from .long_calls import run, run_soon
 from .parcels import Reply, Request, call
 
 
@@ -20,7 +20,7 @@ def sweep(request: Request, payoff: Floats, values: Floats, progress: bool | Non
 
 def spectral(request: Request, progress: bool | None) -> Reply:
     """For a model, payoff and options: "error", "bounds", and the arrays of fortran/solve/field.f90."""
-    return run(core.solvers.run_spectral, request, "solve", progress)
+    return run_soon(core.solvers.run_spectral, request, "solve", progress)
 
 
 def grid_values(model: Request, axis: Floats, grid: Floats, x: Floats, z: Floats) -> Floats:
