@@ -32,17 +32,25 @@ base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'lanes
 
 # The second flag lets a public procedure be inlined. Elsewhere that would call other versions of exp and log, and move bits.
 lane_flags = ['-fopenmp-simd', '-fno-semantic-interposition']
+lane_groups = {
+  'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
+  'systems': [['stages', 'dense', 'shifted'], ['-fno-wrapv']],  # an index that may wrap costs a multiplication
+}
 lanes = []
 foreach isa, extra : isa_flags
-  copies = []
-  foreach name : ['elementary', 'single', 'draws', 'steps', 'bridges', 'stages', 'dense', 'shifted']
-    copies += configure_file(
-      input: 'lanes/copy.in',
-      output: '@0@_@1@.f90'.format(name, isa),
-      configuration: {'TEXT': fs.read('lanes' / name + '.f90').replace('_baseline', '_' + isa)},
+  foreach group, members : lane_groups
+    copies = []
+    foreach name : members[0]
+      copies += configure_file(
+        input: 'lanes/copy.in',
+        output: '@0@_@1@.f90'.format(name, isa),
+        configuration: {'TEXT': fs.read('lanes' / name + '.f90').replace('_baseline', '_' + isa)},
+      )
+    endforeach
+    lanes += static_library(
+      'pj_@0@_@1@'.format(group, isa), copies, fortran_args: flags + lane_flags + extra + members[1], link_with: base, pic: true,
     )
   endforeach
-  lanes += static_library('pj_' + isa, copies, fortran_args: flags + lane_flags + extra, link_with: base, pic: true)
 endforeach
 
 kernels = static_library(
@@ -54,16 +62,16 @@ kernels = static_library(
     'model/solve_options.f90', 'model/table.f90', 'model/tourism.f90',
     'lanes/dispatch.f90',
     'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
-    'marcher/basis.f90', 'marcher/chart.f90', 'marcher/equations.f90', 'marcher/leeway.f90', 'marcher/march.f90',
-    'marcher/marcher.f90', 'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90', 'marcher/profile.f90',
-    'marcher/replay.f90', 'marcher/rows.f90', 'marcher/stage_system.f90', 'marcher/step.f90', 'marcher/step_error.f90',
-    'marcher/tracking.f90', 'marcher/corrections.f90', 'marcher/weights.f90',
+    'marcher/basis.f90', 'marcher/chart.f90', 'marcher/corrections.f90', 'marcher/equations.f90', 'marcher/leeway.f90',
+    'marcher/march.f90', 'marcher/marcher.f90', 'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90',
+    'marcher/profile.f90', 'marcher/replay.f90', 'marcher/rows.f90', 'marcher/stage_system.f90', 'marcher/step.f90',
+    'marcher/step_error.f90', 'marcher/tracking.f90', 'marcher/weights.f90',
     'fit/moments.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',
     'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',
     'passage/backward.f90', 'passage/curve.f90', 'passage/discrete.f90', 'passage/distribution.f90', 'passage/endless.f90',
     'passage/feller.f90', 'passage/first_spread.f90', 'passage/forward.f90', 'passage/leap_curves.f90',
-    'passage/leap_values.f90', 'passage/log_panels.f90', 'passage/passage.f90', 'passage/rare.f90',
+    'passage/leap_values.f90', 'passage/log_panels.f90', 'passage/masses.f90', 'passage/passage.f90', 'passage/rare.f90',
     'passage/refinement.f90', 'passage/route.f90', 'passage/scales.f90',
     'montecarlo/blocks.f90', 'montecarlo/cautions.f90', 'montecarlo/cohort.f90', 'montecarlo/mean_field.f90',
     'montecarlo/schedule.f90', 'montecarlo/simulation.f90', 'montecarlo/tally.f90', 'montecarlo/thresholds.f90',

@@ -9,7 +9,8 @@ module pj_passage_task
   use pj_process, only: jacobi_process, check_discount, check_thresholds, default_discount, lower_side, upper_side
   use pj_profile, only: profile
   use pj_curve, only: curve, curve_at, curve_outputs, survival_series
-  use pj_distribution, only: read_masses
+  use pj_masses, only: read_masses
+  use pj_rare, only: own_floors, own_tolerance
   use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, running_masses, mean_time, either_side
   use pj_discrete, only: mutation_warning, selection_warning
   use pj_names, only: take_process, gives_population, pass_fields
@@ -67,7 +68,7 @@ contains
     if (given(density_at)) then
       call write_density(process, options, x(1), density_at, status)
     else if (output /= "" .and. options%horizon <= huge(error)) then
-      call write_curve(process, options, x(1), p(1, :), status)
+      call write_curve(process, options, x(1), p(1, :), errors(1, :), status)
     end if
   end subroutine passage_task
 
@@ -144,13 +145,13 @@ contains
     if (to_file) call csv_line(row)
   end subroutine report_means
 
-  subroutine write_curve(process, options, x, p, status)
+  subroutine write_curve(process, options, x, p, errors, status)
     type(jacobi_process), intent(in) :: process
     type(passage_options), intent(in) :: options
-    real(dp), intent(in) :: x, p(2)
+    real(dp), intent(in) :: x, p(2), errors(2)
     type(outcome), intent(inout) :: status
     type(curve) :: found, sides(2)
-    real(dp) :: error, t, row(curve_outputs), own(curve_outputs)
+    real(dp) :: error, floors(2), t, row(curve_outputs), own(curve_outputs)
     integer(i8) :: monitor(monitor_size)
     integer :: k, side
 
@@ -158,10 +159,11 @@ contains
     call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, status)
     sides = found
     do side = lower_side, upper_side
-      if (failed(status) .or. .not. given(options%rtol) .or. p(side) <= 0) cycle
-      if (options%tol*min(found%floor(side) + p(side), 1.0_dp) <= options%rtol*p(side)) cycle
-      call hitting_curve(process, options%horizon, x, max(options%rtol/4, 1.0e-10_dp), sides(side), error, monitor, status, &
-                         side, p(side))
+      if (failed(status) .or. .not. given(options%rtol)) exit
+      floors = own_floors(p, errors, side == [lower_side, upper_side], found%floor, options%tol, options%rtol)
+      if (floors(side) >= 1) cycle
+      call hitting_curve(process, options%horizon, x, own_tolerance(options%rtol), sides(side), error, monitor, status, side, &
+                         floors(side))
     end do
     if (failed(status)) return
     call csv_line("t,cdf_lower,cdf_upper,survival,pdf_lower,pdf_upper")

@@ -4,7 +4,7 @@ module hitting
   implicit none
   private
   public :: resolve, run_values, run_mean, run_curve, run_quick_curves, run_masses, run_warnings
-  public :: curve_values, curve_quantiles, mass_values
+  public :: curve_values, curve_quantiles, mass_values, own_curves
 
 contains
 
@@ -75,13 +75,14 @@ contains
     call p%reply%put("mean", mean)
   end subroutine run_mean
 
-  !> With a side, that side's CDF is accurate relative to the floor.
+  !> By the marcher. With a side, that side's CDF is accurate relative to the floor.
   subroutine run_curve(handle, x, side, floor, monitor)
     !f2py threadsafe
     use pj_status, only: failed
-    use pj_process, only: jacobi_process, no_side
+    use pj_process, only: jacobi_process
     use pj_curve, only: curve
-    use pj_passage, only: passage_options, hitting_curve
+    use pj_passage, only: passage_options
+    use pj_distribution, only: marched_curve
     use pj_names, only: take_passage
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -97,11 +98,7 @@ contains
     p => parcel_at(handle)
     call take_passage(p%request, process, options, p%status)
     if (failed(p%status)) return
-    if (side == no_side) then
-      call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, p%status)
-    else
-      call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, p%status, side, floor)
-    end if
+    call marched_curve(process, options%horizon, x, side, floor, options%tol, found, error, monitor, p%status)
     if (failed(p%status)) return
     call p%reply%put("edges", found%edges)
     call p%reply%put("floor", found%floor)
@@ -171,7 +168,7 @@ contains
   subroutine mass_values(handle, x, below, density)
     !f2py threadsafe
     use pj_profile, only: profile
-    use pj_distribution, only: read_masses
+    use pj_masses, only: read_masses
     use pj_names, only: pass_profile
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -226,16 +223,30 @@ contains
     end do
   end subroutine curve_values
 
-  subroutine curve_quantiles(edges, coefficients, sides, levels, times)
+  subroutine curve_quantiles(lower_edges, lower, upper_edges, upper, sides, levels, times)
     !f2py threadsafe
-    use pj_curve, only: curve_quantile
-    real(c_double), intent(in) :: edges(:), coefficients(:, :, :), levels(:)
+    use pj_curve, only: pair_quantile
+    real(c_double), intent(in) :: lower_edges(:), lower(:, :, :), upper_edges(:), upper(:, :, :), levels(:)
     integer(c_int), intent(in) :: sides(:)
     real(c_double), intent(inout) :: times(:)
     integer :: k
 
     do k = 1, size(levels)
-      times(k) = curve_quantile(edges, coefficients, sides /= 0, levels(k))
+      times(k) = pair_quantile(lower_edges, lower, upper_edges, upper, sides /= 0, levels(k))
     end do
   end subroutine curve_quantiles
+
+  !> The "floors" and the "tol" of the curves that rare sides need.
+  subroutine own_curves(handle, p, errors, sides, plain_floors, tol, rtol)
+    use pj_rare, only: own_floors, own_tolerance
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: p(2), errors(2), plain_floors(2), tol, rtol
+    integer(c_int), intent(in) :: sides(2)
+    type(parcel), pointer :: answer
+
+    answer => parcel_at(handle)
+    call answer%reply%put("floors", own_floors(p, errors, sides /= 0, plain_floors, tol, rtol))
+    call answer%reply%put("tol", own_tolerance(rtol))
+  end subroutine own_curves
 end module hitting

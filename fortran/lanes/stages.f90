@@ -23,41 +23,47 @@ contains
     real(dp), intent(in) :: equations(stage_lanes, 4, 0:n, elements)  !< first, second, own, inertia; 0 past stage s
     real(dp), intent(in) :: rates(pairs, 2)                           !< the eigenvalues
     real(dp), intent(out) :: a(pairs, 2, 0:n, 0:n, elements)          !< L and U; the diagonal holds the pivots' reciprocals
-    real(dp) :: mean(4), row(0:most_degree), carry(pairs, 2)
+    real(dp) :: mean(4, 0:most_degree)
     integer :: e, i, l
 
-    carry = 0
     do e = 1, elements
+      call average(4*(n + 1), s, equations(:, :, :, e), mean)
       do i = 0, n
-        associate (q => equations(:, :, i, e))
-          mean = (((q(1, :) + q(5, :)) + (q(2, :) + q(6, :))) + ((q(3, :) + q(7, :)) + (q(4, :) + q(8, :))))*(1.0_dp/s)
-        end associate
-        row(:n) = mean(1)*slope(:, i) + mean(2)*bend(:, i)
-        call spread_row(n + 1, row, a(:, :, :, i, e))
+        call spread_row(n + 1, mean(first, i), slope(:, i), mean(second, i), bend(:, i), a(:, :, :, i, e))
         !$omp simd
         do l = 1, pairs
-          a(l, 1, i, i, e) = (row(i) + mean(3)) + mean(4)*rates(l, 1)
-          a(l, 2, i, i, e) = mean(4)*rates(l, 2)
+          a(l, 1, i, i, e) = (a(l, 1, i, i, e) + mean(own, i)) + mean(inertia, i)*rates(l, 1)
+          a(l, 2, i, i, e) = mean(inertia, i)*rates(l, 2)
         end do
       end do
-      a(:, :, 0, 0, e) = a(:, :, 0, 0, e) + carry
+      if (e > 1) a(:, :, 0, 0, e) = a(:, :, 0, 0, e) + a(:, :, n, n, max(e - 1, 1))
       call factor(n, a(:, :, :, :, e))
-      carry = a(:, :, n, n, e)
     end do
     call invert(a(:, :, n, n, elements))
   end subroutine factor_means
 
-  pure subroutine spread_row(length, values, row)
+  pure subroutine average(length, s, q, mean)
+    integer, intent(in) :: length, s
+    real(dp), intent(in) :: q(stage_lanes, length)
+    real(dp), intent(out) :: mean(length)
+
+    mean = (((q(1, :) + q(2, :)) + (q(3, :) + q(4, :))) + ((q(5, :) + q(6, :)) + (q(7, :) + q(8, :))))*(1.0_dp/s)
+  end subroutine average
+
+  !> The same real row in every system.
+  pure subroutine spread_row(length, by_slope, slope, by_bend, bend, row)
     integer, intent(in) :: length
-    real(dp), intent(in) :: values(length)
-    real(dp), intent(out) :: row(pairs, 2, length)
+    real(dp), intent(in) :: by_slope, slope(length), by_bend, bend(length)
+    real(dp), intent(out) :: row(stage_lanes, length)
+    real(dp), parameter :: real_part(stage_lanes) = [1, 1, 1, 1, 0, 0, 0, 0]
+    real(dp) :: entry
     integer :: j, l
 
     do j = 1, length
+      entry = by_slope*slope(j) + by_bend*bend(j)
       !$omp simd
-      do l = 1, pairs
-        row(l, 1, j) = values(j)
-        row(l, 2, j) = 0
+      do l = 1, stage_lanes
+        row(l, j) = entry*real_part(l)
       end do
     end do
   end subroutine spread_row

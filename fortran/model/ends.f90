@@ -10,7 +10,8 @@ module pj_ends
                              range_of, extremes, break_times, settling_time
   implicit none
   private
-  public :: threshold_at, is_interior, can_stop, ever_attainable, side_at_start, change_times, leg_times, check_thresholds
+  public :: threshold_at, is_interior, can_stop, ever_attainable, reflecting_out_of_reach, side_at_start
+  public :: change_times, leg_times, check_thresholds
 
   real(dp), parameter :: fit_error = 1.0e-9_dp  !< by which the polynomial of a user's function may miss it
   !> A threshold keeps this far from the ends while it moves, since the layer beside it is as thin as that gap.
@@ -79,6 +80,15 @@ contains
       if (ever_attainable) return
     end do
   end function ever_attainable
+
+  !> An end that is out of reach may as well reflect, and V is smooth in x there.
+  pure type(jacobi_process) function reflecting_out_of_reach(process, horizon) result(plain)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon
+
+    plain = process
+    plain%reflects = .not. [ever_attainable(process, lower_side, horizon), ever_attainable(process, upper_side, horizon)]
+  end function reflecting_out_of_reach
 
   !> The side that a start has already hit: it lies on or past a threshold that is attainable at time 0.
   elemental integer function side_at_start(process, x) result(side)

@@ -7,7 +7,7 @@ module pj_backward
   use pj_piecewise, only: constant, linear_table
   use pj_instant, only: lower_side, upper_side
   use pj_coefficients, only: jacobi_process, settling_time, leg_of, instant_at, break_times
-  use pj_ends, only: ever_attainable, leg_times
+  use pj_ends, only: ever_attainable, reflecting_out_of_reach, leg_times
   use pj_chart, only: chart, coordinate
   use pj_leeway, only: leeway
   use pj_problem, only: diffusion_problem, new_problem, held
@@ -18,7 +18,7 @@ module pj_backward
                         usual_resolution
   use pj_leap, only: first_edges
   use pj_log_panels, only: log_sum
-  use pj_scales, only: scales, scales_of, cut_for, is_long
+  use pj_scales, only: scales, scales_of, cut_for, is_long, leak_floor
   use pj_feller, only: exit_table, tabulate_exit, exit_logs
   implicit none
   private
@@ -39,11 +39,16 @@ module pj_backward
     real(dp) :: log_unit = 0
     real(dp) :: head_start = 0  !< a payoff that fell to 0 could not keep its relative accuracy
     type(leeway) :: leeway
+    real(dp) :: share = 0.5_dp  !< of the tolerance that this side may take
+  end type payoff_rule
+
+  !> How hard one solve tries.
+  type, public :: care
+    real(dp) :: tol = 0         !< of each step
     real(dp) :: lenience = 1    !< see diffusion_problem
     integer :: row_level = 0    !< the column of row_orders for a dense table; with 0, every step's error is tested
-    real(dp) :: share = 0.5_dp  !< of the tolerance that this side may take
     integer(i8) :: effort = 0   !< if positive, a leg fails after this many element systems, and a few for each stop
-  end type payoff_rule
+  end type care
 
 contains
 
@@ -55,12 +60,12 @@ contains
     final = leg_of(process, settling_time(process), 2*settling_time(process) + 1, .false.)
   end function final_process
 
-  subroutine solve_backward(process, horizon, goal, x, tol, progress, values, monitor, status)
+  subroutine solve_backward(process, horizon, goal, x, how, progress, values, monitor, status)
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: horizon      !< may be infinite, unless the process is constant and has no discount
     type(payoff_rule), intent(in) :: goal
     real(dp), intent(in) :: x(:)         !< values at starts that have already hit are meaningless
-    real(dp), intent(in) :: tol          !< of each step
+    type(care), intent(in) :: how
     real(dp), intent(in) :: progress(2)  !< the share of the whole work done before and after
     real(dp), intent(out) :: values(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
@@ -70,20 +75,19 @@ contains
     type(profile) :: later
     type(jacobi_process) :: plain
     real(dp), allocatable :: times(:)
-    real(dp) :: span
+    real(dp) :: span, tol(2)
     integer :: k, orders(2)
     logical :: endless
 
     values = 0
-    ! An end that is out of reach may as well reflect, and V is smooth there.
-    plain = process
-    plain%reflects = [(process%reflects(k) .or. .not. ever_attainable(process, k, horizon), k=lower_side, upper_side)]
+    tol = [how%lenience*how%tol, how%tol]
+    plain = reflecting_out_of_reach(process, horizon)
     span = merge(settling_time(process), horizon, horizon > huge(horizon))
     endless = horizon > huge(horizon)
     if (endless) endless = ever_attainable(final_process(process), goal%side, horizon)
     if (endless .and. goal%discount > 0) then
-      problem = leg_problem(final_process(plain), [0.0_dp, 1.0_dp], goal, tol, steady=.true.)
-      call start_march(problem, coarse_edges(problem%chart, problem%ends), [tol, tol], m, status)
+      problem = leg_problem(final_process(plain), [0.0_dp, 1.0_dp], goal, how, steady=.true.)
+      call start_march(problem, coarse_edges(problem%chart, problem%ends), [how%tol, how%tol], m, status)
       call advance(m, monitor, status)
       if (.not. failed(status)) later = profile_of(m)
     end if
@@ -94,19 +98,18 @@ contains
     end do
     do k = size(times), 2, -1
       if (failed(status)) return
-      problem = leg_problem(leg_of(plain, times(k - 1), times(k), .true.), times(k - 1:k), goal, tol, steady=.false.)
+      problem = leg_problem(leg_of(plain, times(k - 1), times(k), .true.), times(k - 1:k), goal, how, steady=.false.)
       call want_only(problem, x, times(k - 1), scales_of(process, times(k)))
-      call stride_if_dense(problem, goal, orders)
+      call stride_if_dense(problem, how%row_level, orders)
       if (allocated(later%series%breaks)) then
-        call start_march(problem, edges_after(later, problem), [tol*goal%lenience, tol], m, status, orders)
+        call start_march(problem, edges_after(later, problem), tol, m, status, orders)
         call load_profile(m, later)
       else
         call start_march(problem, first_edges(problem, instant_at(problem%process, 0.0_dp), &
-                                              problem%start_window*sqrt(tol*goal%lenience), goal%side == [1, 2]), &
-                         [tol*goal%lenience, tol], m, status, orders)
+                                              problem%start_window*sqrt(tol(1)), goal%side == [1, 2]), tol, m, status, orders)
         if (endless) call load_feller(final_process(process), span, goal, m, monitor, status)
       end if
-      if (goal%effort > 0) m%budget = goal%effort + 200*size(m%stops, kind=i8)
+      if (how%effort > 0) m%budget = how%effort + 200*size(m%stops, kind=i8)
       do while (.not. (finished(m) .or. failed(status)))
         call advance(m, monitor, status)
         call checkpoint(monitor, status, progress(1) + (progress(2) - progress(1))*(span - times(k) + m%t)/span)
@@ -116,19 +119,19 @@ contains
     if (.not. failed(status) .and. allocated(later%series%breaks)) values = min(max(profile_at(later, x, 1 - x), 0.0_dp), 1.0_dp)
   end subroutine solve_backward
 
-  pure function leg_problem(leg, times, goal, tol, steady) result(problem)
+  pure function leg_problem(leg, times, goal, how, steady) result(problem)
     type(jacobi_process), intent(in) :: leg
-    real(dp), intent(in) :: times(2), tol  !< the leg's first and last, on the process's clock
+    real(dp), intent(in) :: times(2)  !< the leg's first and last, on the process's clock
     type(payoff_rule), intent(in) :: goal
+    type(care), intent(in) :: how
     logical, intent(in) :: steady
     type(diffusion_problem) :: problem
     type(scales) :: least
     real(dp) :: length
 
     length = times(2) - times(1)
-    least = scales_of(leg, length)
-    least%time = 1/(1/least%time + goal%discount)
-    problem = new_problem(leg, [1, 1]*max(cut_for(least, 1.0e-3_dp*tol), 38.0_dp), 0.0_dp, length)
+    least = scales_of(leg, length, goal%discount)
+    problem = new_problem(leg, [1, 1]*max(cut_for(least, 1.0e-3_dp*how%tol), 38.0_dp), 0.0_dp, length)
     problem%boundary(goal%side) = constant(1.0_dp)
     if (goal%timed) then
       problem%boundary(goal%side) = linear_table([0.0_dp, length], &
@@ -139,9 +142,9 @@ contains
     problem%steady = steady
     if (steady) return
     problem%tracking = .true.
-    problem%lenience = goal%lenience
+    problem%lenience = how%lenience
     if (is_long(least, length) .and. goal%discount*length < 100) then
-      problem%leeway%floor = min(problem%leeway%floor, 100/(least%motion*length))
+      problem%leeway%floor = min(problem%leeway%floor, leak_floor(least, length))
       problem%keeps_slopes = .true.
     end if
     problem%start_window = 0.01_dp*least%time
@@ -149,20 +152,20 @@ contains
     problem%jump_window = problem%start_window/100
   end function leg_problem
 
-  pure subroutine stride_if_dense(problem, goal, orders)
+  pure subroutine stride_if_dense(problem, level, orders)
     type(diffusion_problem), intent(inout) :: problem
-    type(payoff_rule), intent(in) :: goal
+    integer, intent(in) :: level
     integer, intent(out) :: orders(2)  !< see start_march
     real(dp), allocatable :: times(:)
     real(dp) :: short
 
     orders = 0
-    if (goal%row_level == 0 .or. problem%moving) return
+    if (level == 0 .or. problem%moving) return
     allocate (times, source=break_times(problem%process, problem%start, problem%finish))
-    short = longest_row/(problem%fastest_motion + goal%discount)
+    short = longest_row/(problem%fastest_motion + problem%discount)
     if (count(times(2:) - times(:size(times) - 1) < short) < max(fewest_rows, size(times)/2)) return
     problem%short_row = short
-    orders = row_orders(:, goal%row_level)
+    orders = row_orders(:, level)
   end subroutine stride_if_dense
 
   pure subroutine want_only(problem, x, time_after, least)

@@ -6,7 +6,7 @@ module pj_curve
   use pj_basis, only: inverse
   implicit none
   private
-  public :: new_curve, bernstein_matrix, add_piece, trim_curve, concatenate, curve_at, curve_quantile
+  public :: new_curve, bernstein_matrix, add_piece, trim_curve, concatenate, curve_at, curve_quantile, pair_quantile
 
   !> The series are the CDF of each side (lower_side, upper_side), then the survival probability.
   integer, parameter, public :: survival_series = 3
@@ -171,23 +171,33 @@ contains
   pure real(dp) function curve_quantile(edges, coefficients, sides, level) result(t)
     real(dp), intent(in) :: edges(0:), coefficients(0:, :, :), level
     logical, intent(in) :: sides(2)
-    real(dp) :: early, middle, values(curve_outputs)
+
+    t = pair_quantile(edges, coefficients, edges, coefficients, sides, level)
+  end function curve_quantile
+
+  !> The same, with the upper side from a second curve.
+  pure real(dp) function pair_quantile(lower_edges, lower, upper_edges, upper, sides, level) result(t)
+    real(dp), intent(in) :: lower_edges(0:), lower(0:, :, :), upper_edges(0:), upper(0:, :, :), level
+    logical, intent(in) :: sides(2)
+    real(dp) :: early, middle, values(curve_outputs, 2)
 
     t = 0
-    if (sum(coefficients(0, :2, 1), sides) >= level) return
+    if (sum([lower(0, 1, 1), upper(0, 2, 1)], sides) >= level) return
     t = -1
-    if (sum(coefficients(ubound(coefficients, 1), :2, size(coefficients, 3)), sides) < level) return
+    if (sum([lower(ubound(lower, 1), 1, size(lower, 3)), upper(ubound(upper, 1), 2, size(upper, 3))], sides) < level) return
     early = 0
-    t = edges(ubound(edges, 1))
+    t = lower_edges(ubound(lower_edges, 1))
+    values = 0
     do
       middle = (early + t)/2
       if (middle <= early .or. middle >= t) return
-      values = curve_at(edges, coefficients, middle)
-      if (sum(values(:2), sides) >= level) then
+      if (sides(1)) values(:, 1) = curve_at(lower_edges, lower, middle)
+      if (sides(2)) values(:, 2) = curve_at(upper_edges, upper, middle)
+      if (values(1, 1) + values(2, 2) >= level) then
         t = middle
       else
         early = middle
       end if
     end do
-  end function curve_quantile
+  end function pair_quantile
 end module pj_curve

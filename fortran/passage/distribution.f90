@@ -1,14 +1,12 @@
-!> When the paths from one start hit, and where those that have not yet are: to a tolerance.
+!> When the paths from one start hit, to a tolerance.
 module pj_distribution
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, monitor_size
-  use pj_checks, only: need
-  use pj_piecewise, only: constant
   use pj_instant, only: no_side, lower_side, upper_side
   use pj_coefficients, only: jacobi_process
   use pj_ends, only: ever_attainable, side_at_start
-  use pj_profile, only: profile, profile_at, profile_slopes, profile_gap
-  use pj_scales, only: scales, scales_of, is_long, natural_leeway
+  use pj_profile, only: profile
+  use pj_scales, only: scales, scales_of, is_long, leak_floor, natural_leeway
   use pj_leeway, only: leeway
   use pj_backward, only: payoff_rule
   use pj_forward, only: emphasis, solve_forward
@@ -18,9 +16,9 @@ module pj_distribution
   use pj_leap_curves, only: leap_curves
   implicit none
   private
-  public :: quick_curves, hitting_curve, running_masses, read_masses
+  public :: quick_curves, hitting_curve, marched_curve, natural_emphasis, backward_ends
 
-  character(len=*), parameter :: slow_leak = "paths leak out too slowly to be followed for so long"
+  character(len=*), parameter, public :: slow_leak = "paths leak out too slowly to be followed for so long"
 
 contains
 
@@ -78,12 +76,30 @@ contains
     type(outcome), intent(inout) :: status
     integer, intent(in), optional :: side
     real(dp), intent(in), optional :: floor
-    type(emphasis) :: chosen
     type(curve) :: quick(1)
-    type(scales) :: least
-    type(outcome) :: check
-    real(dp) :: errors(1), ends(2)
-    integer :: already, k
+    real(dp) :: errors(1)
+
+    if (present(side)) then
+      call marched_curve(process, horizon, x, side, floor, tol, result, error, monitor, status)
+      return
+    end if
+    call quick_curves(process, horizon, [x], tol, quick, errors, monitor, status)
+    result = quick(1)
+    error = errors(1)
+    if (result%pieces == 0) call marched_curve(process, horizon, x, no_side, 1.0_dp, tol, result, error, monitor, status)
+  end subroutine hitting_curve
+
+  !> As hitting_curve, without a try of the contour integral.
+  subroutine marched_curve(process, horizon, x, side, floor, tol, result, error, monitor, status)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon, x, floor, tol
+    integer, intent(in) :: side  !< with no_side, the floor is not used
+    type(curve), intent(out) :: result
+    real(dp), intent(out) :: error
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(emphasis) :: chosen
+    integer :: already
 
     already = side_at_start(process, x)
     error = 0
@@ -93,44 +109,63 @@ contains
       result%floor = 0
       return
     end if
-    if (.not. present(side)) then
-      call quick_curves(process, horizon, [x], tol, quick, errors, monitor, status)
-      result = quick(1)
-      error = errors(1)
-      if (result%pieces > 0) return
-    end if
     call allow_march(status)
+    if (failed(status)) return
     chosen = natural_emphasis(process, horizon, x, tol)
-    if (present(side)) then
+    if (side /= no_side) then
       chosen = emphasis(side, natural_leeway(process, horizon, [x], side, tol))
       chosen%leeway%floor = floor
     end if
-    if (failed(status)) return
     call refined_curve(process, horizon, x, chosen, tol, result, error, monitor, status)
-    if (status%code == not_converged .and. chosen%leeway%floor < 1 .and. .not. present(side)) then
+    if (status%code == not_converged .and. chosen%leeway%floor < 1 .and. side == no_side) then
       status = outcome()  ! only the absolute error is promised
       call refined_curve(process, horizon, x, emphasis(), tol, result, error, monitor, status)
     end if
-    least = scales_of(process, horizon)
-    if (.not. is_long(least, horizon) .or. (failed(status) .and. status%code /= not_converged)) return
-    ! A slow leak can escape both solves. The backward march does see it; a focus on its side may then find it here too.
+    if (failed(status) .and. status%code /= not_converged) return
+    if (is_long(scales_of(process, horizon), horizon)) then
+      call follow_slow_leak(process, horizon, x, tol, side == no_side, result, error, monitor, status)
+    end if
+  end subroutine marched_curve
+
+  !> A slow leak can escape both forward solves. The backward march does see it, so the curve must end on its values.
+  !> If it does not, a solve with a focus on the leak's side may.
+  subroutine follow_slow_leak(process, horizon, x, tol, may_focus, result, error, monitor, status)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon, x, tol
+    logical, intent(in) :: may_focus
+    type(curve), intent(inout) :: result
+    real(dp), intent(inout) :: error
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status  !< of the solve that gave the result
+    type(scales) :: least
+    type(outcome) :: check
+    real(dp) :: ends(2)
+    integer :: side
+
     call backward_ends(process, horizon, x, tol, ends, monitor, check)
     if (failed(check)) then
       status = check
       return
     end if
-    do k = lower_side, upper_side + 1
-      if (.not. failed(status)) then
-        if (all(abs(result%coefficients(ubound(result%coefficients, 1), :2, result%pieces) - ends) <= tol)) return
-        call fail(status, not_converged, slow_leak)
-        call give_up(tol, error, status)
-      end if
-      if (k > upper_side .or. present(side) .or. status%code /= not_converged) return
-      if (ends(min(k, upper_side)) <= 0) cycle
+    call compare_ends()
+    least = scales_of(process, horizon)
+    do side = lower_side, upper_side
+      if (status%code /= not_converged .or. .not. may_focus .or. ends(side) <= 0) cycle
       status = outcome()
-      call refined_curve(process, horizon, x, emphasis(k, leeway(100/(least%motion*horizon))), tol, result, error, monitor, status)
+      call refined_curve(process, horizon, x, emphasis(side, leeway(leak_floor(least, horizon))), tol, result, error, monitor, &
+                         status)
+      call compare_ends()
     end do
-  end subroutine hitting_curve
+
+  contains
+
+    subroutine compare_ends()
+      if (failed(status)) return
+      if (all(abs(result%coefficients(ubound(result%coefficients, 1), :2, result%pieces) - ends) <= tol)) return
+      call fail(status, not_converged, slow_leak)
+      call give_up(tol, error, status)
+    end subroutine compare_ends
+  end subroutine follow_slow_leak
 
   !> The probability of each side by the horizon, to tol/2 in all.
   subroutine backward_ends(process, horizon, x, tol, ends, monitor, status)
@@ -198,57 +233,4 @@ contains
       end do
     end do
   end function curve_gap
-
-  !> At each time, the probability that a path is still running and lies below x, as a function of x.
-  subroutine running_masses(process, horizon, x, times, tol, masses, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol
-    real(dp), intent(in) :: times(:)  !< ascending, and at least one
-    type(profile), intent(out) :: masses(:)
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status
-    type(profile), allocatable :: rough(:)
-    type(emphasis) :: focus
-    type(curve) :: unused
-    real(dp) :: span, local, error, ends(2)
-    integer :: k
-
-    call need(times(1) >= 1.0e-30_dp, "t", "be positive, since at time 0 all paths are on one point", times(1), status)
-    call need(times(size(times)) <= min(horizon, 1.0e15_dp), "t", "not pass the horizon", times(size(times)), status)
-    if (failed(status)) return
-    if (side_at_start(process, x) /= no_side) then
-      masses = profile(series=constant(0.0_dp))
-      return
-    end if
-    allocate (rough(size(times)))
-    span = min(horizon, 1.001_dp*times(size(times)))
-    focus = natural_emphasis(process, span, x, tol)
-    local = first_local(tol)
-    call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)
-    error = 1
-    do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
-      local = local*refinement
-      call solve_forward(process, span, x, focus, local, [0.3_dp, 1.0_dp], times, unused, masses, monitor, status)
-      if (failed(status)) exit
-      error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + 2*local + rounding
-      rough = masses
-    end do
-    if (error <= tol .and. is_long(scales_of(process, span), span) .and. .not. failed(status)) then
-      call backward_ends(process, times(size(times)), x, tol, ends, monitor, status)
-      if (failed(status)) return
-      if (abs(masses(size(times))%outside(upper_side) + sum(ends) - 1) > tol) call fail(status, not_converged, slow_leak)
-    end if
-    if (error > tol .or. failed(status)) call give_up(tol, error, status)
-  end subroutine running_masses
-
-  !> `below` includes the paths that sit on x, as they do on an end that holds them. The density leaves those out.
-  pure subroutine read_masses(masses, x, below, density)
-    type(profile), intent(in) :: masses
-    real(dp), intent(in) :: x(:)
-    real(dp), intent(out) :: below(:), density(:)
-
-    below = merge(masses%outside(upper_side), profile_at(masses, x, 1 - x), x >= 1)
-    below = min(max(below, 0.0_dp), max(masses%outside(upper_side), 0.0_dp), 1.0_dp)
-    density = profile_slopes(masses, x)
-  end subroutine read_masses
 end module pj_distribution

@@ -14,7 +14,8 @@ module pj_passage
   use pj_route, only: epochs, epochs_for_leaps, allow_march
   use pj_leap_values, only: leap_values
   use pj_rare, only: make_relative, rtol_limits
-  use pj_distribution, only: hitting_curve, running_masses
+  use pj_distribution, only: hitting_curve
+  use pj_masses, only: running_masses
   implicit none
   private
   public :: resolve_passage_options, hit_values, exit_statistics, mean_time, either_side, hitting_curve, running_masses

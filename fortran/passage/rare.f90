@@ -17,7 +17,7 @@ module pj_rare
   use pj_leap_values, only: cut_share
   implicit none
   private
-  public :: make_relative
+  public :: make_relative, own_floors, own_tolerance
 
   real(dp), parameter, public :: rtol_limits(2) = [1.0e-10_dp, 0.1_dp]
   real(dp), parameter, public :: rarest = 1.0e-100_dp  !< the least floor of a march
@@ -69,6 +69,24 @@ contains
     end if
     call explain(goal%side, x(k), rtol, status)
   end subroutine make_relative
+
+  !> For the CDF of these sides together to be accurate to rtol of their probability: the floor of each side that needs
+  !> a curve of its own, and 1 for one that the plain curve serves. A probability that has no digits gets no curve.
+  pure function own_floors(p, errors, sides, plain_floors, tol, rtol) result(floors)
+    real(dp), intent(in) :: p(2), errors(2), plain_floors(2), tol, rtol
+    logical, intent(in) :: sides(2)
+    real(dp) :: floors(2)
+
+    floors = merge(p, 1.0_dp, sides .and. tol*min(plain_floors + p, 1.0_dp) > rtol*p .and. p > 2*errors &
+                   .and. p > rtol/4*sum(p, sides))
+  end function own_floors
+
+  !> Of such a curve.
+  pure real(dp) function own_tolerance(rtol)
+    real(dp), intent(in) :: rtol
+
+    own_tolerance = max(rtol/4, rtol_limits(1))
+  end function own_tolerance
 
   pure subroutine explain(side, x, rtol, status)
     integer, intent(in) :: side

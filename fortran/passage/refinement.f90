@@ -4,7 +4,7 @@ module pj_refinement
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
   use pj_coefficients, only: jacobi_process
   use pj_scales, only: may_hold_paths
-  use pj_backward, only: payoff_rule, solve_backward, row_levels
+  use pj_backward, only: payoff_rule, care, solve_backward, row_levels
   implicit none
   private
   public :: first_local, refined_values, error_of, promised_values, lower_floor, give_up
@@ -34,25 +34,23 @@ contains
     real(dp), parameter :: shares(*) = [1.0_dp, 0.1_dp, refinement, refinement, refinement**2, refinement**3]
     real(dp), parameter :: leniences(*) = [200, 200, 20, 1, 1, 1]
     real(dp), allocatable :: rough(:)
-    type(payoff_rule) :: rule
-    real(dp) :: local
+    type(care) :: how
     integer :: rung
     logical :: held
 
     allocate (rough(size(x)))
-    rule = goal
     gap = 1
     held = may_hold_paths(process, horizon)
     do rung = 1, size(shares)
-      local = first_local(tol)*shares(rung)
-      if (gap <= goal%share*tol .or. local < finest .or. failed(status)) exit
-      rule%lenience = max(min(leniences(rung), loosest*shares(rung)/local), 1.0_dp)
-      rule%row_level = rung + merge(1, 0, tol < 3.0e-8_dp)
-      if (held .or. rule%row_level > row_levels) rule%row_level = 0
-      call solve_backward(process, horizon, rule, x, local, &
+      how%tol = first_local(tol)*shares(rung)
+      if (gap <= goal%share*tol .or. how%tol < finest .or. failed(status)) exit
+      how%lenience = max(min(leniences(rung), loosest*shares(rung)/how%tol), 1.0_dp)
+      how%row_level = rung + merge(1, 0, tol < 3.0e-8_dp)
+      if (held .or. how%row_level > row_levels) how%row_level = 0
+      call solve_backward(process, horizon, goal, x, how, &
                           (goal%side - merge([1.0_dp, 0.7_dp], [0.7_dp, 0.0_dp], rung == 1))/2, values, monitor, status)
       if (rung > 1) gap = maxval(abs(values - rough)/min(goal%leeway%floor + values, 1.0_dp)) &
-                          + (2 + 0.01_dp*rule%lenience)*local + rounding
+                          + (2 + 0.01_dp*how%lenience)*how%tol + rounding
       rough = values
     end do
     if (gap > goal%share*tol) call fail(status, not_converged, "its error estimate stays at "//trim(text(2*gap)))
@@ -92,7 +90,7 @@ contains
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: horizon, x(:), least
     type(payoff_rule), intent(inout) :: goal
-    integer(i8), intent(in) :: effort    !< see payoff_rule
+    integer(i8), intent(in) :: effort    !< see care
     real(dp), intent(inout) :: values(:)  !< of the last solve that was finished
     logical, intent(out) :: known        !< whether it got there
     integer(i8), intent(inout) :: monitor(monitor_size)
@@ -105,11 +103,10 @@ contains
 
     allocate (found(size(x)))
     trial = goal
-    trial%effort = effort
     known = .false.
     first = .true.
     do
-      call solve_backward(process, horizon, trial, x, rough, [0.0_dp, 0.0_dp], found, monitor, attempt)
+      call solve_backward(process, horizon, trial, x, care(rough, effort=effort), [0.0_dp, 0.0_dp], found, monitor, attempt)
       if (failed(attempt)) exit
       first = .false.
       values = found

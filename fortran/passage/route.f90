@@ -4,9 +4,10 @@ module pj_route
   use pj_status, only: outcome, fail, failed, not_converged
   use pj_checks, only: word_length, need_choice
   use pj_piecewise, only: piecewise
+  use pj_algebra, only: is_level
   use pj_instant, only: instant, inward_drift, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, slots, varies, leg_of, break_times, instant_at
-  use pj_ends, only: is_interior, ever_attainable
+  use pj_ends, only: is_interior, reflecting_out_of_reach
   use pj_chart, only: logit
   use pj_problem, only: diffusion_problem, new_problem, held, cut_off
   use pj_scales, only: scales, scales_of, cut_for, is_long, may_hold_paths
@@ -43,8 +44,9 @@ contains
 
   pure logical function is_stepped(f)
     type(piecewise), intent(in) :: f
+    integer :: k
 
-    is_stepped = all(abs(f%coefficients(1:, :)) <= 0)
+    is_stepped = all([(is_level(f, k), k=1, size(f%coefficients, 2))])
   end function is_stepped
 
   subroutine epochs_for_leaps(process, horizon, steps, status)
@@ -71,7 +73,7 @@ contains
     steps%during = instant_at(steps%process, times(:size(times) - 1))
   end subroutine epochs_for_leaps
 
-  !> An end that is out of reach, or that has no drift, leaves V smooth in x, and needs neither stretching nor a cut.
+  !> An end that has no drift leaves V smooth in x too, and needs neither stretching nor a cut.
   pure subroutine pose(steps, discount, x, shortest, tol, problem, posed, transform_too)
     type(epochs), intent(in) :: steps
     real(dp), intent(in) :: discount, x(:)
@@ -87,15 +89,15 @@ contains
     integer :: side
 
     horizon = sum(steps%lengths)
-    plain = steps%process
     do side = lower_side, upper_side
       driftless(side) = all(abs(inward_drift(steps%during, side)) <= 0) .and. discount <= 0 &
-                        .and. .not. (plain%reflects(side) .or. is_interior(plain, side))
+                        .and. .not. (steps%process%reflects(side) .or. is_interior(steps%process, side))
       if (present(transform_too)) driftless(side) = driftless(side) .and. .not. transform_too
-      plain%reflects(side) = driftless(side) .or. .not. ever_attainable(steps%process, side, horizon)
     end do
-    least = scales_of(plain, horizon)
-    least%time = 1/(1/min(least%time, shortest) + discount)
+    plain = reflecting_out_of_reach(steps%process, horizon)
+    plain%reflects = plain%reflects .or. driftless
+    least = scales_of(plain, horizon, discount)
+    least%time = min(least%time, shortest)
     depth = max([-logit(minval(x)), logit(maxval(x))], 0.0_dp)
     problem = new_problem(plain, max(cut_for(least, tol), min(depth, 250.0_dp) - log(tol)), 0.0_dp, horizon)
     where (driftless) problem%condition = held

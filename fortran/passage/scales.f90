@@ -7,7 +7,7 @@ module pj_scales
   use pj_leeway, only: leeway
   implicit none
   private
-  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, may_hold_paths
+  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, leak_floor, may_hold_paths
 
   type, public :: scales
     real(dp) :: time      !< the shortest of the process's own making, or the horizon if that is shorter
@@ -20,15 +20,17 @@ module pj_scales
 
 contains
 
-  pure type(scales) function scales_of(process, horizon) result(least)
+  pure type(scales) function scales_of(process, horizon, discount) result(least)
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: horizon
+    real(dp), intent(in), optional :: discount  !< shortens the time
     type(instant) :: extreme(2)
 
     extreme = extremes(process, 0.0_dp, horizon)
     least%settling = maxval(drift_slope(extreme)) + extreme(2)%c**2
     least%motion = least%settling + maxval(abs(extreme%b))
     least%time = min(horizon, 1/least%motion)
+    if (present(discount)) least%time = 1/(1/least%time + discount)
     least%noise = extreme(1)%c
     least%greatest_noise = extreme(2)%c
     least%push = drift_bound(extreme) + extreme(2)%c**2/4
@@ -41,6 +43,14 @@ contains
 
     is_long = time*least%motion > 1.0e4_dp
   end function is_long
+
+  !> The floor of pj_leeway at which such a leak is seen.
+  pure real(dp) function leak_floor(least, time)
+    type(scales), intent(in) :: least
+    real(dp), intent(in) :: time
+
+    leak_floor = 100/(least%motion*time)
+  end function leak_floor
 
   !> Whether the drift may point outward at an end that reflects. V has a broken power of the distance there, so errors
   !> fall slowly, and two solves that are much alike could agree and both be wrong.

@@ -92,8 +92,19 @@ def curve_values(edges: Floats, coefficients: Floats, times: Floats) -> CurveVal
     return found
 
 
-def curve_quantiles(edges: Floats, coefficients: Floats, sides: NDArray[np.int32], levels: Floats) -> Floats:
-    """-1 for a level that is not reached."""
+def curve_quantiles(
+    lower: tuple[Floats, Floats], upper: tuple[Floats, Floats], sides: NDArray[np.int32], levels: Floats
+) -> Floats:
+    """From the edges and coefficients of each side's curve; -1 for a level that is not reached."""
     times = np.empty(levels.size)
-    plain(core.hitting.curve_quantiles, edges=edges, coefficients=coefficients, sides=sides, levels=levels, times=times)
+    curves = {"lower_edges": lower[0], "lower": lower[1], "upper_edges": upper[0], "upper": upper[1]}
+    plain(core.hitting.curve_quantiles, **curves, sides=sides, levels=levels, times=times)
     return times
+
+
+def own_curves(
+    p: Floats, errors: Floats, sides: NDArray[np.int32], plain_floors: Floats, tol: float, rtol: float
+) -> tuple[Floats, float]:
+    """The floors and the tolerance of the curves that rare sides need: see fortran/passage/rare.f90."""
+    found = call(core.hitting.own_curves, p=p, errors=errors, sides=sides, plain_floors=plain_floors, tol=tol, rtol=rtol)
+    return found["floors"], found["tol"]

@@ -10,6 +10,7 @@ from .._bridge.options import DEFAULTS, PASSAGE_DEFAULTS
 from .._passage.curve import side_weights
 from .._passage.passage import first_passage
 from .._passage.problem import HittingProblem
+from .._process.sides import split_sides
 from .._support.arguments import Floats, fraction, instance
 from .._support.parallel import in_order
 from .fit import Fit
@@ -105,10 +106,12 @@ def forecast(
     ahead = np.linspace(0, best.horizon, 201)
     p_lower, p_upper = best.p_lower * (side != "upper"), best.p_upper * (side != "lower")
     risk, curve = min(p_lower + p_upper, 1.0), best.cdf(ahead, side)
+    sides = split_sides(lower, upper)
 
     def curve_for(theta: Floats) -> Floats:
-        problem = HittingProblem.checked(fit._data.process(theta), np.array(x), horizon, lower, upper, _DRAW_TOL)
-        return np.asarray(np.minimum(problem.curve(x, best.horizon).at(ahead).cdf @ side_weights(side), 1.0))
+        problem = HittingProblem.checked(fit._data.process(theta), np.array(x), horizon, *sides, _DRAW_TOL)
+        found = problem.quick_curves(np.array([x]), best.horizon, False)[0] or problem.curve(x, best.horizon)
+        return np.asarray(np.minimum(found.at(ahead).cdf @ side_weights(side), 1.0))
 
     draws = _parameter_draws(fit)
     band = np.array([np.zeros_like(ahead), np.ones_like(ahead)])

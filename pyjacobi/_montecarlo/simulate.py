@@ -69,7 +69,8 @@ def simulate(
         is always in double precision.
     dt : float, optional
         The longest step. "euler" takes 1e-4 by default. "bessel" takes one that keeps its bias under half a standard
-        error, except for a fast policy with strong noise and for sharp feedback, which draw an ``AccuracyWarning``.
+        error. A fast policy with strong noise, and feedback that is sharp or meets weak noise, can leave more, and draw
+        an ``AccuracyWarning``.
     threads : int, optional
         By default all that OpenMP offers, or one for each task of an executor. The result does not depend on it.
     solution : Solution, optional

@@ -33,7 +33,7 @@ class Curve:
 
     def quantiles(self, levels: Floats, side: str) -> Floats:
         """-1 for a level that is not reached."""
-        return hitting.curve_quantiles(self.edges, self.coefficients, side_weights(side), levels)
+        return CurvePair(self, self).quantiles(levels, side)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +53,5 @@ class CurvePair:
         return found
 
     def quantiles(self, levels: Floats, side: str) -> Floats:
-        if side != "either":
-            return (self.lower if side == "lower" else self.upper).quantiles(levels, side)
-        # Positive doubles are in the order of their bits, so this bisection ends on neighbours.
-        early, late = (np.full(levels.size, t).view(np.int64) for t in (0.0, self.lower.edges[-1]))
-        first, last = self.at(self.lower.edges[[0, -1]]).cdf.sum(axis=1)
-        while (late - early > 1).any():
-            middle = early + (late - early) // 2
-            reached = self.at(middle.view(float)).cdf.sum(axis=1) >= levels
-            early, late = np.where(reached, early, middle), np.where(reached, middle, late)
-        return np.where(levels <= first, 0.0, np.where(levels <= last, late.view(float), -1.0))
+        lower, upper = ((curve.edges, curve.coefficients) for curve in (self.lower, self.upper))
+        return hitting.curve_quantiles(lower, upper, side_weights(side), levels)

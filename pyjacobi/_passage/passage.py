@@ -57,13 +57,12 @@ def first_passage(
     0.25
     """
     starts = array("x", x)
-    problem = HittingProblem.checked(process, starts, horizon, lower, upper, tol, rtol)
+    still, others = split_sides(lower, upper)
+    problem = HittingProblem.checked(process, starts, horizon, still, others, tol, rtol)
     values, errors = problem.values(starts, 0.0, progress)
     if process._is_population:
         warn_of_population(problem.coefficients | problem.options, starts)
-    tables: dict[str, Any] = {
-        name: side for name, side in split_sides(lower, upper)[1].items() if isinstance(side, tuple | Epochs)
-    }
+    tables: dict[str, Any] = {name: side for name, side in others.items() if isinstance(side, tuple | Epochs)}
     return FirstPassage(
         x=scalar_or_array(starts),
         p_lower=scalar_or_array(values[..., 0]),

@@ -12,7 +12,7 @@ from .._bridge.parcels import Reply
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER, LONGEST_HORIZON
 from .._process.jacobi import JacobiProcess, coefficients_of, sampling_for
-from .._process.sides import sides_for_fortran, split_sides
+from .._process.sides import sides_for_fortran
 from .._support.arguments import Floats, T, instance, real
 from .._support.errors import ConvergenceError
 from .curve import Curve  # pickles of release 0.1.0 look for it here
@@ -30,10 +30,10 @@ class HittingProblem:
 
     @classmethod
     def checked(
-        cls, process: JacobiProcess, starts: Floats, horizon: Any, lower: Any, upper: Any, tol: Any, rtol: Any = None
+        cls, process: JacobiProcess, starts: Floats, horizon: Any, still: dict[str, Any], others: dict[str, Any], tol: Any, rtol: Any = None
     ) -> "HittingProblem":
+        """The sides are as ``split_sides`` gives them."""
         instance("process", process, JacobiProcess)
-        still, others = split_sides(lower, upper)
         given = still | {"tol": option("tol", tol), "horizon": real("horizon", horizon, infinite=True)}
         options = hitting.resolve(given | {"rtol": option("rtol", rtol)}, starts.ravel())
         # A tail magnifies the error of a function's fit by the square of its logarithm.
@@ -70,6 +70,7 @@ class HittingProblem:
         return hitting.mean_time(self._request, starts.ravel(), side, progress).reshape(starts.shape)
 
     def curve(self, x: float, span: float, progress: bool | None = False) -> Curve:
+        """By the marcher."""
         return Curve(**hitting.curve(self._request | {"horizon": span}, x, None, progress))
 
     def quick_curves(self, starts: Floats, span: float, progress: bool | None) -> list[Curve | None]:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._bridge import hitting
 from .._bridge.digits import supported
 from .._bridge.system import RAREST
 from .._support.arguments import Floats
@@ -30,11 +31,11 @@ class Timing:
 
     def curve(self, span: float, side: str, rtol: float) -> Curve | CurvePair:
         """This side's CDF is accurate to rtol of its probability, if that is known."""
-        plain, tol = self.plain(span), self.problem.options["tol"]
-        rough = tol * np.minimum(np.add(plain.floor, self.probability), 1) > rtol * self.probability
-        wanted = rough & (self.probability > 2 * self.error) & (side_weights(side) > 0)
-        wanted &= self.probability > rtol / 4 * (side_weights(side) @ self.probability)
-        return self._focused(span, np.where(wanted, self.probability, 1), max(rtol / 4, 1e-10))
+        return self._focused(span, *self._own_curves(span, side, rtol))
+
+    def _own_curves(self, span: float, side: str, rtol: float) -> tuple[Floats, float]:
+        floors, tol = np.asarray(self.plain(span).floor, float), self.problem.options["tol"]
+        return hitting.own_curves(self.probability, self.error, side_weights(side), floors, tol, rtol)
 
     def quantiles(self, levels: Floats, side: str) -> Floats:
         """A rare level gets a curve that is accurate there."""

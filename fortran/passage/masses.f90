@@ -1,0 +1,74 @@
+!> Where the paths from one start are that have not yet hit, to a tolerance.
+module pj_masses
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, fail, failed, not_converged, monitor_size
+  use pj_checks, only: need
+  use pj_piecewise, only: constant
+  use pj_instant, only: no_side, upper_side
+  use pj_coefficients, only: jacobi_process
+  use pj_ends, only: side_at_start
+  use pj_profile, only: profile, profile_at, profile_slopes, profile_gap
+  use pj_scales, only: scales_of, is_long
+  use pj_forward, only: emphasis, solve_forward
+  use pj_curve, only: curve
+  use pj_refinement, only: first_local, give_up, refinement, finest, rounding
+  use pj_distribution, only: natural_emphasis, backward_ends, slow_leak
+  implicit none
+  private
+  public :: running_masses, read_masses
+
+contains
+
+  !> At each time, the probability that a path is still running and lies below x, as a function of x.
+  subroutine running_masses(process, horizon, x, times, tol, masses, monitor, status)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon, x, tol
+    real(dp), intent(in) :: times(:)  !< ascending, and at least one
+    type(profile), intent(out) :: masses(:)
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(profile), allocatable :: rough(:)
+    type(emphasis) :: focus
+    type(curve) :: unused
+    real(dp) :: span, local, error, ends(2)
+    integer :: k
+
+    call need(times(1) >= 1.0e-30_dp, "t", "be positive, since at time 0 all paths are on one point", times(1), status)
+    call need(times(size(times)) <= min(horizon, 1.0e15_dp), "t", "not pass the horizon", times(size(times)), status)
+    if (failed(status)) return
+    if (side_at_start(process, x) /= no_side) then
+      masses = profile(series=constant(0.0_dp))
+      return
+    end if
+    allocate (rough(size(times)))
+    span = min(horizon, 1.001_dp*times(size(times)))
+    focus = natural_emphasis(process, span, x, tol)
+    local = first_local(tol)
+    call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)
+    error = 1
+    do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
+      local = local*refinement
+      call solve_forward(process, span, x, focus, local, [0.3_dp, 1.0_dp], times, unused, masses, monitor, status)
+      if (failed(status)) exit
+      error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + 2*local + rounding
+      rough = masses
+    end do
+    if (error <= tol .and. is_long(scales_of(process, span), span) .and. .not. failed(status)) then
+      call backward_ends(process, times(size(times)), x, tol, ends, monitor, status)
+      if (failed(status)) return
+      if (abs(masses(size(times))%outside(upper_side) + sum(ends) - 1) > tol) call fail(status, not_converged, slow_leak)
+    end if
+    if (error > tol .or. failed(status)) call give_up(tol, error, status)
+  end subroutine running_masses
+
+  !> `below` includes the paths that sit on x, as they do on an end that holds them. The density leaves those out.
+  pure subroutine read_masses(masses, x, below, density)
+    type(profile), intent(in) :: masses
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: below(:), density(:)
+
+    below = merge(masses%outside(upper_side), profile_at(masses, x, 1 - x), x >= 1)
+    below = min(max(below, 0.0_dp), max(masses%outside(upper_side), 0.0_dp), 1.0_dp)
+    density = profile_slopes(masses, x)
+  end subroutine read_masses
+end module pj_masses
