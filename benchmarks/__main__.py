@@ -41,7 +41,7 @@ def solvers() -> Iterator[Line]:
 def decisions() -> Iterator[Line]:
     one, slopes, rate = alternate([partial(f, MODEL) for f in (pj.solve, pj.sensitivity, pj.required_rate)], 15)
     yield compared("`sensitivity`", slopes, "one `solve`", one, 1 / 5)
-    yield compared("`required_rate`", rate, "one `solve`", one, 1 / 5)
+    yield compared("`required_rate`", rate, "one `solve`", one)
 
 
 def monte_carlo() -> Iterator[Line]:

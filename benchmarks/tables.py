@@ -15,17 +15,10 @@ def duration(seconds: float) -> str:
     return f"{rounded(seconds / size)} {unit}"
 
 
-def compared(work: str, ours: float, peer: str, theirs: float, target: float) -> Line:
+def compared(work: str, ours: float, peer: str, theirs: float, target: float | None = None) -> Line:
     ratio = theirs / ours
-    return (
-        work,
-        duration(ours),
-        peer,
-        duration(theirs),
-        rounded(ratio),
-        rounded(target),
-        "yes" if ratio >= target else "no",
-    )
+    verdict = ("", "") if target is None else (rounded(target), "yes" if ratio >= target else "no")
+    return work, duration(ours), peer, duration(theirs), rounded(ratio), *verdict
 
 
 def table(heading: Line, *parts: Iterator[Line]) -> None:

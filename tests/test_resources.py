@@ -112,12 +112,13 @@ def test_a_full_disk_leaves_the_old_file(run, tmp_path, command):
     "arguments",
     [
         "simulate --scheme euler --dt 1e-8 --paths 1e9",
+        "solve --c 0.001 --tol 1e-10",
         "solve --method filtered --solver relaxation --n 20000 --stride 100",
         "scan --R 1e6 2e6 1e-3 2e-3 --method monotone --n 5000 --stride 50 --solver relaxation --output s.csv",
     ],
 )
 def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):
-    """Each would run for a very long time; only an honoured interrupt ends it."""
+    """Each would run for a long time. The spectral solve is first tried on the calling thread, which shows no bar."""
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     command = [sys.executable, "-m", "pyjacobi", *arguments.split()]

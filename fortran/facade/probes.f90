@@ -3,7 +3,7 @@ module probes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: formulas, generator_words, draw
+  public :: formulas, step_both_ways, generator_words, draw
 
 contains
 
@@ -31,6 +31,46 @@ contains
     call p%reply%put("largest_drift", largest_drift(now))
     call p%reply%put("drift_slope", drift_slope(now))
   end subroutine formulas
+
+  !> One step to the horizon of the passage in the request, from V = x: the number of "corrections" that it takes, and
+  !> the changes of V at the stages, both "corrected" and "eliminated".
+  subroutine step_both_ways(handle, degree, stages, dual)
+    use pj_status, only: failed
+    use pj_process, only: jacobi_process
+    use pj_passage, only: passage_options
+    use pj_problem, only: diffusion_problem, new_problem
+    use pj_mesh, only: coarse_edges
+    use pj_marcher, only: marcher
+    use pj_march, only: start_march
+    use pj_step, only: solve_step
+    use pj_names, only: take_passage
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle, degree, stages, dual
+    type(parcel), pointer :: p
+    type(jacobi_process) :: process
+    type(passage_options) :: options
+    type(diffusion_problem) :: problem
+    type(marcher) :: m
+    real(c_double), allocatable :: corrected(:, :, :)
+    integer :: e
+    logical :: solved
+
+    p => parcel_at(handle)
+    call take_passage(p%request, process, options, p%status)
+    if (failed(p%status)) return
+    problem = new_problem(process, [20.0_c_double, 20.0_c_double], 0.0_c_double, options%horizon, dual /= 0)
+    call start_march(problem, coarse_edges(problem%chart, problem%ends), [options%tol, options%tol], m, p%status, &
+                     int([degree, stages]))
+    do e = 1, size(m%mesh)
+      m%mesh(e)%v = m%mesh(e)%w
+    end do
+    call solve_step(m, options%horizon, m%tol, solved)
+    call p%reply%put("corrections", m%corrections)
+    corrected = m%change
+    call p%reply%put_block("corrected", corrected)
+    call solve_step(m, options%horizon, m%tol, solved, corrections=0)
+    call p%reply%put_block("eliminated", m%change)
+  end subroutine step_both_ways
 
   !> The raw output of the first two lanes, as words(1:2, :). A state of one word is a seed.
   !> `start` receives the state after the long jumps.

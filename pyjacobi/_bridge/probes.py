@@ -14,6 +14,11 @@ def formulas(coefficients: Request, t: float, x: Floats) -> Reply:
     return call(core.probes.formulas, coefficients, t=t, x=x)
 
 
+def step_both_ways(problem: Request, degree: int, stages: int, dual: bool = False) -> Reply:
+    """One step of the marcher, "corrected" by a number of "corrections" (0 if they failed), and "eliminated"."""
+    return call(core.probes.step_both_ways, problem, degree=degree, stages=stages, dual=dual)
+
+
 def generator_words(state: list[int], count: int, long_jumps: int = 0) -> tuple[list[int], list[list[int]]]:
     """The starting state, and the outputs of lanes 0 and 1 (no jump, one jump). A state of one word is a seed."""
     start, words = np.zeros(4, np.int64), np.zeros((2, count), np.int64, order="F")
