@@ -1,6 +1,5 @@
 !> Crosses the short rows of a dense table in one step each, with no test of the error in t. Each kink starts a thin layer
-!> that matters little, but the error of each merge of elements would add up over the rows. So elements only split, and
-!> are looked at only now and then.
+!> that matters little, but the error of each merge of elements would add up over the rows. So elements only split.
 module pj_rows
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, checkpoint, monitor_size
@@ -12,7 +11,6 @@ module pj_rows
   private
   public :: on_short_row, stride
 
-  integer, parameter :: rows_between_looks = 16
   integer, parameter :: most_elements = 100
   real(dp), parameter :: row_lenience = 10  !< those layers are even briefer than other errors
   real(dp), parameter :: stage_lenience = 1000  !< only a step's end is used, and it settles long before the inner stages
@@ -36,15 +34,13 @@ contains
     type(outcome), intent(inout) :: status
     logical, intent(out) :: solved
     real(dp) :: h, unused
-    logical :: look
 
     h = m%stops(m%next_stop) - m%t
     call checkpoint(monitor, status)
-    look = mod(m%next_stop, rows_between_looks) == 0
     solved = .false.
     do while (.not. solved)
       call solve_step(m, h, m%tol, solved, lenience=stage_lenience)
-      if (.not. (solved .and. look)) exit
+      if (.not. solved) exit
       call estimate_errors(m, h, row_lenience*m%tol, unused)
       solved = .not. any(m%mesh%error > 1 .and. splittable(m%mesh))
       if (solved .or. size(m%mesh) > most_elements) exit

@@ -67,7 +67,7 @@ contains
     real(dp), intent(in) :: x(:)         !< values at starts that have already hit are meaningless
     type(care), intent(in) :: how
     real(dp), intent(in) :: progress(2)  !< the share of the whole work done before and after
-    real(dp), intent(out) :: values(:)
+    real(dp), intent(out) :: values(:)   !< may stray out of [0, 1], and so show their error
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(diffusion_problem) :: problem
@@ -116,7 +116,7 @@ contains
       end do
       if (.not. failed(status)) later = profile_of(m)
     end do
-    if (.not. failed(status) .and. allocated(later%series%breaks)) values = min(max(profile_at(later, x, 1 - x), 0.0_dp), 1.0_dp)
+    if (.not. failed(status) .and. allocated(later%series%breaks)) values = profile_at(later, x, 1 - x)
   end subroutine solve_backward
 
   pure function leg_problem(leg, times, goal, how, steady) result(problem)

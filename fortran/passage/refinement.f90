@@ -49,10 +49,11 @@ contains
       if (held .or. how%row_level > row_levels) how%row_level = 0
       call solve_backward(process, horizon, goal, x, how, &
                           (goal%side - merge([1.0_dp, 0.7_dp], [0.7_dp, 0.0_dp], rung == 1))/2, values, monitor, status)
-      if (rung > 1) gap = maxval(abs(values - rough)/min(goal%leeway%floor + values, 1.0_dp)) &
+      if (rung > 1) gap = maxval(abs(values - rough)/min(goal%leeway%floor + max(values, 0.0_dp), 1.0_dp)) &
                           + (2 + 0.01_dp*how%lenience)*how%tol + rounding
       rough = values
     end do
+    values = min(max(values, 0.0_dp), 1.0_dp)
     if (gap > goal%share*tol) call fail(status, not_converged, "its error estimate stays at "//trim(text(2*gap)))
   end subroutine refined_values
 
@@ -109,7 +110,7 @@ contains
       call solve_backward(process, horizon, trial, x, care(rough, effort=effort), [0.0_dp, 0.0_dp], found, monitor, attempt)
       if (failed(attempt)) exit
       first = .false.
-      values = found
+      values = min(max(found, 0.0_dp), 1.0_dp)
       known = minval(values) > 100*rough*trial%leeway%floor
       goal%leeway%floor = merge(minval(values)/2, trial%leeway%floor, known)
       if (known .or. trial%leeway%floor <= least) exit

@@ -116,3 +116,10 @@ def test_dense_tables_against_the_forward_march(seed, sides):
     fp = pj.first_passage(case.process, random_starts(case, seed)[1], *case[1:], tol=1e-8)
     for side in ("lower", "upper"):
         assert getattr(fp, f"p_{side}") == pytest.approx(fp.cdf(case.horizon, side), abs=2e-8)
+
+
+def test_a_tail_that_crosses_the_mesh_within_a_few_rows():
+    case = random_dense_passage(7032)
+    fp = pj.first_passage(case.process, random_starts(case, 7032)[0], *case[1:])
+    tail = pj.first_passage(case.process, fp.x, *case[1:], tol=1e-9).cdf(case.horizon, "upper")
+    assert abs(fp.p_upper - tail) <= fp.error < tail / 10
