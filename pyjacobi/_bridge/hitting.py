@@ -106,5 +106,7 @@ def own_curves(
     p: Floats, errors: Floats, sides: NDArray[np.int32], plain_floors: Floats, tol: float, rtol: float
 ) -> tuple[Floats, float]:
     """The floors and the tolerance of the curves that rare sides need: see fortran/passage/rare.f90."""
-    found = call(core.hitting.own_curves, p=p, errors=errors, sides=sides, plain_floors=plain_floors, tol=tol, rtol=rtol)
+    found = call(
+        core.hitting.own_curves, p=p, errors=errors, sides=sides, plain_floors=plain_floors, tol=tol, rtol=rtol
+    )
     return found["floors"], found["tol"]

@@ -30,7 +30,14 @@ class HittingProblem:
 
     @classmethod
     def checked(
-        cls, process: JacobiProcess, starts: Floats, horizon: Any, still: dict[str, Any], others: dict[str, Any], tol: Any, rtol: Any = None
+        cls,
+        process: JacobiProcess,
+        starts: Floats,
+        horizon: Any,
+        still: dict[str, Any],
+        others: dict[str, Any],
+        tol: Any,
+        rtol: Any = None,
     ) -> "HittingProblem":
         """The sides are as ``split_sides`` gives them."""
         instance("process", process, JacobiProcess)
