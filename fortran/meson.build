@@ -34,7 +34,7 @@ base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'lanes
 lane_flags = ['-fopenmp-simd', '-fno-semantic-interposition']
 lane_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
-  'systems': [['stages', 'dense', 'shifted'], ['-fno-wrapv']],  # an index that may wrap costs a multiplication
+  'systems': [['stages', 'dense', 'shifted', 'krylov'], ['-fno-wrapv']],  # an index that may wrap costs a multiplication
 }
 lanes = []
 foreach isa, extra : isa_flags
@@ -58,7 +58,7 @@ kernels = static_library(
   files(
     'common/algebra.f90', 'common/checks.f90', 'common/digits.f90', 'common/piecewise.f90', 'common/platform.c',
     'common/platform.f90', 'common/sorted.f90', 'common/status.f90',
-    'model/coefficients.f90', 'model/ends.f90', 'model/feedback.f90', 'model/population.f90', 'model/process.f90',
+    'model/coefficients.f90', 'model/driver.f90', 'model/ends.f90', 'model/feedback.f90', 'model/population.f90', 'model/process.f90',
     'model/solve_options.f90', 'model/table.f90', 'model/tourism.f90',
     'lanes/dispatch.f90',
     'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
@@ -66,6 +66,7 @@ kernels = static_library(
     'marcher/march.f90', 'marcher/marcher.f90', 'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90',
     'marcher/profile.f90', 'marcher/replay.f90', 'marcher/rows.f90', 'marcher/stage_system.f90', 'marcher/step.f90',
     'marcher/step_error.f90', 'marcher/tracking.f90', 'marcher/weights.f90',
+    'marcher/gmres.f90', 'marcher/lines.f90', 'marcher/sheet.f90', 'marcher/strip.f90', 'marcher/strip_mesh.f90',
     'fit/moments.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',
     'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',

@@ -8,6 +8,7 @@ module pj_names
   use pj_instant, only: lower_side, upper_side, side_names
   use pj_process, only: jacobi_process, check_coefficient, check_thresholds, assign_series, default_threshold, &
                         a_slot, c_slot, s_slot
+  use pj_driver, only: ou_driver, check_driver
   use pj_population, only: noise_of, reversion_of
   use pj_tourism, only: tourism_model
   use pj_solve_options, only: solve_options
@@ -17,7 +18,7 @@ module pj_names
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
   implicit none
   private
-  public :: take_process, take_population, take_passage, gives_process, gives_population, pass_fields, pass_profile
+  public :: take_process, take_driver, take_population, take_passage, gives_process, gives_population, pass_fields, pass_profile
 
   interface pass_fields
     module procedure pass_model, pass_solve_options, pass_passage_options, pass_simulate_options
@@ -43,6 +44,7 @@ contains
     if (other%form("s") /= no_form) call take_slot(other, "s", s_slot, process, status)
     call other%number("h", process%h, status)
     call check_coefficient("h", [process%h], status)
+    call take_driver(other, process%driver, status)
     do side = lower_side, upper_side
       select case (other%form(side_names(side)))
       case (word_form)
@@ -58,6 +60,23 @@ contains
       end select
     end do
   end subroutine take_process
+
+  !> The rate and sigma go together, and the start needs them.
+  subroutine take_driver(other, driver, status)
+    class(exchange), intent(inout) :: other
+    type(ou_driver), intent(out) :: driver
+    type(outcome), intent(inout) :: status
+    logical :: has(3)
+
+    has = [other%has("driver_rate"), other%has("driver_sigma"), other%has("driver_start")]
+    driver%active = any(has)
+    if (.not. driver%active) return
+    if (.not. all(has(:2))) call fail(status, bad_input, "a driver needs both driver_rate and driver_sigma")
+    call other%number("driver_rate", driver%rate, status)
+    call other%number("driver_sigma", driver%sigma, status)
+    call other%number("driver_start", driver%start, status)
+    call check_driver(driver, status)
+  end subroutine take_driver
 
   subroutine take_slot(other, name, slot, process, status)
     class(exchange), intent(inout) :: other

@@ -8,8 +8,9 @@ module pj_dispatch
   use pj_steps_baseline, only: euler_step, bessel_step, no_hit, least_angle
   use pj_bridges_baseline, only: clearance, clearances, find_suspects
   use pj_dense_baseline, only: lay_out, eliminate_tiles, eliminate_rows, substitute_back, tile, largest_order
-  use pj_stages_baseline, only: factor_means, correct_stages, subtract_equations, stage_series, pairs, stage_lanes, &
-                                most_degree, most_stages, first, second, own, inertia
+  use pj_stages_baseline, only: factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, &
+                                pairs, stage_lanes, most_degree, most_stages, first, second, own, inertia
+  use pj_krylov_baseline, only: inner_products, add_multiples
   use pj_shifted_baseline, only: solve_shifted, shifts
   use pj_draws_avx2, only: words_2 => draw_words, uniform_2 => draw_uniform, normal_2 => draw_normal, &
                            gamma_2 => draw_gamma
@@ -17,7 +18,8 @@ module pj_dispatch
   use pj_bridges_avx2, only: clearances_2 => clearances, suspects_2 => find_suspects
   use pj_dense_avx2, only: tiles_2 => eliminate_tiles, rows_2 => eliminate_rows, back_2 => substitute_back, lay_2 => lay_out
   use pj_stages_avx2, only: factor_2 => factor_means, correct_2 => correct_stages, subtract_2 => subtract_equations, &
-                            series_2 => stage_series
+                            series_2 => stage_series, modes_2 => solve_modes, mix_2 => mix
+  use pj_krylov_avx2, only: products_2 => inner_products, multiples_2 => add_multiples
   use pj_shifted_avx2, only: shifted_2 => solve_shifted
   use pj_draws_avx512, only: words_3 => draw_words, uniform_3 => draw_uniform, normal_3 => draw_normal, &
                              gamma_3 => draw_gamma
@@ -25,7 +27,8 @@ module pj_dispatch
   use pj_bridges_avx512, only: clearances_3 => clearances, suspects_3 => find_suspects
   use pj_dense_avx512, only: tiles_3 => eliminate_tiles, rows_3 => eliminate_rows, back_3 => substitute_back, lay_3 => lay_out
   use pj_stages_avx512, only: factor_3 => factor_means, correct_3 => correct_stages, subtract_3 => subtract_equations, &
-                              series_3 => stage_series
+                              series_3 => stage_series, modes_3 => solve_modes, mix_3 => mix
+  use pj_krylov_avx512, only: products_3 => inner_products, multiples_3 => add_multiples
   use pj_shifted_avx512, only: shifted_3 => solve_shifted
   implicit none
   private
@@ -53,6 +56,10 @@ module pj_dispatch
     procedure(correct_stages), pointer, nopass :: correct_stages => null()
     procedure(subtract_equations), pointer, nopass :: subtract_equations => null()
     procedure(stage_series), pointer, nopass :: stage_series => null()
+    procedure(solve_modes), pointer, nopass :: solve_modes => null()
+    procedure(mix), pointer, nopass :: mix => null()
+    procedure(inner_products), pointer, nopass :: inner_products => null()
+    procedure(add_multiples), pointer, nopass :: add_multiples => null()
     logical :: single = .false.  !< to be passed to those that draw normal variates
   end type kernel_set
 
@@ -77,14 +84,17 @@ contains
     select case (isa)
     case (3)
       kernels = kernel_set(3, words_3, uniform_3, normal_3, gamma_3, euler_3, bessel_3, tiles_3, rows_3, back_3, shifted_3, &
-                           clearances_3, suspects_3, lay_3, factor_3, correct_3, subtract_3, series_3)
+                           clearances_3, suspects_3, lay_3, factor_3, correct_3, subtract_3, series_3, modes_3, mix_3, &
+                           products_3, multiples_3)
     case (2)
       kernels = kernel_set(2, words_2, uniform_2, normal_2, gamma_2, euler_2, bessel_2, tiles_2, rows_2, back_2, shifted_2, &
-                           clearances_2, suspects_2, lay_2, factor_2, correct_2, subtract_2, series_2)
+                           clearances_2, suspects_2, lay_2, factor_2, correct_2, subtract_2, series_2, modes_2, mix_2, &
+                           products_2, multiples_2)
     case default
       kernels = kernel_set(1, draw_words, draw_uniform, draw_normal, draw_gamma, euler_step, bessel_step, &
                            eliminate_tiles, eliminate_rows, substitute_back, solve_shifted, clearances, find_suspects, lay_out, &
-                           factor_means, correct_stages, subtract_equations, stage_series)
+                           factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, inner_products, &
+                           add_multiples)
     end select
   end subroutine choose_kernels
 end module pj_dispatch

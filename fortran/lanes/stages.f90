@@ -7,7 +7,7 @@ module pj_stages_baseline
   use pj_kinds, only: dp
   implicit none
   private
-  public :: factor_means, correct_stages, subtract_equations, stage_series
+  public :: factor_means, correct_stages, solve_modes, mix, subtract_equations, stage_series
 
   integer, parameter, public :: pairs = 4, stage_lanes = 2*pairs
   integer, parameter, public :: most_degree = 16, most_stages = stage_lanes - 1
@@ -159,9 +159,23 @@ contains
     real(dp), intent(inout) :: total(stage_lanes, 0:n, elements)
     real(dp), intent(out) :: sizes(elements)  !< of the correction
     real(dp), intent(out) :: x(stage_lanes, 0:n, elements)  !< scratch
-    integer :: e, l
+    integer :: e
 
     call mix((n + 1)*elements, to_modes, loads, x)
+    call solve_modes(n, elements, a, x)
+    do e = 1, elements
+      call mix(n + 1, from_modes, x(:, :, e), correction(:, :, e))
+      call add_up(n + 1, correction(:, :, e), total(:, :, e), sizes(e))
+    end do
+  end subroutine correct_stages
+
+  !> The loads of the complex systems become their solutions.
+  pure subroutine solve_modes(n, elements, a, x)
+    integer, intent(in), value :: n, elements
+    real(dp), intent(in) :: a(pairs, 2, 0:n, 0:n, elements)
+    real(dp), intent(inout) :: x(stage_lanes, 0:n, elements)
+    integer :: e, l
+
     do e = 1, elements
       call substitute_forward(n, a(:, :, :, :, e), x(:, :, e))
       if (e == elements) exit
@@ -177,10 +191,8 @@ contains
         x(l, n, e) = min(max(x(l, merge(n, 0, e == elements), min(e + 1, elements)), -largest), largest)
       end do
       call substitute_backward(n, a(:, :, :, :, e), x(:, :, e))
-      call mix(n + 1, from_modes, x(:, :, e), correction(:, :, e))
-      call add_up(n + 1, correction(:, :, e), total(:, :, e), sizes(e))
     end do
-  end subroutine correct_stages
+  end subroutine solve_modes
 
   pure subroutine add_up(nodes, x, total, mean)
     integer, intent(in) :: nodes

@@ -13,7 +13,7 @@ module pj_equations
   use pj_mesh, only: element
   implicit none
   private
-  public :: stage_data_of, single_instant, element_equations
+  public :: stage_data_of, single_instant, element_equations, stage_terms, close_equations, weigh_equations
 
   !> The coefficients at the stages of one step.
   type, public :: stage_data
@@ -90,41 +90,69 @@ contains
     logical, intent(in) :: upwind
     real(dp), intent(out) :: q(stage_lanes, 4, 0:space%degree)
     real(dp), intent(out) :: pull(stage_lanes, 2)  !< the equation of each side's outer node also has pull (V - f)
-    real(dp), dimension(stage_lanes) :: half, by_bend, by_discount, by_pace
-    real(dp) :: share
+
+    call stage_terms(problem, space, stage, part, q)
+    call close_equations(problem, space, stage, part, outer, upwind, q, pull)
+  end subroutine element_equations
+
+  !> The same, from the table of stage_terms.
+  pure subroutine close_equations(problem, space, stage, part, outer, upwind, q, pull)
+    type(diffusion_problem), intent(in) :: problem
+    type(basis), intent(in) :: space
+    type(stage_data), intent(in) :: stage
+    type(element), intent(in) :: part
+    logical, intent(in) :: outer(2), upwind
+    real(dp), intent(inout) :: q(stage_lanes, 4, 0:space%degree)
+    real(dp), intent(out) :: pull(stage_lanes, 2)
+    real(dp) :: half(stage_lanes)
     integer :: n, i, k, side
 
     n = space%degree
-    call stage_terms(problem, space, stage, part, q)
     if (outer(lower_side) .and. problem%condition(lower_side) == free) q(:, first, 0) = max(q(:, first, 0), 0.0_dp)
     if (outer(upper_side) .and. problem%condition(upper_side) == free) q(:, first, n) = min(q(:, first, n), 0.0_dp)
     half = half_width(stage, part, [(k, k=1, stage_lanes)])
-    by_bend = -stage%scale/half
-    by_discount = problem%discount*stage%scale*half
-    by_pace = stage%pace*stage%scale*half
-    do i = 0, n
-      q(:, first, i) = -stage%scale*q(:, first, i)
+    call weigh_equations(space, stage%count, half, stage%scale, stage%pace, problem%discount, upwind, q)
+    pull = 0
+    do side = lower_side, upper_side
+      if (.not. outer(side)) cycle
+      pull(:, side) = stage%scale*stage%leak(:, side)/space%weights(0)
+      if (problem%condition(side) /= held) cycle
+      ! A row of the same size as its neighbour's keeps its accuracy when rows are exchanged.
+      i = merge(0, n, side == lower_side)
+      pull(:stage%count, side) = sum(abs(q(1, :, abs(i - 1))))
+      q(:, :, i) = 0
+    end do
+  end subroutine close_equations
+
+  !> From a table of terms to the equations of an element that has this half width at each stage.
+  pure subroutine weigh_equations(space, count, half, scale, pace, discount, upwind, q)
+    type(basis), intent(in) :: space
+    integer, intent(in) :: count  !< of the stages
+    real(dp), intent(in) :: half(stage_lanes), scale(stage_lanes), pace(stage_lanes), discount
+    logical, intent(in) :: upwind
+    real(dp), intent(inout) :: q(stage_lanes, 4, 0:space%degree)
+    real(dp), dimension(stage_lanes) :: by_bend, by_discount, by_pace
+    real(dp) :: share
+    integer :: i, k
+
+    by_bend = -scale/half
+    by_discount = discount*scale*half
+    by_pace = pace*scale*half
+    do i = 0, space%degree
+      q(:, first, i) = -scale*q(:, first, i)
       q(:, second, i) = by_bend*q(:, second, i)
       q(:, own, i) = by_discount*q(:, inertia, i)
       q(:, inertia, i) = by_pace*q(:, inertia, i)
     end do
-    pull = 0
-    do side = lower_side, upper_side
-      i = merge(0, n, side == lower_side)
-      do k = 1, stage%count
+    do i = 0, space%degree, space%degree
+      do k = 1, count
         share = 1
         if (upwind .and. space%nodes(i)*q(k, first, i) < 0) share = upwind_share(q(k, first, i)*space%weights(0), -q(k, second, i))
         q(k, first, i) = share*q(k, first, i) - q(k, second, i)*(space%nodes(i)/space%weights(0))
         q(k, second:, i) = share*q(k, second:, i)
       end do
-      if (.not. outer(side)) cycle
-      pull(:, side) = stage%scale*stage%leak(:, side)/space%weights(0)
-      if (problem%condition(side) /= held) cycle
-      ! A row of the same size as its neighbour's keeps its accuracy when rows are exchanged.
-      pull(:stage%count, side) = sum(abs(q(1, :, abs(i - 1))))
-      q(:, :, i) = 0
     end do
-  end subroutine element_equations
+  end subroutine weigh_equations
 
   !> The table of terms_over, as the nodes see it when they travel.
   pure subroutine stage_terms(problem, space, stage, part, table)

@@ -16,6 +16,10 @@ module pj_march
   use pj_step, only: solve_step, accept
   use pj_weights, only: relaxation
   use pj_step_error, only: estimate_errors
+  use pj_strip, only: new_strip, importance
+  use pj_strip_mesh, only: fit_strip, strip_errors, split_strip, merge_strip
+  use pj_gmres, only: sheet_nodes, most_nodes, most_iterations
+  use pj_lines, only: spread_over_lines
   implicit none
   private
   public :: start_march, advance, finished
@@ -23,6 +27,7 @@ module pj_march
   ! The orders that are cheapest for each range of tolerances. Each product is a multiple of the dense kernel's tile.
   real(dp), parameter :: level_below(3) = [1.0e-4_dp, 5.0e-7_dp, 5.0e-10_dp]
   integer, parameter :: level_stages(4) = [4, 7, 6, 7], level_degree(4) = [8, 8, 12, 16]
+  integer, parameter :: strip_degree(4) = [8, 12, 12, 16]
   integer, parameter :: feedback_stages(4) = [4, 5, 6, 7]  !< whose stages are always eliminated together
   integer, parameter :: most_elements = 1000
   integer, parameter :: most_attempts = 20000  !< between two stops
@@ -50,6 +55,7 @@ contains
     m%space = lobatto_basis(chosen(1))
     m%time = radau_basis(chosen(2))
     m%modes = modes_of(m%space, m%time)
+    if (problem%process%driver%active) m%strip = new_strip(problem%process%driver, strip_degree(level), m%time, problem%dual)
     m%mesh = new_mesh(m%space, problem%chart, edges)
     m%tol = tol(2)
     m%t = problem%start
@@ -74,8 +80,10 @@ contains
     type(outcome), intent(inout) :: status
     real(dp) :: h, arrival, allowed, time_error, shortest, remaining, exponent, factor
     integer :: rejections, stalls
-    logical :: solved, refine, shorten, opening
+    logical :: solved, refine, shorten, opening, driven
 
+    driven = m%problem%process%driver%active
+    if (driven) call spread_over_lines(m)
     if (on_short_row(m)) then
       call stride(m, monitor, status, solved)
       if (solved .or. failed(status)) return
@@ -91,6 +99,11 @@ contains
       m%attempts = m%attempts + 1
       call checkpoint(monitor, status)
       if (m%problem%tracking) call watch_pace(m, status)
+      if (driven) then
+        h = min(h, 1.05_dp*remaining)
+        call fit_strip(m, h)
+        if (sheet_nodes(m) > most_nodes) m%budget = -1
+      end if
       if (m%attempts > most_attempts .or. m%budget < 0 .or. size(m%mesh) > most_elements) then
         call fail(status, not_converged, "the solution is too sharp to resolve within the limits on steps and elements")
       end if
@@ -107,6 +120,14 @@ contains
         time_error = time_error/max(allowed, m%inherited)
         shorten = time_error > 1 .and. h > 1.1_dp*shortest
         refine = any(m%mesh%error > 1 .and. splittable(m%mesh))
+        if (driven) then
+          call strip_errors(m, allowed)
+          !TRACE
+          if (any(m%strip%errors > 1) .and. time_error < 30) then
+            call split_strip(m, 0.5_dp)
+            if (.not. (shorten .or. refine)) cycle
+          end if
+        end if
         if (.not. (shorten .or. refine)) exit
         ! A jump between f and V at the start shrinks with no step, until the elements beside it are thin.
         opening = m%h <= 0 .and. any(m%problem%condition == held) .and. refine
@@ -135,6 +156,7 @@ contains
       factor = factor*min(max((h/m%h)*(m%time_error/time_error)**exponent, 0.7_dp), 1.6_dp)**0.8_dp
     end if
     factor = min(factor, merge(5.0_dp, 2.0_dp, rejections == 0))
+    if (m%strip%iterations > most_iterations/2) factor = min(factor, 0.7_dp*most_iterations/m%strip%iterations)
     m%next_h = max(h*factor, merge(m%next_h, 0.0_dp, rejections == 0 .and. h < m%next_h .and. factor > 1))
     call accept(m, arrival, h, allowed, time_error)
   end subroutine advance
@@ -162,15 +184,21 @@ contains
   pure subroutine anticipate(m)
     type(marcher), intent(inout) :: m
     logical :: split(size(m%mesh))
-    real(dp) :: slack
+    real(dp), allocatable :: weights(:)
+    real(dp) :: slack, allowed
 
     ! A merge that must soon be undone costs a whole step. The mean field's V steers seeded paths, so its rule is fixed.
     slack = merge(0.1_dp, 0.007_dp, m%problem%feedback%active)
     if (m%problem%tracking) call find_front(m)
     split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, 1.0e-30_dp), 1.5_dp), 30.0_dp) > 1
     if (m%problem%keeps_slopes) call hold_steep_elements(m)
-    call adapt(m%space, m%problem%chart, m%mesh, split .and. splittable(m%mesh), &
-               slack*m%tol*relaxation(m, m%t + m%next_h), graded=m%problem%dual)
+    allowed = m%tol*relaxation(m, m%t + m%next_h)
+    if (m%problem%process%driver%active) then
+      call split_strip(m, 0.6_dp)
+      call merge_strip(m, allowed)
+      weights = importance(m%strip)
+    end if
+    call adapt(m%space, m%problem%chart, m%mesh, split .and. splittable(m%mesh), slack*allowed, m%problem%dual, weights)
     m%mesh%earlier_error = m%mesh%error
   end subroutine anticipate
 

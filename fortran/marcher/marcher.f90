@@ -7,6 +7,7 @@ module pj_marcher
   use pj_problem, only: diffusion_problem
   use pj_mesh, only: element
   use pj_equations, only: stage_data
+  use pj_strip, only: strip
   implicit none
   private
 
@@ -16,6 +17,7 @@ module pj_marcher
     type(modes) :: modes
     type(kernel_set) :: kernels
     type(element), allocatable :: mesh(:)
+    type(strip) :: strip  !< with a driver
     real(dp) :: tol = 0
     integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved
     ! The step last taken, from t - h to t.

@@ -21,6 +21,7 @@ module pj_mesh
     real(dp) :: error = 0, earlier_error = 0  !< of the last two steps, as shares of the tolerance
     real(dp) :: time_error = 0            !< of the last step
     integer :: age = 0                    !< steps since it was made
+    real(dp), allocatable :: lines(:, :)  !< with a driver: V on each line of pj_strip
   end type element
 
 contains
@@ -100,10 +101,12 @@ contains
     n = space%degree
     points = 2*node_offsets(space, to, from%left)/(from%right - from%left) - 1
     shares = interpolation(space, min(max(points, -1.001_dp), 1.001_dp))
+    if (allocated(from%lines) .and. .not. allocated(to%lines)) allocate (to%lines(0:n, size(from%lines, 2)))
     do i = 0, n
       if (abs(points(i)) > 1 + 1.0e-12_dp) cycle
       to%v(i) = from%v(0) + sum(shares(i, :)*(from%v(:n) - from%v(0)))
       to%trend(i) = sum(shares(i, :)*from%trend(:n))
+      if (allocated(from%lines)) to%lines(i, :) = matmul(shares(i, :), from%lines)
     end do
   end subroutine copy_overlap
 
@@ -136,7 +139,7 @@ contains
   end subroutine remesh
 
   !> Halve the marked elements. With a positive slack, also merge neighbours where that changes V by less.
-  pure subroutine adapt(space, map, mesh, split, slack, graded)
+  pure subroutine adapt(space, map, mesh, split, slack, graded, importance)
     type(basis), intent(in) :: space
     type(chart), intent(in) :: map
     type(element), allocatable, intent(inout) :: mesh(:)
@@ -144,6 +147,7 @@ contains
     real(dp), intent(in) :: slack
     !> No element may then become far wider than its neighbour. Such a one soaks up the foot of a front unseen.
     logical, intent(in), optional :: graded
+    real(dp), intent(in), optional :: importance(:)  !< of each line
     type(element), allocatable :: next(:)
     real(dp) :: middle, most(0:size(mesh) + 1)
     integer :: e, n
@@ -172,21 +176,26 @@ contains
       end if
       if (slack > 0 .and. e < size(mesh)) then
         if (.not. split(e + 1) .and. mesh(e + 1)%right - mesh(e)%left < min(most(e - 1), most(e + 2))) then
-          call try_merge(space, map, mesh(e:e + 1), slack, next(n), joined)
+          call try_merge(space, map, mesh(e:e + 1), slack, next(n), joined, importance)
         end if
       end if
       if (.not. joined) next(n) = mesh(e)
     end do
-    mesh = next(:n)
+    if (n == size(next)) then
+      call move_alloc(next, mesh)
+    else
+      mesh = next(:n)
+    end if
   end subroutine adapt
 
-  pure subroutine try_merge(space, map, pair, slack, both, joined)
+  pure subroutine try_merge(space, map, pair, slack, both, joined, importance)
     type(basis), intent(in) :: space
     type(chart), intent(in) :: map
     type(element), intent(in) :: pair(2)
     real(dp), intent(in) :: slack
     type(element), intent(inout) :: both
     logical, intent(out) :: joined
+    real(dp), intent(in), optional :: importance(:)
     type(element) :: back
     integer :: k
 
@@ -201,6 +210,8 @@ contains
       back = pair(k)
       call copy_overlap(space, both, back)
       if (maxval(abs(back%v - pair(k)%v))*maxval(pair%weight) > slack) return
+      if (.not. allocated(back%lines)) cycle
+      if (sum(importance*maxval(abs(back%lines - pair(k)%lines), 1))*maxval(pair%weight) > slack) return
     end do
     joined = .true.
   end subroutine try_merge

@@ -86,6 +86,10 @@ contains
       problem%boundary(side) = constant(0.0_dp)
       if (problem%dual) then
         if (ever_attainable(process, side, finish)) problem%condition(side) = free
+        ! What stopped there in an earlier leg depends on the driver, so it cannot be a boundary value.
+        if (process%driver%active .and. process%driver%elapsed > 0) then
+          if (.not. process%reflects(side)) problem%condition(side) = free
+        end if
       else
         if (process%reflects(side)) problem%condition(side) = free
         if (is_interior(process, side)) problem%condition(side) = held
@@ -121,6 +125,7 @@ contains
     type(instant) :: extreme(2)
 
     extreme = extremes(process, start, finish)
+    if (process%driver%active) extreme%b = merge(0.0_dp, extreme%a, side == lower_side)
     end_layer = (minval(abs(inward_drift(extreme, side))) + extreme(1)%c**2)/maxval(settling_rate(extreme))
   end function end_layer
 

@@ -31,23 +31,26 @@ module pj_profile
 
 contains
 
-  pure type(profile) function profile_of(m) result(p)
+  pure type(profile) function profile_of(m, values) result(p)
     type(marcher), intent(in) :: m
-    real(dp), allocatable :: series(:, :)
+    real(dp), intent(in), optional :: values(0:, :)  !< on the march's mesh, in place of its V
+    real(dp), allocatable :: v(:, :), series(:, :)
     real(dp) :: during
     integer :: n, e, side
 
     n = m%space%degree
     during = m%t - m%h/2
-    allocate (series(0:n, size(m%mesh)))
+    allocate (series(0:n, size(m%mesh)), v(0:n, size(m%mesh)))
     do e = 1, size(m%mesh)
-      series(:, e) = matmul(m%space%to_chebyshev, m%mesh(e)%v(:n) - m%mesh(e)%v(0))
-      series(0, e) = series(0, e) + m%mesh(e)%v(0)
+      v(:, e) = m%mesh(e)%v(:n)
+      if (present(values)) v(:, e) = values(:, e)
+      series(:, e) = matmul(m%space%to_chebyshev, v(:, e) - v(0, e))
+      series(0, e) = series(0, e) + v(0, e)
     end do
     p%chart = m%problem%chart
     p%span = frame_at(m%problem, m%t, 0.0_dp, during)
     p%series = new_piecewise([m%mesh%left, m%problem%ends(upper_side)], series)
-    p%outside = [m%mesh(1)%v(0), m%mesh(size(m%mesh))%v(n)]
+    p%outside = [v(0, 1), v(n, size(m%mesh))]
     p%is_cut = m%problem%condition == cut_off
     do side = lower_side, upper_side
       p%exponent(side) = leak_exponent(m%problem, instant_at(m%problem%process, m%t, piece_at=during), side)

@@ -6,6 +6,7 @@ module pj_step
   use pj_equations, only: stage_data_of
   use pj_stage_system, only: newton_iteration
   use pj_corrections, only: correct
+  use pj_lines, only: solve_lines, accept_lines
   use pj_marcher, only: marcher
   use pj_tracking, only: follow_front, carry_mesh
   implicit none
@@ -31,6 +32,10 @@ contains
     end if
     m%stage = stage_data_of(m%problem, m%time, m%t, h)
     call follow_front(m, h)
+    if (m%problem%process%driver%active) then
+      call solve_lines(m, h, solved)
+      return
+    end if
     m%corrections = 0
     solved = .not. (m%problem%feedback%active .or. m%problem%steady .or. is_very_long(m, h))
     if (present(corrections)) solved = corrections > 0
@@ -99,6 +104,7 @@ contains
       m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(s, :, e)
       if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
     end do
+    if (m%problem%process%driver%active) call accept_lines(m)
     call carry_mesh(m)
     m%mesh%age = m%mesh%age + 1
     if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, m%inherited/allowed), maxval(m%mesh%error))

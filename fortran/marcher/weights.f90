@@ -4,12 +4,12 @@ module pj_weights
   use pj_instant, only: drift_slope, inward_drift, end_exponent, lower_side, upper_side
   use pj_chart, only: frame, stretch
   use pj_leeway, only: least_share
-  use pj_problem, only: diffusion_problem, held, free
+  use pj_problem, only: diffusion_problem, held, cut_off, free
   use pj_mesh, only: element
   use pj_marcher, only: marcher
   implicit none
   private
-  public :: relaxation, size_weight, error_weight, lasting_share
+  public :: relaxation, size_weight, error_weight, lasting_share, depth_weight
 
   real(dp), parameter :: fading = 1.5_dp  !< an error made at time t in a window has shrunk by (t/window)^fading at its end
 
@@ -134,6 +134,8 @@ contains
     real(dp) :: x(2), room(2), left, width
 
     associate (p => m%problem, span => m%stage%span(m%time%degree), n => m%space%degree)
+      share = 0
+      if (p%dual) return
       x = span%gap(1) + span%width*part%w([0, n])
       room = span%gap(2) + span%width*part%rest([0, n])
       left = time_left(m, h)
@@ -147,6 +149,18 @@ contains
       share = exp(-min(n*width/max(x(2) - x(1), room(1) - room(2), 1.0e-200_dp), 10.0_dp)**2/2)
     end associate
   end function lasting_share
+
+  !> Of an error in u or in t at a node close to an end that is cut off. There V follows at once from what it is further in.
+  pure real(dp) function depth_weight(m, part, node) result(weight)
+    type(marcher), intent(in) :: m
+    type(element), intent(in) :: part
+    integer, intent(in) :: node
+    real(dp) :: usual(2)
+
+    usual = 0.02_dp
+    if (m%problem%final_only) usual = max(min(usual, [m%problem%wanted(1), 1 - m%problem%wanted(2)]), 1.0e-30_dp)
+    weight = min(minval([part%w(node), part%rest(node)]/usual, m%problem%condition == cut_off), 1.0_dp)
+  end function depth_weight
 
   !> Close to an end that is far out of reach, the drift carries errors out of the mesh. This share is left at the next stop.
   pure real(dp) function flushed_share(m, part, h) result(share)

@@ -4,12 +4,13 @@ module pj_coefficients
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of, merged
   use pj_piecewise, only: piecewise, constant, value_in, value_range, reversed, breaks_between, steepest_slope, jumps_at
-  use pj_algebra, only: level_from, excerpt
+  use pj_algebra, only: level_from, excerpt, weighted_sum
   use pj_instant, only: instant, selection_rate
+  use pj_driver, only: ou_driver, mean_path, unit_variance, depth_for
   implicit none
   private
   public :: varies, number_at, series_of, assign_series, instant_at, range_of, extremes, slope_of, fastest_change
-  public :: break_times, has_jump, settling_time, leg_of
+  public :: break_times, has_jump, settling_time, leg_of, centred
 
   real(dp), parameter, public :: default_threshold(2) = [0, 1]
 
@@ -24,6 +25,7 @@ module pj_coefficients
     real(dp) :: s = 0, h = 0.5_dp
     logical :: reflects(2) = .false.              !< by side; such a side keeps its default threshold
     type(piecewise) :: varying(slots) = piecewise(null(), null())  !< one that is set replaces the number of its slot
+    type(ou_driver) :: driver = ou_driver()
   end type jacobi_process
 
 contains
@@ -132,7 +134,7 @@ contains
     type(instant) :: extremes(2)
 
     extremes%a = range_of(process, a_slot, first, last)
-    extremes%b = value_range(process%b, first, last)
+    extremes%b = value_range(process%b, first, last) + [-1, 1]*process%driver%reach
     extremes%c = range_of(process, c_slot, first, last)
     extremes%s = range_of(process, s_slot, first, last)
     extremes%h = process%h
@@ -204,6 +206,9 @@ contains
     integer :: slot
 
     leg = jacobi_process(process%a, process%c, part_of(process%b), process%threshold, process%s, process%h, process%reflects)
+    leg%driver = process%driver
+    leg%driver%elapsed = process%driver%elapsed + merge(last, first, backward)
+    leg%driver%heading = merge(-1, 1, backward)
     do slot = 1, slots
       if (varies(process, slot)) call assign_series(leg, slot, part_of(process%varying(slot)))
     end do
@@ -218,4 +223,31 @@ contains
       if (backward) part = reversed(part, last - first)
     end function part_of
   end function leg_of
+
+  !> Up to the horizon, the same process with the driver's mean path as a part of b. A driver without noise then goes.
+  pure type(jacobi_process) function centred(process, horizon, chance) result(same)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon
+    real(dp), intent(in) :: chance  !< that the driver may stray beyond its reach
+
+    same = process
+    associate (driver => process%driver)
+      if (.not. driver%active) return
+      if (abs(driver%start) > 0) same%b = weighted_sum(spanning(process%b), mean_path(driver, horizon), [1.0_dp, 1.0_dp])
+      same%driver = ou_driver(driver%sigma > 1.0e-100_dp, driver%rate, driver%sigma)
+      if (.not. same%driver%active) return
+      same%driver%depth = depth_for(driver%rate, horizon, chance)
+      same%driver%reach = same%driver%depth*driver%sigma*sqrt(unit_variance(driver%rate, horizon))
+    end associate
+
+  contains
+
+    !> A level piece at the end has no break of its own.
+    pure type(piecewise) function spanning(f) result(part)
+      type(piecewise), intent(in) :: f
+
+      part = excerpt(f, 0.0_dp, horizon)
+      if (level_from(part) < horizon) part%breaks(ubound(part%breaks, 1)) = max(horizon, part%breaks(ubound(part%breaks, 1)))
+    end function spanning
+  end function centred
 end module pj_coefficients

@@ -5,7 +5,7 @@ module pj_ends
   use pj_sorted, only: cell_of, merged
   use pj_piecewise, only: piecewise, value_in, value_range, crossings
   use pj_algebra, only: is_level, weighted_sum, squared, first_fall
-  use pj_instant, only: end_exponent, no_side, lower_side, upper_side, side_names
+  use pj_instant, only: instant, end_exponent, no_side, lower_side, upper_side, side_names
   use pj_coefficients, only: jacobi_process, default_threshold, a_slot, c_slot, varies, number_at, series_of, instant_at, &
                              range_of, extremes, break_times, settling_time
   implicit none
@@ -70,8 +70,8 @@ contains
     last = min(horizon, 2*settling_time(process) + 1)
     ever_attainable = any(abs(range_of(process, side, 0.0_dp, last) - default_threshold(side)) > 0)
     if (ever_attainable .or. process%reflects(side)) return
-    if (.not. any(varies(process, [a_slot, c_slot]))) then
-      ever_attainable = any(end_exponent(extremes(process, 0.0_dp, last), side) > 0)
+    if (process%driver%reach > 0 .or. .not. any(varies(process, [a_slot, c_slot]))) then
+      ever_attainable = end_exponent(most_outward(extremes(process, 0.0_dp, last)), side) > 0
       return
     end if
     edges = merged(change_times(process, 0.0_dp, last), [0.0_dp, last])
@@ -79,6 +79,14 @@ contains
       ever_attainable = can_stop(process, side, (edges(k - 1) + edges(k))/2)
       if (ever_attainable) return
     end do
+
+  contains
+
+    pure type(instant) function most_outward(extreme)
+      type(instant), intent(in) :: extreme(2)
+
+      most_outward = instant(extreme(1)%a, extreme(side)%b, extreme(2)%c)
+    end function most_outward
   end function ever_attainable
 
   !> An end that is out of reach may as well reflect, and V is smooth in x there.

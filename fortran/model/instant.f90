@@ -6,7 +6,7 @@ module pj_instant
   implicit none
   private
   public :: drift, drift_table, drift_size, logit_drift, inward_drift, end_exponent, largest_drift, drift_slope, settling_rate
-  public :: selection_rate, least_inward_drift, drift_bound
+  public :: selection_rate, least_inward_drift, drift_bound, switching_push
 
   integer, parameter, public :: no_side = 0, lower_side = 1, upper_side = 2
   character(len=5), parameter, public :: side_names(2) = ["lower", "upper"]
@@ -73,6 +73,15 @@ contains
 
     inward_drift = merge(now%b, now%a - now%b, side == lower_side)
   end function inward_drift
+
+  !> What must be added to b for an end to switch: for its inward drift to be c^2/2, or 0 if it reflects.
+  elemental real(dp) function switching_push(now, side, reflects) result(push)
+    type(instant), intent(in) :: now
+    integer, intent(in) :: side
+    logical, intent(in) :: reflects
+
+    push = (2*side - 3)*(inward_drift(now, side) - merge(0.0_dp, now%c**2/2, reflects))
+  end function switching_push
 
   !> A value within rounding of zero is zero, so that rounding does not decide the borderline case.
   elemental real(dp) function exponent_at_instant(now, side) result(alpha)

@@ -16,6 +16,7 @@ module pj_backward
   use pj_march, only: start_march, advance, finished
   use pj_profile, only: profile, profile_of, profile_at, edges_after, node_places, load_values, load_profile, &
                         usual_resolution
+  use pj_lines, only: line_profiles, lines_of, load_lines
   use pj_leap, only: first_edges
   use pj_log_panels, only: log_sum
   use pj_scales, only: scales, scales_of, cut_for, is_long, leak_floor
@@ -73,6 +74,7 @@ contains
     type(diffusion_problem) :: problem
     type(marcher) :: m
     type(profile) :: later
+    type(line_profiles) :: later_lines
     type(jacobi_process) :: plain
     real(dp), allocatable :: times(:)
     real(dp) :: span, tol(2)
@@ -104,6 +106,7 @@ contains
       if (allocated(later%series%breaks)) then
         call start_march(problem, edges_after(later, problem), tol, m, status, orders)
         call load_profile(m, later)
+        call load_lines(m, later_lines)
       else
         call start_march(problem, first_edges(problem, instant_at(problem%process, 0.0_dp), &
                                               problem%start_window*sqrt(tol(1)), goal%side == [1, 2]), tol, m, status, orders)
@@ -115,6 +118,7 @@ contains
         call checkpoint(monitor, status, progress(1) + (progress(2) - progress(1))*(span - times(k) + m%t)/span)
       end do
       if (.not. failed(status)) later = profile_of(m)
+      if (.not. failed(status) .and. k > 2) later_lines = lines_of(m)
     end do
     if (.not. failed(status) .and. allocated(later%series%breaks)) values = profile_at(later, x, 1 - x)
   end subroutine solve_backward
@@ -160,7 +164,7 @@ contains
     real(dp) :: short
 
     orders = 0
-    if (level == 0 .or. problem%moving) return
+    if (level == 0 .or. problem%moving .or. problem%process%driver%active) return
     allocate (times, source=break_times(problem%process, problem%start, problem%finish))
     short = longest_row/(problem%fastest_motion + problem%discount)
     if (count(times(2:) - times(:size(times) - 1) < short) < max(fewest_rows, size(times)/2)) return

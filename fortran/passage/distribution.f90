@@ -3,7 +3,7 @@ module pj_distribution
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, monitor_size
   use pj_instant, only: no_side, lower_side, upper_side
-  use pj_coefficients, only: jacobi_process
+  use pj_coefficients, only: jacobi_process, centred
   use pj_ends, only: ever_attainable, side_at_start
   use pj_profile, only: profile
   use pj_scales, only: scales, scales_of, is_long, leak_floor, natural_leeway
@@ -11,7 +11,7 @@ module pj_distribution
   use pj_backward, only: payoff_rule
   use pj_forward, only: emphasis, solve_forward
   use pj_curve, only: curve, new_curve, curve_at, curve_outputs
-  use pj_refinement, only: first_local, promised_values, give_up, refinement, finest, rounding
+  use pj_refinement, only: first_local, promised_values, give_up, refinement, finest, rounding, stray_share
   use pj_route, only: epochs, epochs_for_leaps, allow_march
   use pj_leap_curves, only: leap_curves
   implicit none
@@ -90,8 +90,8 @@ contains
   end subroutine hitting_curve
 
   !> As hitting_curve, without a try of the contour integral.
-  subroutine marched_curve(process, horizon, x, side, floor, tol, result, error, monitor, status)
-    type(jacobi_process), intent(in) :: process
+  subroutine marched_curve(given, horizon, x, side, floor, tol, result, error, monitor, status)
+    type(jacobi_process), intent(in) :: given
     real(dp), intent(in) :: horizon, x, floor, tol
     integer, intent(in) :: side  !< with no_side, the floor is not used
     type(curve), intent(out) :: result
@@ -99,8 +99,10 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(emphasis) :: chosen
+    type(jacobi_process) :: process
     integer :: already
 
+    process = centred(given, horizon, stray_share*tol)
     already = side_at_start(process, x)
     error = 0
     if (already /= no_side .or. &
@@ -116,6 +118,7 @@ contains
       chosen = emphasis(side, natural_leeway(process, horizon, [x], side, tol))
       chosen%leeway%floor = floor
     end if
+    if (process%driver%active) chosen%lenience = 30
     call refined_curve(process, horizon, x, chosen, tol, result, error, monitor, status)
     if (status%code == not_converged .and. chosen%leeway%floor < 1 .and. side == no_side) then
       status = outcome()  ! only the absolute error is promised

@@ -17,6 +17,7 @@ module pj_forward
   use pj_marcher, only: marcher
   use pj_march, only: start_march, advance, finished
   use pj_profile, only: profile, profile_of, edges_after, load_values, load_profile
+  use pj_lines, only: line_profiles, lines_of, load_lines
   use pj_scales, only: scales, scales_of, cut_for
   use pj_first_spread, only: first_spread, workable_start, spread_out, edges_around
   use pj_curve, only: curve, new_curve, bernstein_matrix, add_piece, trim_curve, survival_series
@@ -28,6 +29,7 @@ module pj_forward
   type, public :: emphasis
     integer :: side = lower_side
     type(leeway) :: leeway
+    real(dp) :: lenience = 1  !< on errors other than those of the curve itself
   end type emphasis
 
 contains
@@ -125,7 +127,8 @@ contains
     problem%start = first%time
     problem%start_window = 0
     problem%first_step = first%time/2
-    call start_march(problem, edges_around(first, problem), [tol, tol], m, status)
+    problem%lenience = focus%lenience
+    call start_march(problem, edges_around(first, problem), [problem%lenience*tol, tol], m, status)
     done = failed(status)
     do while (.not. done)
       offsets = [(node_offsets(m%space, m%mesh(e), first%center), e=1, size(m%mesh))]
@@ -141,12 +144,16 @@ contains
     type(outcome), intent(inout) :: status
     type(diffusion_problem) :: problem
     type(profile) :: before
+    type(line_profiles) :: lines
 
     before = profile_of(m)
+    lines = lines_of(m)
     problem = dual_problem(leg, length, [1, 1]*cut_for(scales_of(leg, length), 1.0e-3_dp*tol*m%problem%leeway%floor), &
                            before%outside, m%problem%leeway)
-    call start_march(problem, edges_after(before, problem), [tol, tol], m, status)
+    problem%lenience = m%problem%lenience
+    call start_march(problem, edges_after(before, problem), [problem%lenience*tol, tol], m, status)
     call load_profile(m, before)
+    call load_lines(m, lines)
   end subroutine go_on
 
   !> The Bernstein coefficients of the curve over the last step.

@@ -5,13 +5,13 @@ module pj_masses
   use pj_checks, only: need
   use pj_piecewise, only: constant
   use pj_instant, only: no_side, upper_side
-  use pj_coefficients, only: jacobi_process
+  use pj_coefficients, only: jacobi_process, centred
   use pj_ends, only: side_at_start
   use pj_profile, only: profile, profile_at, profile_slopes, profile_gap
   use pj_scales, only: scales_of, is_long
   use pj_forward, only: emphasis, solve_forward
   use pj_curve, only: curve
-  use pj_refinement, only: first_local, give_up, refinement, finest, rounding
+  use pj_refinement, only: first_local, give_up, refinement, finest, rounding, stray_share
   use pj_distribution, only: natural_emphasis, backward_ends, slow_leak
   implicit none
   private
@@ -20,14 +20,15 @@ module pj_masses
 contains
 
   !> At each time, the probability that a path is still running and lies below x, as a function of x.
-  subroutine running_masses(process, horizon, x, times, tol, masses, monitor, status)
-    type(jacobi_process), intent(in) :: process
+  subroutine running_masses(given, horizon, x, times, tol, masses, monitor, status)
+    type(jacobi_process), intent(in) :: given
     real(dp), intent(in) :: horizon, x, tol
     real(dp), intent(in) :: times(:)  !< ascending, and at least one
     type(profile), intent(out) :: masses(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(profile), allocatable :: rough(:)
+    type(jacobi_process) :: process
     type(emphasis) :: focus
     type(curve) :: unused
     real(dp) :: span, local, error, ends(2)
@@ -36,12 +37,13 @@ contains
     call need(times(1) >= 1.0e-30_dp, "t", "be positive, since at time 0 all paths are on one point", times(1), status)
     call need(times(size(times)) <= min(horizon, 1.0e15_dp), "t", "not pass the horizon", times(size(times)), status)
     if (failed(status)) return
+    span = min(horizon, 1.001_dp*times(size(times)))
+    process = centred(given, span, stray_share*tol)
     if (side_at_start(process, x) /= no_side) then
       masses = profile(series=constant(0.0_dp))
       return
     end if
     allocate (rough(size(times)))
-    span = min(horizon, 1.001_dp*times(size(times)))
     focus = natural_emphasis(process, span, x, tol)
     local = first_local(tol)
     call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)

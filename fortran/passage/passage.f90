@@ -6,10 +6,11 @@ module pj_passage
   use pj_checks, only: unset, given, default_to, need_range
   use pj_process, only: jacobi_process, check_passage, default_threshold, ever_attainable, side_at_start, no_side, lower_side, &
                         upper_side, longest_horizon
+  use pj_coefficients, only: centred
   use pj_solve_options, only: check_tolerance
   use pj_scales, only: natural_leeway
   use pj_backward, only: payoff_rule
-  use pj_refinement, only: promised_values, give_up
+  use pj_refinement, only: promised_values, give_up, stray_share
   use pj_endless, only: endless_probability, mean_time, either_side
   use pj_route, only: epochs, epochs_for_leaps, allow_march
   use pj_leap_values, only: leap_values
@@ -54,6 +55,7 @@ contains
     type(outcome), intent(inout) :: status
     real(dp), intent(in), optional :: rtol           !< unless it is unset, no error passes this share of its value
     real(dp), intent(out), optional :: errors(:, :)  !< of each value
+    type(jacobi_process) :: plain
     real(dp), allocatable :: running(:), found(:, :), doubts(:, :)
     integer, allocatable :: already(:)
     integer :: side
@@ -61,13 +63,14 @@ contains
     values = 0
     error = 0
     if (present(errors)) errors = 0
-    allocate (already(size(x)), source=side_at_start(process, x))
+    plain = centred(process, horizon, stray_share*tol)
+    allocate (already(size(x)), source=side_at_start(plain, x))
     running = pack(x, already == no_side)
     allocate (found(size(running), 2), doubts(size(running), 2), source=0.0_dp)
-    if (size(running) > 0) call running_values(process, horizon, discount, running, tol, found, doubts, monitor, status)
+    if (size(running) > 0) call running_values(plain, horizon, discount, running, tol, found, doubts, monitor, status)
     do side = lower_side, upper_side
       if (present(rtol)) then
-        call make_relative(process, horizon, payoff_rule(side, discount), running, rtol, found(:, side), doubts(:, side), &
+        call make_relative(plain, horizon, payoff_rule(side, discount), running, rtol, found(:, side), doubts(:, side), &
                            monitor, status)
       end if
       if (failed(status)) return
@@ -93,6 +96,7 @@ contains
       attainable(side) = ever_attainable(process, side, horizon)
       goals(side) = payoff_rule(side, discount, leeway=natural_leeway(process, min(horizon, longest_horizon), x, side, tol))
       goals(side)%leeway%steepness = 0
+      if (process%driver%active .and. .not. process%reflects(side)) errors(:, side) = stray_share*tol
     end do
     if (.not. any(attainable)) return
     goals%share = 1.0_dp/count(attainable)

@@ -12,6 +12,7 @@ module pj_refinement
   real(dp), parameter, public :: refinement = 1.0_dp/30
   real(dp), parameter, public :: finest = 1.0e-13_dp       !< rounding makes finer tolerances meaningless
   real(dp), parameter, public :: rounding = 1.0e-13_dp
+  real(dp), parameter, public :: stray_share = 1.0_dp/40  !< of tol: the chance that a driver leaves its strip
   real(dp), parameter :: loosest = 1.0e-3_dp               !< that lenience may make the tolerance of a step
 
 contains

@@ -60,7 +60,7 @@ contains
 
     allocate (steps%lengths(0))
     call forced_route(route, status)
-    if (horizon > huge(horizon) .or. route == "march" .or. failed(status)) return
+    if (horizon > huge(horizon) .or. route == "march" .or. process%driver%active .or. failed(status)) return
     steps%process = leg_of(process, 0.0_dp, horizon, .false.)
     if (any(varies(steps%process, [lower_side, upper_side])) .or. .not. is_stepped(steps%process%b)) return
     do slot = 1, slots

@@ -97,6 +97,7 @@ contains
     integer :: near
 
     rule = leeway()
+    if (process%driver%active) return
     near = lower_side + upper_side - side
     if (is_interior(process, near, 0.0_dp) .or. .not. can_stop(process, near, 0.0_dp)) return
     distance = max(minval(abs(x - (near - 1))), 1.0e-14_dp)

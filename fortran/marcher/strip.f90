@@ -1,0 +1,167 @@
+!> The driver's axis. Its coordinate u is Y's distance from its mean, in standard deviations, so a small sigma costs no
+!> accuracy. Backward, and for the dual given Y, the equation then gains kappa (V_uu - u V_u), where
+!> kappa = sigma^2/(2 variance). V is held on lines: one function of x for each node in u.
+module pj_strip
+  use pj_kinds, only: dp
+  use pj_sorted, only: cell_of
+  use pj_driver, only: ou_driver, unit_variance
+  use pj_dispatch, only: stage_lanes, first, second, inertia
+  use pj_basis, only: basis, lobatto_basis, interpolation
+  use pj_modes, only: modes, modes_of
+  use pj_equations, only: weigh_equations
+  implicit none
+  private
+  public :: new_strip, line_count, variance_at, places_of, strip_equations, mean_shares, point_shares, importance, transferred
+
+  real(dp), parameter, public :: widest_element = 6
+
+  type, public :: strip
+    type(basis) :: space, fine          !< the second is for integrals
+    real(dp), allocatable :: to_fine(:, :)
+    type(modes) :: modes
+    real(dp), allocatable :: edges(:)   !< (0:elements)
+    real(dp), allocatable :: errors(:)  !< of each element in the last step, as shares of the tolerance
+    integer :: pinned(2) = 0            !< by side: the edge that follows the switch of that end, if any
+    !> Added to Y's time. Backward, this keeps the strip from closing to a point, which no step could follow.
+    real(dp) :: head_start = 0
+    ! The step last taken.
+    real(dp), allocatable :: path(:, :)          !< (0:stages, 0:elements): the edges
+    real(dp), allocatable :: change(:, :, :, :)  !< as the marcher's, for each line
+    integer :: iterations = 0
+    real(dp) :: pace(2) = 0                      !< the seconds that a unit of work last took: on one thread, and on all
+  end type strip
+
+contains
+
+  pure type(strip) function new_strip(driver, degree, time, dual) result(axis)
+    type(ou_driver), intent(in) :: driver
+    integer, intent(in) :: degree
+    type(basis), intent(in) :: time
+    logical, intent(in) :: dual
+    integer :: elements, e
+
+    axis%space = lobatto_basis(degree)
+    axis%fine = lobatto_basis(24)
+    axis%to_fine = interpolation(axis%space, axis%fine%nodes)
+    axis%modes = modes_of(axis%space, time)
+    elements = ceiling(2*driver%depth/widest_element)
+    allocate (axis%edges(0:elements), source=[(driver%depth*(2*e - elements)/elements, e=0, elements)])
+    allocate (axis%errors(elements), source=0.0_dp)
+    if (.not. dual) axis%head_start = 0.1_dp*unit_variance(driver%rate/2, driver%elapsed)
+  end function new_strip
+
+  pure integer function line_count(axis)
+    type(strip), intent(in) :: axis
+
+    line_count = axis%space%degree*ubound(axis%edges, 1) + 1
+  end function line_count
+
+  !> For sigma = 1, at a time on the clock of a leg.
+  elemental real(dp) function variance_at(axis, driver, t)
+    type(strip), intent(in) :: axis
+    type(ou_driver), intent(in) :: driver
+    real(dp), intent(in) :: t
+
+    variance_at = unit_variance(driver%rate, max(driver%elapsed + driver%heading*t, 0.0_dp) + axis%head_start)
+  end function variance_at
+
+  !> u on each line.
+  pure function places_of(space, edges) result(u)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: edges(:)
+    real(dp), allocatable :: u(:)
+    integer :: e
+
+    u = [edges(1), (edges(e) + (edges(e + 1) - edges(e))*(space%nodes(1:) + 1)/2, e=1, size(edges) - 1)]
+  end function places_of
+
+  !> In the form of lanes/stages.f90, for the step whose path is set. The inertia is the mass.
+  pure subroutine strip_equations(axis, time, h, kappa, q)
+    type(strip), intent(in) :: axis
+    type(basis), intent(in) :: time
+    real(dp), intent(in) :: h, kappa(time%degree)
+    real(dp), intent(out) :: q(stage_lanes, 4, 0:axis%space%degree, ubound(axis%edges, 1))
+    real(dp) :: half(stage_lanes), unit(stage_lanes), velocity(time%degree, 2), share
+    integer :: s, e, i, k
+
+    s = time%degree
+    unit = merge(1, 0, [(k <= s, k=1, stage_lanes)])
+    half = 1
+    q = 0
+    do e = 1, size(q, 4)
+      associate (ends => axis%path(:, e - 1:e))
+        half(:s) = (ends(2:, 2) - ends(2:, 1))/2
+        do k = 1, 2
+          velocity(:, k) = (2/h)*matmul(ends(:, k) - ends(1, k), time%slope(:, 1:))
+        end do
+        do i = 0, axis%space%degree
+          share = (axis%space%nodes(i) + 1)/2
+          q(:s, first, i, e) = ((1 - share)*velocity(:, 1) + share*velocity(:, 2)) - kappa*(ends(2:, 1) + 2*share*half(:s))
+          q(:s, second, i, e) = kappa
+          q(:s, inertia, i, e) = 1
+        end do
+      end associate
+      call weigh_equations(axis%space, s, half, unit, unit, 0.0_dp, .true., q(:, :, :, e))
+    end do
+  end subroutine strip_equations
+
+  !> Each line's share of the mean over Y.
+  pure function mean_shares(axis, edges) result(shares)
+    type(strip), intent(in) :: axis
+    real(dp), intent(in) :: edges(:)
+    real(dp), allocatable :: shares(:)
+    integer :: n, e
+
+    n = axis%space%degree
+    allocate (shares(n*(size(edges) - 1) + 1), source=0.0_dp)
+    do e = 1, size(edges) - 1
+      associate (part => shares(n*(e - 1) + 1:n*e + 1), half => (edges(e + 1) - edges(e))/2)
+        part = part + matmul(half*axis%fine%weights*exp(-(edges(e) + half*(axis%fine%nodes + 1))**2/2), axis%to_fine)
+      end associate
+    end do
+    shares = shares/sum(shares)
+  end function mean_shares
+
+  !> Each line's share of the value at u.
+  pure function point_shares(space, edges, u) result(shares)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: edges(:), u
+    real(dp), allocatable :: shares(:)
+    real(dp) :: own(1, 0:space%degree)
+    integer :: e
+
+    allocate (shares(space%degree*(size(edges) - 1) + 1), source=0.0_dp)
+    e = cell_of(edges, u)
+    own = interpolation(space, [2*(u - edges(e))/(edges(e + 1) - edges(e)) - 1])
+    shares(space%degree*(e - 1) + 1:space%degree*e + 1) = own(1, :)
+  end function point_shares
+
+  !> Each line's weight in an error. It falls more slowly than Y's density, so that no line is left to grow unseen.
+  pure function importance(axis) result(weights)
+    type(strip), intent(in) :: axis
+    real(dp), allocatable :: weights(:)
+    integer :: n, e
+
+    n = axis%space%degree
+    allocate (weights(line_count(axis)), source=0.0_dp)
+    do e = 1, ubound(axis%edges, 1)
+      weights(n*(e - 1) + 1:n*e + 1) = weights(n*(e - 1) + 1:n*e + 1) + axis%space%weights*(axis%edges(e) - axis%edges(e - 1))
+    end do
+    weights = weights*exp(-places_of(axis%space, axis%edges)**2/3)
+    weights = weights/sum(weights)
+  end function importance
+
+  !> The matrix that takes the lines of some edges to those of others.
+  pure function transferred(space, from, to) result(matrix)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: from(:), to(:)
+    real(dp), allocatable :: matrix(:, :), u(:)
+    integer :: j
+
+    allocate (u, source=places_of(space, to))
+    allocate (matrix(space%degree*(size(from) - 1) + 1, size(u)))
+    do j = 1, size(u)
+      matrix(:, j) = point_shares(space, from, u(j))
+    end do
+  end function transferred
+end module pj_strip

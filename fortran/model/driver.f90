@@ -1,0 +1,70 @@
+!> The Ornstein-Uhlenbeck process that is added to b: dY = -rate Y dt + sigma dW.
+module pj_driver
+  use pj_kinds, only: dp
+  use pj_status, only: outcome
+  use pj_checks, only: need_range
+  use pj_piecewise, only: piecewise, new_piecewise, chebyshev_points, chebyshev_coefficients
+  implicit none
+  private
+  public :: check_driver, mean_path, unit_variance, depth_for
+
+  type, public :: ou_driver
+    logical :: active = .false.
+    real(dp) :: rate = 0, sigma = 0, start = 0
+    ! Set by the solvers, once the mean path has become a part of b.
+    real(dp) :: depth = 0    !< how many standard deviations Y is followed from its mean
+    real(dp) :: reach = 0    !< how far that is, at most
+    real(dp) :: elapsed = 0  !< Y's own time when the clock of this leg is at 0
+    real(dp) :: heading = 1  !< -1 if that clock runs back
+  end type ou_driver
+
+contains
+
+  pure subroutine check_driver(driver, status)
+    type(ou_driver), intent(in) :: driver
+    type(outcome), intent(inout) :: status
+
+    call need_range("the driver's rate", driver%rate, 0.0_dp, 1.0e12_dp, status)
+    call need_range("the driver's sigma", driver%sigma, 0.0_dp, 1.0e12_dp, status)
+    call need_range("the driver's start", driver%start, -1.0e12_dp, 1.0e12_dp, status)
+  end subroutine check_driver
+
+  !> start exp(-rate t) up to the horizon, to 1e-13 of the start.
+  pure function mean_path(driver, horizon) result(path)
+    type(ou_driver), intent(in) :: driver
+    real(dp), intent(in) :: horizon
+    type(piecewise) :: path
+    integer, parameter :: degree = 16
+    real(dp), parameter :: decays(*) = [4, 10, 20, 40]
+    real(dp), allocatable :: breaks(:), series(:, :)
+    integer :: k
+
+    allocate (breaks, source=[0.0_dp, pack(decays, decays < 0.99_dp*driver%rate*horizon)/max(driver%rate, tiny(horizon)), horizon])
+    allocate (series(0:merge(degree, 0, driver%rate > 0), size(breaks) - 1), source=0.0_dp)
+    series(0, 1) = driver%start
+    do k = 1, merge(min(size(breaks) - 1, size(decays)), 0, driver%rate > 0)
+      series(:, k) = chebyshev_coefficients(driver%start*exp(-driver%rate*chebyshev_points(breaks(k), breaks(k + 1), degree)))
+    end do
+    path = new_piecewise(breaks, series)
+  end function mean_path
+
+  !> Of Y after this time, for sigma = 1.
+  elemental real(dp) function unit_variance(rate, t) result(variance)
+    real(dp), intent(in) :: rate, t
+
+    variance = t
+    if (rate*t > 1.0e-17_dp) variance = tanh(rate*t)/(1 + tanh(rate*t))/rate
+  end function unit_variance
+
+  !> The number of standard deviations that Y passes by the horizon with no more than this chance.
+  pure real(dp) function depth_for(rate, horizon, chance) result(depth)
+    real(dp), intent(in) :: rate, horizon, chance
+    integer :: k
+
+    ! Far out, Y arrives at the rate `rate depth phi(depth)` on each side.
+    depth = 5
+    do k = 1, 4
+      depth = sqrt(2*log(0.8_dp*depth*(1 + rate*horizon)/chance))
+    end do
+  end function depth_for
+end module pj_driver
