@@ -7,6 +7,7 @@ module pj_gmres
   use pj_strip, only: line_count, importance
   use pj_sheet, only: sheet, pose_sheet, preconditioned_load, preconditioned_product
   use pj_marcher, only: marcher
+  use pj_weights, only: depth_weight
   implicit none
   private
   public :: solve_sheet, sheet_nodes
@@ -14,6 +15,7 @@ module pj_gmres
   integer, parameter, public :: most_nodes = 60000
   integer, parameter, public :: most_iterations = 40
   integer, parameter :: most_numbers = 26000000  !< in the storage
+  real(dp), parameter :: least_weight = 0.003_dp  !< of a node far out towards an end
 
 contains
 
@@ -57,8 +59,12 @@ contains
     real(dp), intent(out) :: v(length, lines, room)
     logical, intent(out) :: solved
     real(dp) :: weights(lines), hessenberg(room, room), residual(room), turn(2, room), sizes(room), column(room)
-    integer :: k, i
+    real(dp), allocatable :: by_node(:)
+    integer :: k, i, e
 
+    allocate (by_node(length))
+    by_node(:) = [((spread(max(depth_weight(m, m%mesh(e), i), least_weight)**2, 1, stage_lanes), &
+ i=0, m%space%degree), e=1, size(m%mesh))]
     weights = importance(m%strip)/(m%time%degree*system%nodes)
     call preconditioned_load(m, system, v(:, :, 2), v(:, :, 1))
     ! The vectors keep their sizes, which saves a pass over each.
@@ -102,9 +108,9 @@ contains
 
       count = last - from + merge(0, 1, present(but_last))
       allocate (by_line(count, lines))
-      !$omp parallel do num_threads(system%threads) default(none) shared(m, v, by_line, length, lines, count, from, last)
+      !$omp parallel do num_threads(system%threads) default(none) shared(m, v, by_line, length, lines, count, from, last, by_node)
       do j = 1, lines
-        call m%kernels%inner_products(length, length*lines, count, v(1, j, from), v(:, j, last), by_line(:, j))
+        call m%kernels%inner_products(length, length*lines, count, v(1, j, from), by_node*v(:, j, last), by_line(:, j))
       end do
       products = matmul(by_line, weights)
     end function products

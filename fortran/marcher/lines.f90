@@ -55,7 +55,7 @@ contains
 
     n = m%space%degree
     call plan_path(m, h)
-    call solve_sheet(m, h, 0.3_dp*m%tol, solved)
+    call solve_sheet(m, h, 0.1_dp*m%tol, solved)
     if (.not. solved) return
     start = summary(m, m%strip%edges)
     shares = 0

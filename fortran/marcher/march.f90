@@ -122,7 +122,6 @@ contains
         refine = any(m%mesh%error > 1 .and. splittable(m%mesh))
         if (driven) then
           call strip_errors(m, allowed)
-          !TRACE
           if (any(m%strip%errors > 1) .and. time_error < 30) then
             call split_strip(m, 0.5_dp)
             if (.not. (shorten .or. refine)) cycle

@@ -119,7 +119,7 @@ contains
     end do
     system%mean_mass = sum(system%over_mass, 1)/s
     system%over_mass(:s, :) = (h/2)/system%over_mass(:s, :)
-    stiffest = (h/2)*sum(kappa)/s*TUNE(1)*(n/minval(m%strip%edges(1:) - m%strip%edges(:last - 1)))**2
+    stiffest = (h/2)*sum(kappa)/s*(n/minval(m%strip%edges(1:) - m%strip%edges(:last - 1)))**2
     shift = (sqrt(s*(s + 2*stiffest)) - s)/2
     system%shortfall = (s + shift)**2/(s*(s + 2*shift))
     rates = m%modes%rates
@@ -135,14 +135,6 @@ contains
         system%from_modes(:, pairs + k) = middle(k, 1)*im - middle(k, 2)*re
       end associate
     end do
-  contains
-    real(dp) function TUNE(k)
-      integer :: k
-      character(len=20) :: o
-      call get_environment_variable("TUNE", o)
-      TUNE = k
-      if (o /= "") read (o, *) TUNE
-    end function
   end subroutine pose_across
 
   !> For the change from the lines at the start of the step.

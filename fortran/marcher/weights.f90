@@ -157,7 +157,7 @@ contains
     integer, intent(in) :: node
     real(dp) :: usual(2)
 
-    usual = 0.02_dp
+    usual = 0.1_dp
     if (m%problem%final_only) usual = max(min(usual, [m%problem%wanted(1), 1 - m%problem%wanted(2)]), 1.0e-30_dp)
     weight = min(minval([part%w(node), part%rest(node)]/usual, m%problem%condition == cut_off), 1.0_dp)
   end function depth_weight
