@@ -13,6 +13,8 @@ from ._montecarlo.estimate import Estimate, SamplePaths
 from ._montecarlo.simulate import simulate
 from ._passage.passage import first_passage
 from ._passage.result import FirstPassage
+from ._passage.start_map import PassageMap
+from ._process.driver import Driver
 from ._process.epochs import Epochs
 from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
@@ -34,6 +36,7 @@ __all__ = [
     "AccuracyWarning",
     "ConvergenceError",
     "DiffusionWarning",
+    "Driver",
     "Epochs",
     "Estimate",
     "FirstPassage",
@@ -42,6 +45,7 @@ __all__ = [
     "Forecast",
     "JacobiProcess",
     "NoSafeRateError",
+    "PassageMap",
     "SamplePaths",
     "Scan",
     "Seasonal",

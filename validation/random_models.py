@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pyjacobi as pj
+from pyjacobi._process.driver import usual_spread
 from pyjacobi._process.varying import value_at
 
 
@@ -140,6 +141,27 @@ def random_dense_passage(seed: int) -> Passage:
     if not names:
         upper = times, 0.8 + 0.03 * noise[0]
     return Passage(replace(process, **{name: tables[name] for name in names}), horizon, lower, upper)
+
+
+DRIVERS = ("usual", "fast", "slow", "outward")
+
+
+def random_driven_passage(seed: int) -> Passage:
+    """A plain process or a wide one, with a driver of the kind ``DRIVERS[seed % 4]``.
+
+    Its rate, beside the process's own a + c^2, is 0.1 to 10; or 30 to 1000 if it is fast, and 0 to 0.01 if it is slow.
+    Its standard deviation is 3 to 30% of a + c^2, a fast one's up to 100%, and an outward one's 40 to 100%.
+    """
+    random, kind = np.random.default_rng([seed, 10]), DRIVERS[seed % 4]
+    case = random_wide_passage(seed) if seed // 4 % 2 else random_passage(seed, seed // 8 % 2 == 1)
+    a, c = (float(value_at(name, getattr(case.process, name), 0.0)) for name in "ac")
+    rates = {"fast": 30 * 33 ** random.random(), "slow": 0.01 * random.random() * random.integers(2)}
+    rate = (a + c**2) * rates.get(kind, 10 ** random.uniform(-1, 1))
+    least, most = {"fast": (0.1, 1), "outward": (0.4, 1)}.get(kind, (0.03, 0.3))
+    spread = (a + c**2) * least * (most / least) ** random.random()
+    sigma = spread / usual_spread(pj.Driver(rate, 1.0), case.horizon)
+    driver = pj.Driver(rate, sigma, spread * random.normal() * random.integers(2))
+    return case._replace(process=replace(case.process, driver=driver))
 
 
 def on_uneven_clock(process: pj.JacobiProcess, horizon: float) -> pj.JacobiProcess:

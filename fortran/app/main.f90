@@ -82,6 +82,7 @@ contains
       "tourism model  delta, c, R; kappa and center for the mean field; payoff ('f1', 'f2', 'f3'); discount; x, z", &
       "process        a, b, c; or a population's N, u, v; s, h; x, horizon; discount;", &
       "               lower, upper: each a threshold or 'reflect'", &
+      "driver         driver_rate, driver_sigma, driver_start: add Y to b, with dY = -rate Y dt + sigma dW", &
       "varying        a, b, c, N, u, v, s, lower and upper each take one of these in place of a number:", &
       "               KEY_times and KEY_values, joined by straight lines; KEY_file, a file of those two columns;", &
       "               KEY_epochs and KEY_values, each value holding from its time on.", &
@@ -93,7 +94,7 @@ contains
       "               Simulates a process if a or N is set. The mean field also takes the keys of solve.", &
       "passage        a process; tol, the absolute error of a probability, and rtol, its relative error;", &
       "               density_at, a time, to write the density instead of the hitting-time curve.", &
-      "               If the process becomes constant, horizon may be inf.", &
+      "               If the process becomes constant, horizon may be inf. A driver allows neither that nor rtol.", &
       "", &
       "On a terminal, results show the digits that their error supports; in a pipe or a file, all 17.", &
       "A key that does not apply to the task is an error. Exit status: 2 for bad input, 1 for any other failure."

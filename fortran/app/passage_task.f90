@@ -43,7 +43,7 @@ contains
     call input%number("discount", discount, status)
     call input%number("density_at", density_at, status)
     call take_started_process(input, options%horizon, process, x(1), status)
-    call resolve_passage_options(options, x, .true., status)
+    call resolve_passage_options(options, x, .true., status, process%driver)
     call refuse_unused(input%settings, "task 'passage' with this process", status)
     call need_absent("density_at", given(density_at) .and. output == "", "a run without output", status)
     call check_discount(discount, status)
@@ -54,14 +54,14 @@ contains
     call hit_values(process, options%horizon, 0.0_dp, x, options%tol, p, error, monitor, status, options%rtol, errors)
     if (gives_population(input)) call warn_of_population(process, options%horizon, x(1), status)
     if (failed(status)) return
-    call report_sides("p_", p(1, :), errors(1, :))
+    call report_sides("p_", p(1, :), errors(1, :), process)
     call say_error("error", error)
     call say_error("error_lower", errors(1, lower_side))
     call say_error("error_upper", errors(1, upper_side))
     if (input%has("discount")) then
       call hit_values(process, options%horizon, discount, x, options%tol, worth, error, monitor, status, options%rtol, doubts)
       if (failed(status)) return
-      call report_sides("value_", worth(1, :), doubts(1, :))
+      call report_sides("value_", worth(1, :), doubts(1, :), process)
       call say_error("value_error", error)
     end if
     if (options%horizon > huge(error)) call report_means(process, options, x, p(1, :), output /= "" .and. .not. given(density_at))
@@ -72,16 +72,18 @@ contains
     end if
   end subroutine passage_task
 
-  subroutine report_sides(prefix, values, errors)
+  subroutine report_sides(prefix, values, errors, process)
     character(len=*), intent(in) :: prefix
     real(dp), intent(in) :: values(2), errors(2)
+    type(jacobi_process), intent(in) :: process
     integer :: side
 
     do side = lower_side, upper_side
       call say_measured(prefix//side_names(side), values(side), errors(side))
       if (.not. is_bound(values(side), errors(side))) cycle
       call warn(prefix//side_names(side)//" "//trim(supported(values(side), errors(side))) &
-                //" is below its error; set rtol to get its digits")
+                //" is below its error; set "//trim(merge("a smaller tol", "rtol         ", process%driver%active)) &
+                //" to get its digits")
     end do
   end subroutine report_sides
 

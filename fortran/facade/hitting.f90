@@ -8,19 +8,22 @@ module hitting
 
 contains
 
-  !> Check the options and fill in the defaults. A coefficient that cannot do without a horizon says so itself.
+  !> Check the options, with any driver, and fill in the defaults. A coefficient that cannot do without a horizon says so itself.
   subroutine resolve(handle, x)
+    use pj_driver, only: ou_driver
     use pj_passage, only: passage_options, resolve_passage_options
-    use pj_names, only: pass_fields
+    use pj_names, only: pass_fields, take_driver
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     real(c_double), intent(in) :: x(:)
     type(parcel), pointer :: p
     type(passage_options) :: options
+    type(ou_driver) :: driver
 
     p => parcel_at(handle)
     call pass_fields(p%request, options, p%status)
-    call resolve_passage_options(options, x, .true., p%status)
+    call take_driver(p%request, driver, p%status)
+    call resolve_passage_options(options, x, .true., p%status, driver)
     call pass_fields(p%reply, options, p%status)
   end subroutine resolve
 

@@ -3,7 +3,7 @@ module processes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: check_values, check_starts, check_span, join, noise, add, evaluate, moments
+  public :: check_values, check_driver, check_starts, check_span, join, noise, add, evaluate, moments
 
 contains
 
@@ -18,6 +18,19 @@ contains
     p => parcel_at(handle)
     call check_coefficient(name, values, p%status)
   end subroutine check_values
+
+  !> The request holds one.
+  subroutine check_driver(handle)
+    use pj_driver, only: ou_driver
+    use pj_names, only: take_driver
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    type(parcel), pointer :: p
+    type(ou_driver) :: driver
+
+    p => parcel_at(handle)
+    call take_driver(p%request, driver, p%status)
+  end subroutine check_driver
 
   subroutine check_starts(handle, name, times)
     use pj_table, only: check_epochs

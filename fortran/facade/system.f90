@@ -3,7 +3,7 @@ module system
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: digits_of, constants, defaults, describe, set_traps
+  public :: digits_of, constants, defaults, describe, use_one_thread, set_traps
 
 contains
 
@@ -82,6 +82,13 @@ contains
     call p%reply%put("available", available)
     call p%reply%put("threads", default_threads())
   end subroutine describe
+
+  !> From now on, for calls from this thread that do not name a number.
+  subroutine use_one_thread()
+    use pj_blocks, only: limit_threads
+
+    call limit_threads(1)
+  end subroutine use_one_thread
 
   subroutine set_traps(on, checked)
     use pj_platform, only: switch_traps

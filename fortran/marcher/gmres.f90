@@ -64,7 +64,7 @@ contains
 
     allocate (by_node(length))
     by_node(:) = [((spread(max(depth_weight(m, m%mesh(e), i), least_weight)**2, 1, stage_lanes), &
- i=0, m%space%degree), e=1, size(m%mesh))]
+                    i=0, m%space%degree), e=1, size(m%mesh))]
     weights = importance(m%strip)/(m%time%degree*system%nodes)
     call preconditioned_load(m, system, v(:, :, 2), v(:, :, 1))
     ! The vectors keep their sizes, which saves a pass over each.

@@ -24,10 +24,11 @@ contains
     n = m%space%degree
     s = m%time%degree
     time_error = 0
+    allocate (weights(0))
     if (m%problem%process%driver%active) weights = importance(m%strip)
     do e = 1, size(m%mesh)
       associate (part => m%mesh(e))
-        if (allocated(weights)) then
+        if (size(weights) > 0) then
           if (m%problem%dual) time_error = max(time_error, curve_error(m, e))
           errors = mean_errors(m, e, weights)
         else

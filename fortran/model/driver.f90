@@ -1,12 +1,12 @@
 !> The Ornstein-Uhlenbeck process that is added to b: dY = -rate Y dt + sigma dW.
 module pj_driver
   use pj_kinds, only: dp
-  use pj_status, only: outcome
+  use pj_status, only: outcome, fail, bad_input
   use pj_checks, only: need_range
   use pj_piecewise, only: piecewise, new_piecewise, chebyshev_points, chebyshev_coefficients
   implicit none
   private
-  public :: check_driver, mean_path, unit_variance, depth_for
+  public :: check_driver, need_horizon, mean_at, mean_path, unit_variance, depth_for
 
   type, public :: ou_driver
     logical :: active = .false.
@@ -29,7 +29,23 @@ contains
     call need_range("the driver's start", driver%start, -1.0e12_dp, 1.0e12_dp, status)
   end subroutine check_driver
 
-  !> start exp(-rate t) up to the horizon, to 1e-13 of the start.
+  pure subroutine need_horizon(driver, horizon, status)
+    type(ou_driver), intent(in) :: driver
+    real(dp), intent(in) :: horizon
+    type(outcome), intent(inout) :: status
+
+    if (.not. (driver%active .and. horizon > huge(horizon))) return
+    call fail(status, bad_input, "an infinite horizon is not offered with a driver, and neither are mean times; give a finite one")
+  end subroutine need_horizon
+
+  elemental real(dp) function mean_at(driver, t)
+    type(ou_driver), intent(in) :: driver
+    real(dp), intent(in) :: t
+
+    mean_at = driver%start*exp(-min(driver%rate*t, 700.0_dp))
+  end function mean_at
+
+  !> mean_at up to the horizon, to 1e-13 of the start.
   pure function mean_path(driver, horizon) result(path)
     type(ou_driver), intent(in) :: driver
     real(dp), intent(in) :: horizon
@@ -43,7 +59,7 @@ contains
     allocate (series(0:merge(degree, 0, driver%rate > 0), size(breaks) - 1), source=0.0_dp)
     series(0, 1) = driver%start
     do k = 1, merge(min(size(breaks) - 1, size(decays)), 0, driver%rate > 0)
-      series(:, k) = chebyshev_coefficients(driver%start*exp(-driver%rate*chebyshev_points(breaks(k), breaks(k + 1), degree)))
+      series(:, k) = chebyshev_coefficients(mean_at(driver, chebyshev_points(breaks(k), breaks(k + 1), degree)))
     end do
     path = new_piecewise(breaks, series)
   end function mean_path

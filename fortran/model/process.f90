@@ -4,6 +4,7 @@ module pj_process
   use pj_status, only: outcome, fail, bad_input, text
   use pj_checks, only: need, need_range
   use pj_instant, only: end_exponent, no_side, lower_side, upper_side
+  use pj_driver, only: ou_driver, check_driver
   use pj_coefficients, only: jacobi_process, default_threshold, assign_series, a_slot, c_slot, s_slot
   use pj_ends, only: is_interior, ever_attainable, side_at_start, change_times, check_thresholds
   use pj_population, only: size_limits
@@ -11,7 +12,7 @@ module pj_process
   implicit none
   private
   public :: check_coefficient, check_coefficients, check_passage, check_discount
-  public :: jacobi_process, default_threshold, assign_series, a_slot, c_slot, s_slot
+  public :: jacobi_process, default_threshold, assign_series, a_slot, c_slot, s_slot, ou_driver, check_driver
   public :: is_interior, ever_attainable, side_at_start, change_times, check_thresholds
   public :: end_exponent, no_side, lower_side, upper_side, check_table, check_coverage, most_table_rows
 

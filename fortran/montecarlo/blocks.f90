@@ -9,10 +9,10 @@ module pj_blocks
   use pj_tally, only: tally_size, absorb
   use pj_simulation, only: simulation
   use pj_cohort, only: path_record, run_cohort
-!$ use omp_lib, only: omp_get_max_threads, omp_get_num_procs
+!$ use omp_lib, only: omp_get_max_threads, omp_set_num_threads, omp_get_num_procs
   implicit none
   private
-  public :: block_paths, block_count, run_blocks, total_of, default_threads
+  public :: block_paths, block_count, run_blocks, total_of, default_threads, limit_threads
 
   integer, parameter :: most_blocks = 4096  !< bounds the memory of the tallies
 
@@ -36,6 +36,14 @@ contains
     default_threads = 0
 !$  default_threads = omp_get_max_threads()
   end function default_threads
+
+  !> Sets that default, for the calling thread alone.
+  subroutine limit_threads(most)
+    integer, intent(in) :: most
+
+    if (default_threads() <= most) return
+!$  call omp_set_num_threads(most)
+  end subroutine limit_threads
 
   !> Block k starts k long jumps after the seed; a run that samples paths starts after all of those.
   subroutine run_blocks(run, seed, paths, first, tallies, record, monitor, status)

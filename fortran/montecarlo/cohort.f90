@@ -5,6 +5,7 @@ module pj_cohort
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
   use pj_checks, only: given
   use pj_instant, only: instant, no_side, lower_side, upper_side
+  use pj_driver, only: mean_at
   use pj_coefficients, only: instant_at, varies
   use pj_ends, only: threshold_at
   use pj_tourism, only: source, rho, z_after
@@ -12,6 +13,7 @@ module pj_cohort
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, hits_slot, steps_slot, add_paths
   use pj_thresholds, only: step_report, barriers, barriers_of, advance_euler, advance_bessel, angle_of, position_of
+  use pj_driving, only: step_driver
   use pj_mean_field, only: move_z, choose_steps
   use pj_simulation, only: simulation, score
   implicit none
@@ -23,7 +25,7 @@ module pj_cohort
     real(dp), pointer :: hit_time(:) => null()  !< (paths); untouched without a hit
     integer, pointer :: hit_side(:) => null()   !< (paths); untouched without a hit
     real(dp), pointer :: x(:, :) => null()      !< (times, paths); a path stays where it hit
-    real(dp), pointer :: z(:, :) => null()      !< (times, paths); tourism only
+    real(dp), pointer :: z(:, :) => null()      !< (times, paths); Z of the tourism model, or a driver's Y
   end type path_record
 
   type :: cohort
@@ -34,6 +36,7 @@ module pj_cohort
     integer(i8) :: path(cohort_size)
     real(dp) :: state(cohort_size)    !< x for Euler, the angle for Bessel
     real(dp) :: z(cohort_size), falling(cohort_size)  !< mean field only: Z and -dZ/dt
+    real(dp) :: offset(cohort_size)   !< of a driver from its mean
     real(dp) :: time(cohort_size)     !< of paths that have their own clock
   end type cohort
 
@@ -60,6 +63,7 @@ contains
     group%state = merge(run%options%x, angle_of(run%options%x), group%euler)
     group%z = run%options%z
     group%falling = 0
+    group%offset = 0
     group%watch = barriers_of(run%process, 0.0_dp, 0.0_dp, 0.0_dp)
     if (run%start_side /= no_side) then
       do k = paths, 1, -1
@@ -100,20 +104,26 @@ contains
     type(path_record), intent(in) :: record
     type(step_report) :: report
     type(instant) :: now
-    real(dp) :: b(cohort_size), elapsed(cohort_size), lead, level
+    real(dp) :: b(cohort_size), elapsed(cohort_size), before(cohort_size), lead, level
     integer :: n, i
+    logical :: driven
 
     n = group%n
+    driven = run%process%driver%active
     lead = merge(0.0_dp, dt/2, group%euler)
     now = instant_at(run%process, t + lead, piece_at=middle)
     if (any(varies(run%process, [lower_side, upper_side]))) group%watch = barriers_of(run%process, t, dt, middle)
     if (run%model%feedback%active) then
       b(:n) = source(run%model, max(group%z(:n) - lead*group%falling(:n), 0.0_dp))
-    else if (.not. group%euler) then
+    else if (driven .or. .not. group%euler) then
       b(:n) = now%b
     end if
+    if (driven) then
+      before(:n) = group%offset(:n)
+      call step_driver(run%kernels, streams, run%process%driver, dt, n, before, group%offset, b)
+    end if
     if (group%euler) then
-      call advance_euler(run%kernels, streams, group%watch, now, n, b(:merge(n, 0, run%model%feedback%active)), dt, &
+      call advance_euler(run%kernels, streams, group%watch, now, n, b(:merge(n, 0, driven .or. run%model%feedback%active)), dt, &
                          group%state, report)
     else
       call advance_bessel(run%kernels, streams, group%watch, now, run%fineness, n, b, dt, group%state, report)
@@ -126,7 +136,9 @@ contains
     end if
     do i = n, 1, -1
       if (group%n == n - report%hits) exit
-      if (report%side(i) /= no_side) call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
+      if (report%side(i) == no_side) cycle
+      if (driven) group%offset(i) = before(i) + report%hit_at(i)*(group%offset(i) - before(i))
+      call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
     end do
     if (.not. run%model%feedback%active .or. size(run%times) > 0) return
     level = rho(run%model)
@@ -206,6 +218,7 @@ contains
     group%state(i) = group%state(group%n)
     group%z(i) = group%z(group%n)
     group%falling(i) = group%falling(group%n)
+    group%offset(i) = group%offset(group%n)
     group%time(i) = group%time(group%n)
     group%n = group%n - 1
   end subroutine retire
@@ -234,7 +247,12 @@ contains
     integer, intent(in) :: i
     real(dp), intent(in) :: t
 
-    z_of = group%z(i)
-    if (.not. run%model%feedback%active) z_of = z_after(run%model, run%options%z, t)
+    if (.not. run%is_tourism) then
+      z_of = mean_at(run%driver, t) + group%offset(i)
+    else if (run%model%feedback%active) then
+      z_of = group%z(i)
+    else
+      z_of = z_after(run%model, run%options%z, t)
+    end if
   end function z_of
 end module pj_cohort

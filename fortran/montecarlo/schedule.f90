@@ -71,7 +71,7 @@ contains
           slope = fastest_change(process, t, t + width)
         end if
         rate = local%rate + sqrt(slope) + outrunning(slope/(local%swing + local%noise(1)**2/8), local) + 2/max(span, t) &
-               + other_changes(process, local, swings, t, plan%edges(k))
+               + other_changes(process, local, swings, t, plan%edges(k)) + driver_rate(process, local)
         ! This holds the second-order bias at a fixed share of the standard error. Under the root is the spread that the
         ! diffusion adds in the process's own time.
         step = fineness*sqrt(min(local%noise(1)/sqrt(local%rate), 1.0_dp))/rate
@@ -134,6 +134,14 @@ contains
       rate = rate + outrunning(change, local) + 2*sqrt(speed*change/spread)
     end do
   end function other_changes
+
+  !> The rate that a driver adds. A step sees only its mean, so what it does within one must be small beside X's own noise.
+  pure real(dp) function driver_rate(process, local) result(rate)
+    type(jacobi_process), intent(in) :: process
+    type(pace), intent(in) :: local
+
+    rate = 2*process%driver%sigma/local%noise(1)
+  end function driver_rate
 
   !> Refuse a run whose paths would take too many steps to reach this time.
   pure subroutine count_steps(plan, until, status)

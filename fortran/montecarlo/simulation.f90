@@ -5,6 +5,8 @@ module pj_simulation
   use pj_checks, only: unset, word_length, given, default_to, need, need_range, need_count, need_choice, need_absent
   use pj_piecewise, only: piecewise, value_at
   use pj_feedback, only: omega
+  use pj_driver, only: ou_driver, need_horizon
+  use pj_coefficients, only: centred
   use pj_process, only: jacobi_process, check_passage, check_discount, default_threshold, default_discount, ever_attainable, &
                         side_at_start, check_thresholds, longest_horizon, no_side, lower_side, upper_side
   use pj_tourism, only: tourism_model, check_points, default_x, default_z, above_rho, time_to_rho, as_process, value_bounds, &
@@ -19,6 +21,7 @@ module pj_simulation
   real(dp), parameter :: most_paths = 1.0e13_dp
   real(dp), parameter :: negligible_discounting = 700  !< a hit later than this over the discount scores nothing
   real(dp), parameter :: most_stays = 1000  !< without a horizon, no path runs for this many times the longest mean
+  real(dp), parameter :: rare_push = 0.02_dp  !< the chance that a driver goes further than the steps are planned for
 
   type, public :: simulate_options
     character(len=word_length) :: scheme = "", side = ""
@@ -41,6 +44,7 @@ module pj_simulation
     real(dp) :: bounds(2) = 0             !< of the score
     integer :: start_side = no_side       !< the side that the start has already hit
     logical :: must_finish = .false.      !< whether a path that outlives the plan is an error
+    type(ou_driver) :: driver             !< as given; the process has its mean path in b
   end type simulation
 
 contains
@@ -133,15 +137,21 @@ contains
     type(outcome), intent(inout) :: status
     integer(i8) :: monitor(monitor_size)
     real(dp) :: usual, horizon
+    integer :: side
+    logical :: attainable(2)
 
     call check_times(times, options%horizon, status)
-    run%process = process
+    call need_horizon(process%driver, options%horizon, status)
+    if (failed(status)) return
+    run%driver = process%driver
+    run%process = centred(process, options%horizon, rare_push)
     run%process%threshold = [options%lower, options%upper]
     call check_thresholds(run%process, options%horizon, status)
     if (failed(status)) return
     run%start_side = side_at_start(run%process, options%x)
-    if (options%side /= "upper" .and. ever_attainable(run%process, lower_side, options%horizon)) run%bounds(2) = 1
-    if (options%side /= "lower" .and. ever_attainable(run%process, upper_side, options%horizon)) run%bounds(2) = 1
+    attainable = [(ever_attainable(run%process, side, options%horizon), side=lower_side, upper_side)]
+    if (run%process%driver%active) attainable = .not. process%reflects
+    if (any(attainable .and. options%side /= ["upper", "lower"])) run%bounds(2) = 1
     usual = options%horizon
     horizon = options%horizon
     if (horizon > huge(horizon)) then

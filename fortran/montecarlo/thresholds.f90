@@ -14,6 +14,7 @@ module pj_thresholds
   type, public :: barriers
     logical :: interior(2), reflects(2)
     real(dp) :: level(2, 2)  !< (side, first or second)
+    real(dp) :: push         !< what a driver may add to the drift that carries paths to them
   end type barriers
 
   !> What one step did to the paths of a cohort. The arrays are valid only if hits > 0.
@@ -33,6 +34,7 @@ contains
     integer :: side
 
     watch%reflects = process%reflects
+    watch%push = process%driver%reach
     do side = lower_side, upper_side
       watch%level(side, :) = threshold_at(process, side, [t, t + dt], piece_at=middle)
       watch%interior(side) = is_interior(process, side, t + dt/2)
@@ -135,7 +137,7 @@ contains
   end subroutine advance_bessel
 
   !> The bridge assumes a drift that is constant over the step. That fails for a threshold close to an end
-  !> or to the other threshold, so paths near one take shorter steps of their own. b is the same for all paths.
+  !> or to the other threshold, so paths near one take shorter steps of their own.
   subroutine advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, report)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(lanes, 4)
@@ -146,14 +148,14 @@ contains
     real(dp), intent(in) :: b(n), dt
     real(dp), intent(inout) :: angle(n)
     type(step_report), intent(inout) :: report
-    real(dp), dimension(cohort_size) :: left, later, steps, moved, hit_at, after, variance
+    real(dp), dimension(cohort_size) :: left, later, steps, moved, source, hit_at, after, variance
     integer :: path(cohort_size), hit_side(cohort_size), m, going, i, side, hits
     real(dp) :: before(cohort_size, 2), barrier(2, 2), shortest(2), pace, gap
     logical :: shortened(2)
 
     barrier = angle_of(transpose(watch%level))
     gap = minval(clearance(barrier(:, lower_side), barrier(:, upper_side), upper_side))
-    pace = now%c**2 + largest_drift(now)
+    pace = now%c**2 + largest_drift(now) + watch%push
     shortest = max(min(2*fineness*minval(barrier**2, 1), gap**2/16)/pace, 1.0e-14_dp*dt)
     shortened = watch%interior .and. shortest < dt
     report%side(:n) = no_side
@@ -162,13 +164,14 @@ contains
     m = n
     left(:n) = dt
     moved(:n) = angle
+    source(:n) = b
     do while (m > 0)
       steps(:m) = left(:m)
       do side = lower_side, upper_side
         if (watch%interior(side)) call kernels%clearances(m, moved, barrier(:, side), side, left, dt, before(:, side))
         if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*pace)))
       end do
-      call kernels%bessel(streams, kernels%single, m, now, watch%reflects, b, steps, moved, hit_at, hits)
+      call kernels%bessel(streams, kernels%single, m, now, watch%reflects, source, steps, moved, hit_at, hits)
       hit_side(:m) = no_side
       later(:m) = left(:m) - steps(:m)
       variance(:m) = now%c**2/4*steps(:m)
@@ -200,6 +203,7 @@ contains
         going = going + 1
         path(going) = path(i)
         moved(going) = moved(i)
+        source(going) = source(i)
         left(going) = later(i)
       end do
       m = going

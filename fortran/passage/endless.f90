@@ -5,6 +5,7 @@ module pj_endless
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, text, monitor_size
   use pj_instant, only: no_side, lower_side, upper_side, side_names
+  use pj_driver, only: need_horizon
   use pj_coefficients, only: jacobi_process, settling_time
   use pj_ends, only: ever_attainable, side_at_start
   use pj_chart, only: logit
@@ -79,6 +80,8 @@ contains
     allocate (already(size(x)), source=side_at_start(process, x))
     mean = merge(0.0_dp, infinite(), already == side .or. (already /= no_side .and. side == either_side))
     error = 0
+    call need_horizon(process%driver, infinite(), status)
+    if (failed(status)) return
     running = pack(x, already == no_side)
     ! The logarithms of the probability and of its product with the mean, and of the errors of both.
     allocate (total(size(running), 2), doubt(size(running), 2), source=log_zero)

@@ -2,13 +2,14 @@
 module pj_passage
   use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, failed, monitor_size
+  use pj_status, only: outcome, fail, failed, bad_input, text, rounded, monitor_size
   use pj_checks, only: unset, given, default_to, need_range
   use pj_process, only: jacobi_process, check_passage, default_threshold, ever_attainable, side_at_start, no_side, lower_side, &
                         upper_side, longest_horizon
+  use pj_driver, only: ou_driver, need_horizon
   use pj_coefficients, only: centred
   use pj_solve_options, only: check_tolerance
-  use pj_scales, only: natural_leeway
+  use pj_scales, only: natural_leeway, scales_of, is_long, long_time
   use pj_backward, only: payoff_rule
   use pj_refinement, only: promised_values, give_up, stray_share
   use pj_endless, only: endless_probability, mean_time, either_side
@@ -21,7 +22,7 @@ module pj_passage
   private
   public :: resolve_passage_options, hit_values, exit_statistics, mean_time, either_side, hitting_curve, running_masses
 
-  real(dp), parameter :: default_tol = 1.0e-7_dp
+  real(dp), parameter :: default_tol = 1.0e-7_dp, driven_tol = 1.0e-5_dp
   real(dp), parameter, public :: rough_tol = 1.0e-3_dp  !< from here on, a tiny probability is not worth more work
 
   type, public :: passage_options
@@ -31,12 +32,17 @@ module pj_passage
 
 contains
 
-  pure subroutine resolve_passage_options(options, x, constant_b, status)
+  pure subroutine resolve_passage_options(options, x, constant_b, status, driver)
     type(passage_options), intent(inout) :: options
     real(dp), intent(in) :: x(:)
     logical, intent(in) :: constant_b  !< whether the process is constant from some time on
     type(outcome), intent(inout) :: status
+    type(ou_driver), intent(in), optional :: driver  !< the process's
 
+    if (present(driver)) then
+      if (driver%active) call default_to(options%tol, driven_tol)
+      call refuse_with_driver(driver, options%horizon, options%rtol, status)
+    end if
     call default_to(options%lower, default_threshold(lower_side))
     call default_to(options%upper, default_threshold(upper_side))
     call default_to(options%tol, default_tol)
@@ -44,6 +50,17 @@ contains
     call check_tolerance(options%tol, status)
     if (given(options%rtol)) call need_range("rtol", options%rtol, rtol_limits(1), rtol_limits(2), status)
   end subroutine resolve_passage_options
+
+  pure subroutine refuse_with_driver(driver, horizon, rtol, status)
+    type(ou_driver), intent(in) :: driver
+    real(dp), intent(in) :: horizon
+    real(dp), intent(in), optional :: rtol
+    type(outcome), intent(inout) :: status
+
+    call need_horizon(driver, horizon, status)
+    if (.not. (driver%active .and. present(rtol))) return
+    if (given(rtol)) call fail(status, bad_input, "rtol is not offered with a driver; a smaller tol gives more digits")
+  end subroutine refuse_with_driver
 
   !> values(k, side) = E[exp(-discount tau); that side is hit first, by the horizon] from x(k).
   subroutine hit_values(process, horizon, discount, x, tol, values, error, monitor, status, rtol, errors)
@@ -63,7 +80,14 @@ contains
     values = 0
     error = 0
     if (present(errors)) errors = 0
+    call refuse_with_driver(process%driver, horizon, rtol, status)
+    if (failed(status)) return
     plain = centred(process, horizon, stray_share*tol)
+    if (plain%driver%active .and. is_long(scales_of(plain, horizon), horizon)) then
+      call fail(status, bad_input, "a horizon past "//trim(text(rounded(long_time(scales_of(plain, horizon)), 2))) &
+                //" is not offered for this process with a driver, since a slow leak could go unseen; simulate it instead")
+      return
+    end if
     allocate (already(size(x)), source=side_at_start(plain, x))
     running = pack(x, already == no_side)
     allocate (found(size(running), 2), doubts(size(running), 2), source=0.0_dp)

@@ -7,7 +7,7 @@ module pj_scales
   use pj_leeway, only: leeway
   implicit none
   private
-  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, leak_floor, may_hold_paths
+  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, may_hold_paths
 
   type, public :: scales
     real(dp) :: time      !< the shortest of the process's own making, or the horizon if that is shorter
@@ -41,8 +41,14 @@ contains
     type(scales), intent(in) :: least
     real(dp), intent(in) :: time
 
-    is_long = time*least%motion > 1.0e4_dp
+    is_long = time > long_time(least)
   end function is_long
+
+  pure real(dp) function long_time(least)
+    type(scales), intent(in) :: least
+
+    long_time = 1.0e4_dp/least%motion
+  end function long_time
 
   !> The floor of pj_leeway at which such a leak is seen.
   pure real(dp) function leak_floor(least, time)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.parallel import stop_requested
+from .._support.parallel import in_pool, stop_requested
 from .._support.progress import ProgressBar, check_wanted
+from .extension import core
 from .parcels import Reply, Request, call, opened, send
 from .system import CANCEL_SLOT, FULL_PROGRESS, MONITOR_SIZE, PROGRESS_SLOT
 
@@ -15,7 +16,8 @@ from .system import CANCEL_SLOT, FULL_PROGRESS, MONITOR_SIZE, PROGRESS_SLOT
 def run_soon(
     routine: Callable[..., Any], request: Request, label: str, progress: bool | None, /, **arguments: Any
 ) -> Reply:
-    """As ``run``, for a call that is often over sooner than a thread can start, and that does not use OpenMP.
+    """As ``run``, for a call that is often over sooner than a thread can start, and that uses OpenMP only after
+    it has looked at its monitor.
 
     It is first made on this thread, and asked at once to stop. Only work that takes long looks at that request.
     """
@@ -34,13 +36,17 @@ def run(routine: Callable[..., Any], request: Request, label: str, progress: boo
     It runs on a new thread, so that this one can draw progress and turn Ctrl-C into a request to stop. OpenMP's
     pool of workers belongs to that thread and ends with it, so a process forked later cannot hang on the pool.
     The parcel belongs to that thread too, so a second Ctrl-C cannot free it under the kernel.
+    In a pool of our own the processors are busy already, so the kernel starts no more threads.
     """
     monitor = np.zeros(MONITOR_SIZE, np.int64)
     done = threading.Event()
     results: list[Reply | BaseException] = []
+    alone = in_pool()
 
     def work() -> None:
         try:
+            if alone:
+                core.system.use_one_thread()
             results.append(call(routine, request, monitor=monitor, **arguments))
         except BaseException as error:
             results.append(error)

@@ -11,6 +11,7 @@ DEFAULTS = call(core.system.defaults)  # the model's fields, x, z, payoff and le
 SOLVE_DEFAULTS = call(core.solvers.resolve)
 SIMULATE_DEFAULTS = call(core.sampling.resolve, for_process=False)
 PASSAGE_DEFAULTS = call(core.hitting.resolve, {"horizon": 1}, x=[0.0])  # it has no default horizon or x
+DRIVEN_DEFAULTS = call(core.hitting.resolve, {"horizon": 1, "driver_rate": 0, "driver_sigma": 0}, x=[0.0])
 
 
 def option(name: str, value: Any) -> float | None:

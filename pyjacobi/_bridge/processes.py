@@ -13,6 +13,10 @@ def check_values(name: str, values: ArrayLike) -> None:
     call(core.processes.check_values, name=name, values=values)
 
 
+def check_driver(fields: dict[str, float]) -> None:
+    call(core.processes.check_driver, fields)
+
+
 def check_starts(name: str, times: Floats) -> None:
     call(core.processes.check_starts, name=name, times=times)
 

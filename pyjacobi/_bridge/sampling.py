@@ -17,7 +17,10 @@ class Layout(NamedTuple):
 
 
 class Records(NamedTuple):
-    """What a run fills in, with the blocks or the paths on the last axis. An array of size 0 is not kept."""
+    """What a run fills in, with the blocks or the paths on the last axis. An array of size 0 is not kept.
+
+    ``z`` is Z of the tourism model, or a driver's Y.
+    """
 
     tallies: Floats
     hit_times: Floats

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class SamplePaths:
-    """``x[i, k]`` is path i at time ``t[k]``; ``z`` likewise for the tourism model. A path stays where it hit.
+    """``x[i, k]`` is path i at time ``t[k]``; likewise ``z`` for the tourism model, and ``y`` for a driver.
 
-    ``thresholds`` holds the lower and the upper one: a number, or an array over ``t`` for one that moves.
+    A path stays where it hit. ``thresholds`` holds the lower and the upper one: a number, or an array over ``t`` for
+    one that moves.
     """
 
     t: Floats
@@ -27,6 +28,7 @@ class SamplePaths:
     z: Floats | None
     hit_times: Floats
     thresholds: tuple[Any, Any]
+    y: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,11 +86,15 @@ class Estimate:
         """
         return sampling.interval(self.mean, self.stderr, self.paths, self._bounds, fraction("level", level))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the sample paths."""
-        from .._plots.paths import draw_paths
+    def plot(self, ax: "Axes | None" = None, *, driver: bool = False) -> "Axes":
+        """Draw the sample paths of X, or those of its driver."""
+        from .._plots.paths import draw_driver, draw_paths
 
         if self.samples is None:
             raise ValueError("there are no paths to draw; pass sample_paths to simulate")
+        if driver:
+            if self.samples.y is None:
+                raise ValueError("these paths have no driver to draw")
+            return draw_driver(ax, self.samples.t, self.samples.y, self.samples.hit_times)
         title = f"estimate {self._measured('mean')} ± {self.stderr:.2g}"
         return draw_paths(ax, self.samples.t, self.samples.x, self.samples.hit_times, self.samples.thresholds, title)

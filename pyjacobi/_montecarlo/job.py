@@ -38,13 +38,14 @@ class Job:
         each = sampling.layout(self.paths).block_paths
         paths = min(self.paths, blocks.stop * each) - blocks.start * each
         recorded, sampled = paths * self.record_hits, paths * bool(self.times.size)
+        paired = "z" in self.options or "driver_rate" in self.subject
         with memory_for(f"the records of {paths} paths", "ask for fewer"):
             records = sampling.Records(
                 tallies=np.zeros((TALLY_SIZE, len(blocks)), order="F"),
                 hit_times=np.full(recorded, np.inf),
                 hit_sides=np.zeros(recorded, np.int32),
                 x=np.zeros((self.times.size, sampled), order="F"),
-                z=np.zeros((self.times.size, sampled * ("z" in self.options)), order="F"),
+                z=np.zeros((self.times.size, sampled * paired), order="F"),
             )
         found = sampling.run_paths(
             self.subject | self.options,

@@ -77,11 +77,12 @@ def simulate(
         Mean field only: the V that steers the paths, with its payoff and discount. By default it is solved first.
     horizon, lower, upper, side
         Process only: as in ``first_passage``, and which hits count in the mean: "either" (default), "lower", "upper".
-        The horizon may be ``math.inf`` where a hit is certain.
+        The horizon may be ``math.inf`` where a hit is certain and there is no driver.
     hit_times : bool
         Also return the time and side of each path's hit.
     sample_paths, times : optional
-        Also return this many paths (20 if only times are given) at these times (201 even ones by default).
+        Also return this many paths (20 if only times are given) at these times (201 even ones by default): X, with Z or
+        a driver's Y.
     executor : concurrent.futures.Executor, optional
         Spread the paths over it. On machines like this one, the estimate has the same bits as a local run.
     progress : bool, optional
@@ -176,4 +177,5 @@ def _sample(job: Job, count: int, times: Floats, by_default: bool, progress: boo
         times = times * (job.run_all(None, progress).records.hit_times.max() or 1.0)
     records = replace(job, times=times).run_all(None, progress).records
     lower, upper = (levels_at(name, options.get(name, end), times) for name, end in ENDS.items())
-    return SamplePaths(times, records.x.T, records.z.T if "z" in options else None, records.hit_times, (lower, upper))
+    z, y = (records.z.T if name in job.subject | options else None for name in ("z", "driver_rate"))
+    return SamplePaths(times, records.x.T, z, records.hit_times, (lower, upper), y)

@@ -32,16 +32,18 @@ def first_passage(
     x : float or array
         The starts. One on or past a threshold that is attainable at time 0 has hit at time 0.
     horizon : float
-        May be ``math.inf`` if the coefficients and thresholds become constant, as numbers and ``Epochs`` do.
+        May be ``math.inf`` if the coefficients and thresholds become constant, as numbers and ``Epochs`` do, and
+        there is no driver.
     lower, upper : optional
         The thresholds: by default the ends 0 and 1, which can be hit only while the drift allows it. One that moves is
         a callable of t, a table or ``Epochs``. "reflect" stops no paths: they go on from that end of (0, 1), or stay on
         it while the drift there points outward.
     tol : float, optional
-        The largest absolute error of a probability: 1e-7 by default, and at least 1e-10.
+        The largest absolute error of a probability: 1e-7 by default, or 1e-5 with a driver, and at least 1e-10.
     rtol : float, optional
         Also hold the error of each probability, for each side and start, to this share of it: from 1e-10 to 0.1. So
         are ``discounted``, and ``cdf`` as a share of its side's probability. That reaches 1e-50, and often further.
+        It is not offered with a driver.
     progress : bool, optional
         By default a long run shows a bar on a terminal.
 

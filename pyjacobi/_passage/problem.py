@@ -11,6 +11,7 @@ from .._bridge.options import option
 from .._bridge.parcels import Reply
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER, LONGEST_HORIZON
+from .._process.driver import Driver, driver_in, names_of
 from .._process.jacobi import JacobiProcess, coefficients_of, sampling_for
 from .._process.sides import sides_for_fortran
 from .._support.arguments import Floats, T, instance, real
@@ -42,7 +43,7 @@ class HittingProblem:
         """The sides are as ``split_sides`` gives them."""
         instance("process", process, JacobiProcess)
         given = still | {"tol": option("tol", tol), "horizon": real("horizon", horizon, infinite=True)}
-        options = hitting.resolve(given | {"rtol": option("rtol", rtol)}, starts.ravel())
+        options = hitting.resolve(given | {"rtol": option("rtol", rtol)} | names_of(process.driver), starts.ravel())
         # A tail magnifies the error of a function's fit by the square of its logarithm.
         accuracy = options["horizon"], min(options["tol"], 1e-3 * options.get("rtol", 1.0))
         return cls(
@@ -63,6 +64,15 @@ class HittingProblem:
             }
             state = {"coefficients": coefficients, "options": state}
         vars(self).update(state, _kept={})
+
+    @property
+    def driver(self) -> Driver | None:
+        return driver_in(self.coefficients)
+
+    @property
+    def remedy(self) -> str:
+        """What to pass for the digits of a probability that is below its error."""
+        return "a smaller tol" if self.driver else "rtol"
 
     @property
     def _request(self) -> dict[str, Any]:

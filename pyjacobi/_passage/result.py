@@ -15,12 +15,13 @@ from .._support.arguments import Floats, array, broadcast, real, scalar_or_array
 from .._support.parallel import in_order
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
+from .start_map import PassageMap, start_map
 from .timing import RUNG, Timing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RTOL_HINT = "a probability shown as a bound is below its error; pass rtol to get its digits"
+_BOUND_HINT = "a probability shown as a bound is below its error; pass {} to get its digits"
 _DRAWN_TO = 1e-3  # of the highest curve
 
 
@@ -66,7 +67,7 @@ class FirstPassage:
         given = [name for name in ("x", "horizon", "lower", "upper", "tol", "rtol") if getattr(self, name) is not None]
         found = [f"p_{side}={shown(*self._measured(side))}".replace("=<", " <") for side in SIDES]
         parts = [*(f"{name}={getattr(self, name)!r}" for name in given), *found, f"error={self.error:.1e}"]
-        hint = f"  # {_RTOL_HINT}" if any("<" in part for part in found) else ""
+        hint = f"  # {_BOUND_HINT.format(self._problem.remedy)}" if any("<" in part for part in found) else ""
         return f"FirstPassage({', '.join(parts)}){hint}"
 
     def cdf(self, t: ArrayLike, side: str = "upper") -> Any:
@@ -96,7 +97,8 @@ class FirstPassage:
         """The first time at which ``cdf`` reaches q; ``inf`` if it does not by the horizon.
 
         For the median time of those paths that do hit, ask for ``q = p_upper / 2``. Where that probability is not
-        a hundred times its error, such a quantile is refused: it needs ``rtol``.
+        a hundred times its error, such a quantile is refused: it needs ``rtol``. With a driver, so is a level
+        below ten times ``tol``.
         """
         levels = array("q", q)
         if ((levels < 0) | (levels > 1)).any():
@@ -112,12 +114,21 @@ class FirstPassage:
         """
         side_weights(side)
         if self.horizon < math.inf:
-            raise ValueError("the mean hitting time needs horizon=math.inf")
+            beside = ", which is not offered with a driver" if self._problem.driver else ""
+            raise ValueError(f"the mean hitting time needs horizon=math.inf{beside}")
         return scalar_or_array(self._problem.mean_time(np.asarray(self.x), side, self._progress))
 
     def discounted(self, discount: float, side: str = "upper") -> Any:
         """``E[exp(-discount * time of the hit)]`` over the paths that hit this side first, and by the horizon."""
         return self._discounted(discount, side)[0]
+
+    def map(self, x: ArrayLike | None = None, y: ArrayLike | None = None) -> PassageMap:
+        """The probability of each side from every pair of these starts of X and of its driver, to ``tol``.
+
+        By default x has 50 values between the thresholds, and y has 17 that span three standard deviations of the driver
+        each way. Each y takes a solve.
+        """
+        return start_map(self._problem, x, y, self._progress)
 
     def plot(self, ax: "Axes | None" = None, *, density: bool = False, side: str = "either") -> "Axes":
         """Draw the hitting time's CDF, or its density, for up to eight starts; by default for each side that is hit."""
@@ -125,15 +136,16 @@ class FirstPassage:
 
         few = self._for_starts(8)
         sides = [side] if side_weights(side).sum() == 1 else ["upper", "lower"]
+        advice = f"pass {self._problem.remedy} to draw it"
         unknown = {
-            name: f"the {name} side's probability is {supported(p.max(), error.max())}: pass rtol to draw it"
+            name: f"the {name} side's probability is {supported(p.max(), error.max())}: {advice}"
             for name, (p, error) in ((name, few._measured(name)) for name in sides)
             if p.size and any(map(is_bound, p, error)) and (p <= 10 * error).all()
         }
         sides = [name for name in sides if name not in unknown and (few._measured(name)[0].any() or len(sides) == 1)]
         times = np.linspace(0, few._last_drawn(sides), 601)
         highest = max((few._measured(name)[0].max(initial=0.0) for name in sides), default=1.0)
-        few = replace(few, rtol=_DRAWN_TO if _DRAWN_TO * highest < self.tol else None)
+        few = replace(few, rtol=_DRAWN_TO if _DRAWN_TO * highest < self.tol and not self._problem.driver else None)
         curves = {name: few.pdf(times, name) if density else few.cdf(times, name) for name in sides or ["upper"]}
         curves = {name: rows for name, rows in curves.items() if name not in unknown}
         label = "density of the hitting time" if density else "probability of a hit by t"
@@ -190,6 +202,8 @@ class FirstPassage:
         """With their errors."""
         times = np.asarray(self.quantile(levels, side))
         slack = np.maximum(self.tol, self.rtol or 0.0) * np.minimum(np.divide(levels, RUNG), 1)
+        if self._problem.driver:
+            slack = np.minimum(levels, self.tol)
         earlier = self.quantile(np.maximum(levels - slack, np.divide(levels, 2)), side)
         return times, np.where(np.isfinite(times), times, 0) - np.where(np.isfinite(times), earlier, 0)
 

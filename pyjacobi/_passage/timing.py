@@ -44,8 +44,10 @@ class Timing:
         if _KNOWN * doubt > total and doubt < 1e-4 and ((levels > 0) & (levels <= total + doubt)).any():
             raise ConvergenceError(
                 f"from x = {self.x:g}, the probability of side '{side}' ({supported(total, doubt)}) has too few digits "
-                "for a quantile within it; pass a small rtol"
+                "for a quantile within it; pass {self.problem.remedy}"
             )
+        if self.problem.driver:
+            return self._driven_quantiles(levels, side)
         first: Callable[[float], Curve | CurvePair] = self.plain
         if "rtol" in options:
             first = partial(self.curve, side=side, rtol=options["rtol"])
@@ -63,6 +65,14 @@ class Timing:
             except ConvergenceError:
                 if levels[chosen].min() < 1e4 * tol * floor:  # else the first curve has four digits
                     raise
+        return times
+
+    def _driven_quantiles(self, levels: Floats, side: str) -> Floats:
+        """With a driver there is only the plain curve."""
+        tol = self.problem.options["tol"]
+        times = self._search(self.plain, levels, side, tol)
+        if (unsure := levels[(levels > 0) & (levels < 10 * tol) & (times > 0) & (times < np.inf)]).size:
+            raise ConvergenceError(f"with a driver, the quantile at {unsure[0]:g} needs a tol below a tenth of that")
         return times
 
     def _focused(self, span: float, floors: Floats, tol: float) -> Curve | CurvePair:

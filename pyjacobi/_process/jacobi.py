@@ -1,8 +1,10 @@
 """The general Jacobi diffusion."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+from .._support.arguments import instance
+from .driver import Driver, names_of
 from .structured import Sampling
 from .varying import Varying, as_series, checked_constant, checked_varying
 
@@ -10,11 +12,12 @@ _CONSTANT = ("h",)
 _VARYING = ("a", "b", "c", "s")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class JacobiProcess:
-    """``dX = (b - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB`` on [0, 1].
+    """``dX = (b + Y - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB`` on [0, 1].
 
-    The end 0 can be hit while ``b < c**2 / 2``, and the end 1 while ``a - b < c**2 / 2``.
+    Y is the driver, and 0 without one. The end 0 can be hit while ``b + Y < c**2 / 2``, and the end 1 while
+    ``a - b - Y < c**2 / 2``.
 
     Each of a, b, c and s is a number, a callable of t, a table ``(times, values)``, or ``Epochs``. A table is joined by
     straight lines and never extrapolated; a time given twice is a jump, and a last time of ``inf`` makes the last value
@@ -32,6 +35,8 @@ class JacobiProcess:
         Selection, of either sign.
     h : float
         Dominance: the heterozygote's share of s.
+    driver : Driver, optional
+        A random part of the source, with a memory.
     """
 
     a: Varying
@@ -39,12 +44,19 @@ class JacobiProcess:
     c: Varying
     s: Varying = 0.0
     h: float = 0.5
+    driver: Driver | None = None
     _is_population: bool = field(default=False, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for names, checked in ((_VARYING, checked_varying), (_CONSTANT, checked_constant)):
             for name in names:
                 object.__setattr__(self, name, checked(name, getattr(self, name)))
+        if self.driver is not None:
+            instance("driver", self.driver, Driver)
+
+    def __repr__(self) -> str:
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        return f"JacobiProcess({', '.join(f'{name}={value!r}' for name, value in values.items() if value is not None)})"
 
 
 def sampling_for(process: JacobiProcess, horizon: float, tol: float) -> Sampling:
@@ -56,5 +68,5 @@ def sampling_for(process: JacobiProcess, horizon: float, tol: float) -> Sampling
 def coefficients_of(process: JacobiProcess, horizon: float, tol: float) -> dict[str, Any]:
     """By name, as Fortran takes them: a number for each constant one, and a Piecewise for each that may vary."""
     sampling = sampling_for(process, horizon, tol)
-    found = {name: getattr(process, name) for name in _CONSTANT}
+    found = {name: getattr(process, name) for name in _CONSTANT} | names_of(process.driver)
     return found | {name: as_series(name, getattr(process, name), sampling) for name in _VARYING}

@@ -63,6 +63,11 @@ def _processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def in_pool() -> bool:
+    """Whether this thread is one that ``completed`` started."""
+    return _stop_signal.get() is not None
+
+
 def stop_requested() -> bool:
     """Whether the task on this thread is no longer wanted. Only the main thread sees Ctrl-C."""
     signal = _stop_signal.get()

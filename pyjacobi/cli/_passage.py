@@ -1,14 +1,17 @@
 """The commands passage and fixation."""
 
 import math
+import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._bridge.digits import is_bound, measured, rough
-from .._bridge.options import PASSAGE_DEFAULTS
+from .._bridge.options import DRIVEN_DEFAULTS, PASSAGE_DEFAULTS
 from .._passage.passage import first_passage
 from .._passage.result import FirstPassage
+from .._passage.start_map import PassageMap
 from .._process.sides import REFLECT
 from .._support.errors import ConvergenceError
 from ._options import Arguments, Parser, Report, command, given, refuse, shown
@@ -25,7 +28,7 @@ def add_commands(commands: Any) -> None:
     summary = "find whether a Jacobi process hits a threshold, which one, and when"
     parser = command(commands, "passage", _passage, summary, plot="the hitting time's CDF and density")
     parser.add_argument("--c", type=float, help="noise intensity")
-    _add_shared(parser)
+    _add_shared(parser, f"; {shown(DRIVEN_DEFAULTS['tol'])} with a driver")
     parser.add_argument(
         "--quantile", type=float, nargs="+", metavar="Q", help="the times by which a hit has these odds"
     )
@@ -37,6 +40,12 @@ def add_commands(commands: Any) -> None:
         nargs="+",
         metavar="T",
         help="make --output and --plot show where the paths that have not hit are at these times",
+    )
+    parser.add_argument(
+        "--map",
+        action="store_true",
+        default=None,
+        help="make --output and --plot show the probabilities over the starts of X and of its driver",
     )
     add_process(parser, required=True)
 
@@ -50,9 +59,10 @@ def add_commands(commands: Any) -> None:
     add_tables(parser, POPULATION)
 
 
-def _add_shared(parser: Parser) -> None:
+def _add_shared(parser: Parser, other_tol: str = "") -> None:
+    tol = shown(PASSAGE_DEFAULTS["tol"]) + other_tol
     parser.add_argument("--x", type=float, nargs="+", help="one or more starts; for a population, one copy by default")
-    parser.add_argument("--tol", type=float, help=f"largest error of a probability ({shown(PASSAGE_DEFAULTS['tol'])})")
+    parser.add_argument("--tol", type=float, help=f"largest error of a probability ({tol})")
     parser.add_argument("--rtol", type=float, help="its largest relative error too, which a tiny probability needs")
 
 
@@ -67,14 +77,15 @@ def _solve(arguments: Arguments, setting: Setting, notes: Report) -> FirstPassag
 
 def _probabilities(passage: FirstPassage, names: dict[str, str], notes: Report) -> Report:
     """``names`` are those of the sides in the report."""
-    report = {f"p_{name}": _noting_bounds(*passage._measured(side), notes) for side, name in names.items()}
+    report = {f"p_{name}": _noting_bounds(passage, *passage._measured(side), notes) for side, name in names.items()}
     report["error"] = rough(passage.error)
     return report | {f"error_{name}": rough(passage._measured(side)[1]) for side, name in names.items()}
 
 
-def _noting_bounds(values: Any, errors: Any, notes: Report) -> Any:
+def _noting_bounds(passage: FirstPassage, values: Any, errors: Any, notes: Report) -> Any:
     if any(map(is_bound, np.ravel(values), np.ravel(errors))):
-        notes["note"] = "a probability is below its error, so only a bound is known; pass --rtol to get its digits"
+        remedy = re.sub(r"r?tol", r"--\g<0>", passage._problem.remedy)
+        notes["note"] = f"a probability is below its error, so only a bound is known; pass {remedy} to get its digits"
     return measured(values, errors)
 
 
@@ -104,7 +115,11 @@ def _mean_times(passage: FirstPassage, names: dict[str, str], notes: Report) -> 
 def _passage(arguments: Arguments) -> Report:
     setting, endless = setting_from(arguments), arguments.horizon == math.inf
     if not given(arguments, "output", "plot"):
-        refuse(arguments, ("density_at",), "without --output or --plot")
+        refuse(arguments, ("density_at", "map"), "without --output or --plot")
+    if setting.process.driver is None:
+        refuse(arguments, ("map",), "without a driver")
+    if arguments.density_at is not None:
+        refuse(arguments, ("map",), "with --density-at")
     if endless and arguments.density_at is None:
         refuse(arguments, ("output",), "to an infinite horizon")
     notes: Report = {}
@@ -117,17 +132,27 @@ def _passage(arguments: Arguments) -> Report:
         report["mean_time"] = _mean_times(passage, {side: side for side in _SIDES}, notes)
     if arguments.discount is not None:
         worth = {side: passage._discounted(arguments.discount, side) for side in _SIDES[:2]}
-        report["discounted"] = {side: _noting_bounds(*found, notes) for side, found in worth.items()}
+        report["discounted"] = {side: _noting_bounds(passage, *found, notes) for side, found in worth.items()}
         report["discounted_error"] = {side: rough(error) for side, (_, error) in worth.items()}
     if arguments.quantile is not None:
         report["quantile"] = {"q": arguments.quantile} | _quantiles(passage, arguments.quantile, notes)
-    if arguments.density_at is None:
+    if arguments.map:
+        _save_map(arguments, passage.map())
+    elif arguments.density_at is None:
         save_table(arguments.output, _curves(passage) if arguments.output else {})
         save_plot(arguments.plot, passage.plot, lambda ax: passage.plot(ax, density=True))
     else:
         save_table(arguments.output, _densities(passage, arguments.density_at) if arguments.output else {})
         save_plot(arguments.plot, lambda ax: passage.plot_density(arguments.density_at, ax))
     return report | notes
+
+
+def _save_map(arguments: Arguments, found: PassageMap) -> None:
+    x, y = np.meshgrid(found.x, found.y, indexing="ij")
+    names = ("p_lower", "p_upper", "error_lower", "error_upper")
+    save_table(arguments.output, {"x": x.ravel(), "y": y.ravel()} | {n: getattr(found, n).ravel() for n in names})
+    sides = [side for side in ("upper", "lower") if getattr(found, f"p_{side}").max() > found.error] or ["upper"]
+    save_plot(arguments.plot, *(partial(found.plot, side=side) for side in sides))
 
 
 def _curves(passage: FirstPassage) -> dict[str, Any]:

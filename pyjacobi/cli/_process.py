@@ -4,8 +4,10 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._process.driver import Driver
 from .._process.jacobi import JacobiProcess
 from .._process.population import wright_fisher
 from .._process.seasonal import Seasonal
@@ -20,11 +22,12 @@ POPULATION = ("N", "u", "v", "s")
 _VARYING = ("a", "b", "c", *POPULATION, "lower", "upper")
 _DEMES = ("demes", "deme", "demes_start")
 _WAVE = ("amplitude", "period")
+_DRIVER = ("driver_rate", "driver_sigma", "driver_start")
 
 # Those that mean nothing to the tourism model. --c is added by each command, since the model has it too.
 PROCESS_OPTIONS = (
     *(name for name in forms(*_VARYING) if name not in ("c", "lower", "upper")),
-    *("h", *_DEMES, *_WAVE, *TABLE_OPTIONS),
+    *("h", *_DEMES, *_WAVE, *_DRIVER, *TABLE_OPTIONS),
 )
 
 
@@ -51,7 +54,7 @@ def add_population(parser: Parser) -> None:
 
 def add_process(parser: Parser, required: bool) -> None:
     group = parser.add_argument_group(
-        "process dX = (b - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB",
+        "process dX = (b + Y - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB",
         "Give a, b and c, or a population's N.",
     )
     add_varying(group, "a", "mean reversion")
@@ -62,6 +65,10 @@ def add_process(parser: Parser, required: bool) -> None:
     group.add_argument("--horizon", type=float, required=required, help="may be inf if the process becomes constant")
     add_varying(group, "lower", f"lower threshold (0), or {REFLECT}", _side)
     add_varying(group, "upper", f"upper threshold (1), or {REFLECT}", _side)
+    group = parser.add_argument_group("driver dY = -rate Y dt + sigma dW", "Without one, Y is 0.")
+    group.add_argument("--driver-rate", type=float, metavar="RATE", help="how fast Y fades; 0 makes it a random walk")
+    group.add_argument("--driver-sigma", type=float, metavar="SIGMA", help="its noise intensity")
+    group.add_argument("--driver-start", type=float, metavar="Y", help=f"its value at time 0 ({Driver.start:g})")
     add_population(parser)
     add_tables(parser, _VARYING)
 
@@ -77,14 +84,22 @@ def gives_process(arguments: Arguments) -> bool:
     return bool(given(arguments, *forms("a", "N"), "demes"))
 
 
+def _driver_from(arguments: Arguments) -> Driver | None:
+    fields = {name.removeprefix("driver_"): value for name, value in given(arguments, *_DRIVER).items()}
+    if fields and not {"rate", "sigma"} <= fields.keys():
+        raise ValueError("a driver needs both --driver-rate and --driver-sigma")
+    return Driver(**fields) if fields else None
+
+
 def setting_from(arguments: Arguments) -> Setting:
     values, tables = read_varying(arguments, [name for name in _VARYING if hasattr(arguments, f"{name}_table")])
     sides = given(arguments, "lower", "upper") | {
         name: values.pop(name) for name in ("lower", "upper") if name in values
     }
     values |= given(arguments, "h")
+    driver = _driver_from(arguments)
     report = {
-        "process": as_given(arguments, "a", "b", "c", *POPULATION) | given(arguments, "h", *_WAVE, *_DEMES)
+        "process": as_given(arguments, "a", "b", "c", *POPULATION) | given(arguments, "h", *_WAVE, *_DEMES, *_DRIVER)
     } | tables
     if arguments.demes is None:
         refuse(arguments, _DEMES, "without --demes")
@@ -94,7 +109,8 @@ def setting_from(arguments: Arguments) -> Setting:
         report["size_history"] = {"deme": history.deme, "generations": history.present}
     if "N" in values:
         refuse(arguments, (*forms("a", "b", "c"), *_WAVE), "to a population, which has N, u and v")
-        return Setting(wright_fisher(**values), sides, 0.5 / value_at("N", values["N"], 0.0), report)
+        population = replace(wright_fisher(**values), driver=driver)
+        return Setting(population, sides, 0.5 / value_at("N", values["N"], 0.0), report)
     if not {"a", "b", "c"} <= values.keys():
         raise ValueError("a process needs --a, --b and --c, and a population --N; each may also be a table or epochs")
     refuse(arguments, forms("u", "v"), "without --N")
@@ -104,7 +120,7 @@ def setting_from(arguments: Arguments) -> Setting:
         refuse(arguments, _WAVE, "to --b-table or --b-epochs")
     else:
         values["b"] = Seasonal(arguments.b, (0.0,), (arguments.amplitude,), **given(arguments, "period"))
-    return Setting(JacobiProcess(**values), sides, None, report)
+    return Setting(JacobiProcess(**values, driver=driver), sides, None, report)
 
 
 @contextmanager

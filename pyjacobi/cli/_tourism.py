@@ -1,5 +1,6 @@
 """The commands solve, simulate and policy."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,8 @@ def _simulate(arguments: Arguments) -> Report:
         with noting_warnings(notes):
             estimate = simulate(model, **options)
         report = {"model": parameters(model), **start_of(arguments)}
-    save_plot(arguments.plot, estimate.plot)
+    driver_panel = [partial(estimate.plot, driver=True)] if given(arguments, "driver_rate") else []
+    save_plot(arguments.plot, estimate.plot, *driver_panel)
     figures = {name: getattr(estimate, name) for name in ("scheme", "seed", "paths", "steps", "hits")}
     figures |= {name: estimate._measured(name) for name in ("mean", "stderr")}
     low, high = estimate.interval()
