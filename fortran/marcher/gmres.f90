@@ -1,4 +1,4 @@
-!> Solves a step with a driver by GMRES (Saad and Schultz), in a norm that weighs each line by its importance. Sums run
+!> Solves a step with a driver by restarted GMRES (Saad and Schultz), in a norm that weighs each line by its importance. Sums run
 !> over the lines in order, so the result does not depend on the threads.
 module pj_gmres
 !$ use omp_lib, only: omp_get_max_threads
@@ -13,7 +13,8 @@ module pj_gmres
   public :: solve_sheet, sheet_nodes
 
   integer, parameter, public :: most_nodes = 60000
-  integer, parameter, public :: most_iterations = 40
+  integer, parameter, public :: most_iterations = 200
+  integer, parameter :: restart_after = 30
   integer, parameter :: most_numbers = 26000000  !< in the storage
   real(dp), parameter :: least_weight = 0.003_dp  !< of a node far out towards an end
 
@@ -42,10 +43,11 @@ contains
     ! On a busy machine threads wait for each other, so the faster way is kept. The other is tried again now and then.
     if (m%strip%pace(1) < m%strip%pace(2)) threads = 1
     call move_alloc(m%storage, storage)
-    call pose_sheet(m, h, threads, min(most_iterations + 1, most_numbers/(stage_lanes*sheet_nodes(m)) - m%space%degree - 6), &
+    call pose_sheet(m, h, threads, min(restart_after + 2, most_numbers/(stage_lanes*sheet_nodes(m)) - m%space%degree - 6), &
                     storage, system, vectors)
     call iterate(m, system, enough/system%shortfall, size(vectors, 1), system%lines, size(vectors, 3), vectors, solved)
     call move_alloc(storage, m%storage)
+    m%budget = m%budget - sheet_nodes(m)*(m%strip%iterations + 2)/200
     call system_clock(ended)
     m%strip%pace = 0.98_dp*m%strip%pace
     m%strip%pace(min(threads, 2)) = real(ended - began, dp)/ticks/(sheet_nodes(m)*(m%strip%iterations + 2.0_dp))
@@ -58,7 +60,7 @@ contains
     integer, intent(in) :: length, lines, room
     real(dp), intent(out) :: v(length, lines, room)
     logical, intent(out) :: solved
-    real(dp) :: weights(lines), hessenberg(room, room), residual(room), turn(2, room), sizes(room), column(room)
+    real(dp) :: weights(lines), hessenberg(room, room), residual(room), turn(2, room), sizes(room), column(room), before
     real(dp), allocatable :: by_node(:)
     integer :: k, i, e
 
@@ -66,38 +68,61 @@ contains
     by_node(:) = [((spread(max(depth_weight(m, m%mesh(e), i), least_weight)**2, 1, stage_lanes), &
                     i=0, m%space%degree), e=1, size(m%mesh))]
     weights = importance(m%strip)/(m%time%degree*system%nodes)
-    call preconditioned_load(m, system, v(:, :, 2), v(:, :, 1))
-    ! The vectors keep their sizes, which saves a pass over each.
-    sizes(1:1) = sqrt(products(1, 1))
-    residual(1) = sizes(1)
-    k = 0
-    do
-      solved = abs(residual(k + 1)) <= merge(enough, 1.0e-3_dp*enough, k > 0)
-      if (solved .or. k + 1 == room .or. .not. sizes(k + 1) < 1.0e30_dp) exit
-      k = k + 1
-      call preconditioned_product(m, system, v(:, :, k), v(:, :, k + 1))
-      column(:k) = products(1, k + 1, but_last=.true.)/sizes(:k)
-      call combine(k, -column(:k)/sizes(:k), v(:, :, k + 1))
-      sizes(k + 1:k + 1) = max(sqrt(products(k + 1, k + 1)), 1.0e-140_dp)
-      column(k + 1) = sizes(k + 1)
-      column(:k + 1) = column(:k + 1)/sizes(k)
-      do i = 1, k
-        if (i == k) turn(:, k) = column(k:k + 1)/max(hypot(column(k), column(k + 1)), tiny(enough))
-        column(i:i + 1) = turn(1, i)*column(i:i + 1) + turn(2, i)*[column(i + 1), -column(i)]
-      end do
-      hessenberg(:k, k) = column(:k)
-      residual(k:k + 1) = residual(k)*[turn(1, k), -turn(2, k)]
-    end do
-    m%strip%iterations = k
-    if (.not. solved) return
-    do i = k, 1, -1
-      column(i) = (residual(i) - sum(hessenberg(i, i + 1:k)*column(i + 1:k)))/hessenberg(i, i)
-    end do
     if (allocated(m%strip%change)) deallocate (m%strip%change)
     allocate (m%strip%change(stage_lanes, 0:m%space%degree, size(m%mesh), lines), source=0.0_dp)
-    call combine(k, column(:k)/sizes(:k), m%strip%change)
+    call preconditioned_load(m, system, v(:, :, 2), v(:, :, 1))
+    m%strip%iterations = 0
+    do
+      call build_basis()
+      do i = k, 1, -1
+        column(i) = (residual(i) - sum(hessenberg(i, i + 1:k)*column(i + 1:k)))/hessenberg(i, i)
+      end do
+      ! Give up as soon as this pace would not get there.
+      if (.not. solved .and. .not. on_course()) return
+      call combine(k, column(:k)/sizes(:k), m%strip%change)
+      if (solved) return
+      column(k + 1) = residual(k + 1)
+      do i = k, 1, -1
+        column(i:i + 1) = column(i + 1)*[-turn(2, i), turn(1, i)]
+      end do
+      v(:, :, room) = 0
+      call combine(k + 1, column(:k + 1)/sizes(:k + 1), v(:, :, room))
+      v(:, :, 1) = v(:, :, room)
+    end do
 
   contains
+
+    !> From the residual in the first vector. The vectors keep their sizes, which saves a pass over each.
+    subroutine build_basis()
+      sizes(1:1) = sqrt(products(1, 1))
+      residual(1) = sizes(1)
+      before = sizes(1)
+      k = 0
+      do
+        solved = abs(residual(k + 1)) <= merge(enough, 1.0e-3_dp*enough, m%strip%iterations > 0)
+        if (solved .or. k + 2 == room .or. .not. sizes(k + 1) < 1.0e30_dp) return
+        k = k + 1
+        m%strip%iterations = m%strip%iterations + 1
+        call preconditioned_product(m, system, v(:, :, k), v(:, :, k + 1))
+        column(:k) = products(1, k + 1, but_last=.true.)/sizes(:k)
+        call combine(k, -column(:k)/sizes(:k), v(:, :, k + 1))
+        sizes(k + 1:k + 1) = max(sqrt(products(k + 1, k + 1)), 1.0e-140_dp)
+        column(k + 1) = sizes(k + 1)
+        column(:k + 1) = column(:k + 1)/sizes(k)
+        do i = 1, k
+          if (i == k) turn(:, k) = column(k:k + 1)/max(hypot(column(k), column(k + 1)), tiny(enough))
+          column(i:i + 1) = turn(1, i)*column(i:i + 1) + turn(2, i)*[column(i + 1), -column(i)]
+        end do
+        hessenberg(:k, k) = column(:k)
+        residual(k:k + 1) = residual(k)*[turn(1, k), -turn(2, k)]
+      end do
+    end subroutine build_basis
+
+    logical function on_course()
+      on_course = k + 2 == room .and. abs(residual(k + 1)) < before
+      if (.not. on_course) return
+      on_course = log(abs(residual(k + 1))/enough)*k < log(before/abs(residual(k + 1)))*(most_iterations - m%strip%iterations)
+    end function on_course
 
     !> Of the last of these vectors with each.
     function products(from, last, but_last)

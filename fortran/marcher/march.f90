@@ -155,7 +155,7 @@ contains
       factor = factor*min(max((h/m%h)*(m%time_error/time_error)**exponent, 0.7_dp), 1.6_dp)**0.8_dp
     end if
     factor = min(factor, merge(5.0_dp, 2.0_dp, rejections == 0))
-    if (m%strip%iterations > most_iterations/2) factor = min(factor, 0.7_dp*most_iterations/m%strip%iterations)
+    if (m%strip%iterations > 0) factor = min(factor, (0.6_dp*most_iterations/m%strip%iterations)**2)
     m%next_h = max(h*factor, merge(m%next_h, 0.0_dp, rejections == 0 .and. h < m%next_h .and. factor > 1))
     call accept(m, arrival, h, allowed, time_error)
   end subroutine advance

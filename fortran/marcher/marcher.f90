@@ -19,7 +19,7 @@ module pj_marcher
     type(element), allocatable :: mesh(:)
     type(strip) :: strip  !< with a driver
     real(dp) :: tol = 0
-    integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved
+    integer(i8) :: budget = huge(1_i8)  !< element systems that may still be solved, or as much work with a driver
     ! The step last taken, from t - h to t.
     real(dp) :: t = 0, h = 0
     type(stage_data) :: stage

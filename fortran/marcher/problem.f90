@@ -97,7 +97,8 @@ contains
       if (problem%moving) problem%velocity(side) = derivative(series_of(process, side))
       if (.not. is_interior(process, side)) then
         if (problem%condition(side) == free) then
-          margin(side) = min(widest_margin*width, end_layer(process, side, start, finish))/merge(width, 1.0_dp, problem%moving)
+          margin(side) = min(widest_margin*width, end_layer(process, side, start, finish, problem%dual))
+          if (problem%moving) margin(side) = margin(side)/width
         end if
       else if (problem%moving) then
         ! The scale of the distance to the end, as in logit(x).
@@ -118,15 +119,18 @@ contains
   end function new_problem
 
   !> The distance from a free end of (0, 1) within which V is smooth in x. Further out, it is smooth in log(x).
-  pure real(dp) function end_layer(process, side, start, finish)
+  pure real(dp) function end_layer(process, side, start, finish, dual)
     type(jacobi_process), intent(in) :: process
     integer, intent(in) :: side
     real(dp), intent(in) :: start, finish
+    logical, intent(in) :: dual
     type(instant) :: extreme(2)
 
     extreme = extremes(process, start, finish)
     if (process%driver%active) extreme%b = merge(0.0_dp, extreme%a, side == lower_side)
     end_layer = (minval(abs(inward_drift(extreme, side))) + extreme(1)%c**2)/maxval(settling_rate(extreme))
+    ! A driver mixes what has stopped on each of its lines, which leaves the dual a broken power of the distance.
+    if (process%driver%active .and. dual) end_layer = 0.01_dp*extreme(1)%c**2/(maxval(settling_rate(extreme)) + process%driver%rate)
   end function end_layer
 
   !> The arguments after the problem are those of instant_at.

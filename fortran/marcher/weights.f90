@@ -135,7 +135,11 @@ contains
 
     associate (p => m%problem, span => m%stage%span(m%time%degree), n => m%space%degree)
       share = 0
-      if (p%dual) return
+      if (p%dual) then
+        ! Its values at the sides that stop paths are the result, and a driver leaves a thin layer there.
+        if (any(p%condition == free .and. [part%left - p%ends(1), p%ends(2) - part%right] <= 0)) share = 1
+        return
+      end if
       x = span%gap(1) + span%width*part%w([0, n])
       room = span%gap(2) + span%width*part%rest([0, n])
       left = time_left(m, h)

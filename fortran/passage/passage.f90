@@ -2,14 +2,14 @@
 module pj_passage
   use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, bad_input, text, rounded, monitor_size
+  use pj_status, only: outcome, fail, failed, bad_input, monitor_size
   use pj_checks, only: unset, given, default_to, need_range
   use pj_process, only: jacobi_process, check_passage, default_threshold, ever_attainable, side_at_start, no_side, lower_side, &
                         upper_side, longest_horizon
   use pj_driver, only: ou_driver, need_horizon
   use pj_coefficients, only: centred
   use pj_solve_options, only: check_tolerance
-  use pj_scales, only: natural_leeway, scales_of, is_long, long_time
+  use pj_scales, only: natural_leeway
   use pj_backward, only: payoff_rule
   use pj_refinement, only: promised_values, give_up, stray_share
   use pj_endless, only: endless_probability, mean_time, either_side
@@ -17,6 +17,7 @@ module pj_passage
   use pj_leap_values, only: leap_values
   use pj_rare, only: make_relative, rtol_limits
   use pj_distribution, only: hitting_curve
+  use pj_driven, only: driven_values
   use pj_masses, only: running_masses
   implicit none
   private
@@ -83,11 +84,6 @@ contains
     call refuse_with_driver(process%driver, horizon, rtol, status)
     if (failed(status)) return
     plain = centred(process, horizon, stray_share*tol)
-    if (plain%driver%active .and. is_long(scales_of(plain, horizon), horizon)) then
-      call fail(status, bad_input, "a horizon past "//trim(text(rounded(long_time(scales_of(plain, horizon)), 2))) &
-                //" is not offered for this process with a driver, since a slow leak could go unseen; simulate it instead")
-      return
-    end if
     allocate (already(size(x)), source=side_at_start(plain, x))
     running = pack(x, already == no_side)
     allocate (found(size(running), 2), doubts(size(running), 2), source=0.0_dp)
@@ -120,8 +116,11 @@ contains
       attainable(side) = ever_attainable(process, side, horizon)
       goals(side) = payoff_rule(side, discount, leeway=natural_leeway(process, min(horizon, longest_horizon), x, side, tol))
       goals(side)%leeway%steepness = 0
-      if (process%driver%active .and. .not. process%reflects(side)) errors(:, side) = stray_share*tol
     end do
+    if (process%driver%active) then
+      call driven_values(process, horizon, discount, x, tol, attainable, values, errors, monitor, status)
+      return
+    end if
     if (.not. any(attainable)) return
     goals%share = 1.0_dp/count(attainable)
     call epochs_for_leaps(process, horizon, steps, status)

@@ -25,13 +25,14 @@ contains
   end function first_local
 
   !> To the goal's share of tol, relative to each value plus the goal's floor.
-  subroutine refined_values(process, horizon, goal, x, tol, values, gap, monitor, status)
+  subroutine refined_values(process, horizon, goal, x, tol, values, gap, monitor, status, effort)
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: horizon, x(:), tol  !< no start has already hit
     type(payoff_rule), intent(in) :: goal
     real(dp), intent(out) :: values(:), gap
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
+    integer(i8), intent(in), optional :: effort  !< see care
     real(dp), parameter :: shares(*) = [1.0_dp, 0.1_dp, refinement, refinement, refinement**2, refinement**3]
     real(dp), parameter :: leniences(*) = [200, 200, 20, 1, 1, 1]
     real(dp), allocatable :: rough(:)
@@ -40,6 +41,7 @@ contains
     logical :: held
 
     allocate (rough(size(x)))
+    if (present(effort)) how%effort = effort
     gap = 1
     held = may_hold_paths(process, horizon)
     do rung = 1, size(shares)
