@@ -20,6 +20,7 @@ from . import (
     converged,
     coverage,
     dense,
+    driven,
     generator,
     honesty,
     paper_mean_field,
@@ -48,6 +49,7 @@ SECTIONS = {
     "passage-honesty": passage_honesty.section,
     "routes": routes.section,
     "dense": dense.section,
+    "driven": driven.section,
     "bias": bias.section,
     "coverage": coverage.section,
 }

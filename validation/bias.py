@@ -22,7 +22,7 @@ from pyjacobi._process.jacobi import sampling_for
 from pyjacobi._process.sides import ENDS, Side, sides_for_fortran, split_sides
 from pyjacobi._tourism.model import parameters
 
-from .random_models import limits_at, random_passage, random_problem, random_wide_passage, uncertain_start
+from .random_models import limits_at, random_driven_passage, random_passage, random_problem, random_wide_passage, telling_start, uncertain_start
 from .suite import Results, Row, Section
 
 PATHS = 10_000
@@ -57,9 +57,12 @@ def random_case(kind: str, seed: int) -> Case:
     if kind in ("linear", "mean-field"):
         model, payoff, discount = random_problem(seed, kind == "mean-field")
         return tourism_case(model, payoff, discount, *uncertain_start(model, seed))
-    case = random_passage(seed, varying=seed % 2 == 1) if kind == "process" else random_wide_passage(seed)
+    plain = partial(random_passage, varying=seed % 2 == 1)
+    case = {"process": plain, "wide process": random_wide_passage, "driven process": random_driven_passage}[kind](seed)
     (process, horizon, lower, upper), (low, high) = case, limits_at(case, 0.0)
     starts = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 41)[1:-1]) ** 2
+    if process.driver:
+        starts = np.array([telling_start(case, seed)])
     passage = pj.first_passage(process, starts, horizon, lower, upper, progress=False)
     side = "upper" if passage.p_upper.max() > passage.p_lower.max() else "lower"
     odds = getattr(passage, f"p_{side}")
@@ -109,6 +112,7 @@ def verdict_row(name: str, found: dict[str, float]) -> Row:
 def section(reference: Path, full: bool) -> Section:
     plans = {"linear": (100, 8, 0.05), "mean-field": (24, 4, 0.1), "process": (60, 6, 0.05)}
     plans |= {"wide process": (80, 4, 0.1), f"linear{_SINGLE}": (30, 2, 0.05), f"process{_SINGLE}": (30, 2, 0.05)}
+    plans |= {"driven process": (80, 2, 0.1)}
     groups = {
         kind: {
             f"bias {kind} {k}": partial(_random_job, kind, k, noise) for k in range(2000, 2000 + (n if full else few))

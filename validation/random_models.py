@@ -180,6 +180,16 @@ def random_starts(case: Passage, seed: int) -> list[float]:
     return [lower + (upper - lower) * share for share in shares]
 
 
+def telling_start(case: Passage, seed: int) -> float:
+    """One from which a hit is neither sure nor ruled out, where a few paths find one."""
+    (process, horizon, lower, upper), (low, high) = case, limits_at(case, 0.0)
+    starts = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 13)[1:-1]) ** 2
+    limits: dict[str, Any] = {"horizon": horizon, "lower": lower, "upper": upper, "progress": False}
+    found = [pj.simulate(process, x, paths=500, seed=seed, **limits) for x in starts]
+    odds = max(([getattr(each, name) for each in found] for name in ("p_lower", "p_upper")), key=np.ptp)
+    return float(starts[np.abs(odds - np.random.default_rng([seed, 4]).uniform(0.1, 0.9, 1)).argmin()])
+
+
 def limits_at(case: Passage, t: float) -> tuple[float, float]:
     """Where the two sides stand."""
     lower, upper = (
