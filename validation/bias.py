@@ -22,7 +22,15 @@ from pyjacobi._process.jacobi import sampling_for
 from pyjacobi._process.sides import ENDS, Side, sides_for_fortran, split_sides
 from pyjacobi._tourism.model import parameters
 
-from .random_models import limits_at, random_driven_passage, random_passage, random_problem, random_wide_passage, telling_start, uncertain_start
+from .random_models import (
+    limits_at,
+    random_driven_passage,
+    random_passage,
+    random_problem,
+    random_wide_passage,
+    telling_start,
+    uncertain_start,
+)
 from .suite import Results, Row, Section
 
 PATHS = 10_000

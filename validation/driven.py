@@ -26,7 +26,10 @@ def stored_answers(row: dict[str, str], seed: int) -> dict[str, float]:
     a, b, c, rate, sigma, x, y, horizon, upper = (float(cell) for cell in list(row.values())[:9])
     process = pj.JacobiProcess(a, b, c, driver=pj.Driver(rate, sigma, y))
     limits: dict[str, Any] = {"horizon": horizon, "lower": "reflect", "upper": upper, "progress": False}
-    passage, estimate = pj.first_passage(process, x, **limits), pj.simulate(process, x, paths=PATHS, seed=seed, **limits)
+    passage, estimate = (
+        pj.first_passage(process, x, **limits),
+        pj.simulate(process, x, paths=PATHS, seed=seed, **limits),
+    )
     found = {"backward": passage.p_upper, "end of the CDF": passage.cdf(horizon)}
     if upper < 1:
         found["at tol 1e-7"] = pj.first_passage(process, x, tol=1e-7, **limits).p_upper

@@ -1,4 +1,4 @@
-"""Figures 1-9 of the paper, and two of our own: python -m validation.figures FOLDER"""
+"""Figures 1-9 of the paper, and three of our own: python -m validation.figures FOLDER"""
 
 import sys
 import time
@@ -125,6 +125,28 @@ def error_against_time() -> Figure:
     return figure
 
 
+def driven_boundary() -> Figure:
+    """Where the ends can be hit, for the second row of driven.csv; and the probability of the upper one."""
+    figure, (ax, other) = _panels(2, 5.2)
+    a, b, c, driver, reach = 1.0, 0.8, 0.4, pj.Driver(0.5, 0.2, 0.1), 1.0
+    x, y = np.meshgrid(np.linspace(0.05, 0.95, 10), np.linspace(-0.9, 0.55, 10))
+    ax.quiver(x, y, b + y - a * x, -driver.rate * y, color="0.75", angles="xy")
+    for end, switch, far, name in (
+        (0, c**2 / 2 - b, -reach, "c^2/2 - b"),
+        (1, a - b - c**2 / 2, reach, "a - b - c^2/2"),
+    ):
+        ax.plot([end, end], [switch, -far], "C0", linewidth=3, label="out of reach: no condition" if end else None)
+        ax.plot([end, end], [switch, far], "C3", linewidth=3, label="can be hit: V is given" if end else None)
+        ax.plot(end, switch, "ko")
+        place = {"xytext": (8 - 16 * end, 0), "textcoords": "offset points", "ha": ("left", "right")[end]}
+        ax.annotate(f"$y = {name}$", (end, switch), va="center", backgroundcolor="white", **place)
+    ax.set(xlim=(-0.03, 1.03), ylim=(-reach, reach), xlabel="x", ylabel="y", title="the drift, and the boundary")
+    ax.legend(loc="upper left", bbox_to_anchor=(0.05, 1), fontsize="small")
+    passage = pj.first_passage(pj.JacobiProcess(a, b, c, driver=driver), 0.1, 2, "reflect", tol=1e-3)
+    passage.map(np.linspace(0.005, 0.995, 100), np.linspace(-reach, reach, 41)).plot(other).set_title("by time 2")
+    return figure
+
+
 FIGURES: dict[str, Callable[[], Figure]] = {
     "figure1": domain,
     "figure2": partial(_maps, [(f"payoff {name}", NOMINAL, name) for name in ("f1", "f2", "f3")]),
@@ -145,6 +167,7 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "figure9": partial(_kappa_study, (1e-4, 0.01, 1, 100), 0.2, 0.5),
     "bias": bias_against_step,
     "error_time": error_against_time,
+    "driver": driven_boundary,
 }
 
 

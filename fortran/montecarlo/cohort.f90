@@ -104,7 +104,7 @@ contains
     type(path_record), intent(in) :: record
     type(step_report) :: report
     type(instant) :: now
-    real(dp) :: b(cohort_size), elapsed(cohort_size), before(cohort_size), lead, level
+    real(dp) :: b(cohort_size), elapsed(cohort_size), lead, level
     integer :: n, i
     logical :: driven
 
@@ -118,15 +118,12 @@ contains
     else if (driven .or. .not. group%euler) then
       b(:n) = now%b
     end if
-    if (driven) then
-      before(:n) = group%offset(:n)
-      call step_driver(run%kernels, streams, run%process%driver, dt, n, before, group%offset, b)
-    end if
     if (group%euler) then
+      if (driven) call step_driver(run%kernels, streams, run%process%driver, dt, n, group%offset, b)
       call advance_euler(run%kernels, streams, group%watch, now, n, b(:merge(n, 0, driven .or. run%model%feedback%active)), dt, &
                          group%state, report)
     else
-      call advance_bessel(run%kernels, streams, group%watch, now, run%fineness, n, b, dt, group%state, report)
+      call advance_bessel(run%kernels, streams, group%watch, now, run%fineness, n, b, dt, group%state, group%offset, report)
     end if
     tally(steps_slot) = tally(steps_slot) + report%steps
     if (run%model%feedback%active) then
@@ -136,9 +133,7 @@ contains
     end if
     do i = n, 1, -1
       if (group%n == n - report%hits) exit
-      if (report%side(i) == no_side) cycle
-      if (driven) group%offset(i) = before(i) + report%hit_at(i)*(group%offset(i) - before(i))
-      call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
+      if (report%side(i) /= no_side) call retire(run, group, i, report%side(i), t + report%hit_at(i)*dt, tally, record)
     end do
     if (.not. run%model%feedback%active .or. size(run%times) > 0) return
     level = rho(run%model)

@@ -3,9 +3,11 @@ module pj_thresholds
   use pj_kinds, only: dp, i8, pi
   use pj_xoshiro, only: lanes
   use pj_dispatch, only: kernel_set, cohort_size, no_hit, least_angle, clearance
-  use pj_instant, only: instant, end_exponent, largest_drift, no_side, lower_side, upper_side
+  use pj_instant, only: instant, end_exponent, inward_drift, largest_drift, no_side, lower_side, upper_side
+  use pj_driver, only: ou_driver
   use pj_coefficients, only: jacobi_process
   use pj_ends, only: threshold_at, is_interior
+  use pj_driving, only: step_driver
   implicit none
   private
   public :: angle_of, position_of, from_upper, barriers_of, advance_euler, advance_bessel
@@ -14,7 +16,7 @@ module pj_thresholds
   type, public :: barriers
     logical :: interior(2), reflects(2)
     real(dp) :: level(2, 2)  !< (side, first or second)
-    real(dp) :: push         !< what a driver may add to the drift that carries paths to them
+    type(ou_driver) :: driver
   end type barriers
 
   !> What one step did to the paths of a cohort. The arrays are valid only if hits > 0.
@@ -34,7 +36,7 @@ contains
     integer :: side
 
     watch%reflects = process%reflects
-    watch%push = process%driver%reach
+    watch%driver = process%driver
     do side = lower_side, upper_side
       watch%level(side, :) = threshold_at(process, side, [t, t + dt], piece_at=middle)
       watch%interior(side) = is_interior(process, side, t + dt/2)
@@ -105,7 +107,7 @@ contains
     if (outside > 0) x = min(max(x, 0.0_dp), 1.0_dp)
   end subroutine advance_euler
 
-  subroutine advance_bessel(kernels, streams, watch, now, fineness, n, b, dt, angle, report)
+  subroutine advance_bessel(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(lanes, 4)
     type(barriers), intent(in) :: watch
@@ -113,13 +115,13 @@ contains
     real(dp), intent(in) :: fineness
     integer, intent(in) :: n
     real(dp), intent(in) :: b(n), dt
-    real(dp), intent(inout) :: angle(n)
+    real(dp), intent(inout) :: angle(n), offset(n)  !< the second is a driver's: see pj_driving
     type(step_report), intent(inout) :: report
     real(dp) :: steps(cohort_size)
     integer :: i, left
 
-    if (any(watch%interior)) then
-      call advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, report)
+    if (any(watch%interior) .or. watch%driver%active) then
+      call advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
       return
     end if
     steps(:n) = dt
@@ -137,8 +139,9 @@ contains
   end subroutine advance_bessel
 
   !> The bridge assumes a drift that is constant over the step. That fails for a threshold close to an end
-  !> or to the other threshold, so paths near one take shorter steps of their own.
-  subroutine advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, report)
+  !> or to the other threshold, so paths near one take shorter steps of their own. With a driver, so do those near an end.
+  !> b is the same for all paths.
+  subroutine advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(lanes, 4)
     type(barriers), intent(in) :: watch
@@ -146,31 +149,37 @@ contains
     real(dp), intent(in) :: fineness
     integer, intent(in) :: n
     real(dp), intent(in) :: b(n), dt
-    real(dp), intent(inout) :: angle(n)
+    real(dp), intent(inout) :: angle(n), offset(n)
     type(step_report), intent(inout) :: report
-    real(dp), dimension(cohort_size) :: left, later, steps, moved, source, hit_at, after, variance
+    real(dp), dimension(cohort_size) :: left, later, steps, moved, pushed, source, hit_at, after, variance
     integer :: path(cohort_size), hit_side(cohort_size), m, going, i, side, hits
     real(dp) :: before(cohort_size, 2), barrier(2, 2), shortest(2), pace, gap
-    logical :: shortened(2)
+    logical :: shortened(2), driven, uneven
 
     barrier = angle_of(transpose(watch%level))
     gap = minval(clearance(barrier(:, lower_side), barrier(:, upper_side), upper_side))
-    pace = now%c**2 + largest_drift(now) + watch%push
+    pace = now%c**2 + largest_drift(now) + watch%driver%reach
     shortest = max(min(2*fineness*minval(barrier**2, 1), gap**2/16)/pace, 1.0e-14_dp*dt)
     shortened = watch%interior .and. shortest < dt
+    driven = watch%driver%active
+    uneven = any(shortened) .or. (driven .and. .not. all(watch%interior .or. watch%reflects))
     report%side(:n) = no_side
     report%steps = 0
     report%hits = 0
     m = n
     left(:n) = dt
     moved(:n) = angle
-    source(:n) = b
+    if (driven) pushed(:n) = offset
     do while (m > 0)
       steps(:m) = left(:m)
       do side = lower_side, upper_side
         if (watch%interior(side)) call kernels%clearances(m, moved, barrier(:, side), side, left, dt, before(:, side))
         if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*pace)))
+        if (.not. driven .or. watch%interior(side) .or. watch%reflects(side)) cycle
+        call shorten_near_end(watch%driver, now, side, fineness, dt, m, moved, pushed, steps)
       end do
+      source(:m) = b(:m)
+      if (driven) call step_driver(kernels, streams, watch%driver, dt, m, pushed, source, steps)
       call kernels%bessel(streams, kernels%single, m, now, watch%reflects, source, steps, moved, hit_at, hits)
       hit_side(:m) = no_side
       later(:m) = left(:m) - steps(:m)
@@ -183,9 +192,11 @@ contains
       end do
       if (report%steps == 0) then
         angle = moved(:n)
-        if (hits > 0 .or. any(shortened)) path(:n) = [(i, i=1, n)]
+        if (driven) offset = pushed(:n)
+        if (hits > 0 .or. uneven) path(:n) = [(i, i=1, n)]
       else
         angle(path(:m)) = moved(:m)
+        if (driven) offset(path(:m)) = pushed(:m)
       end if
       report%steps = report%steps + m
       report%hits = report%hits + hits
@@ -198,17 +209,34 @@ contains
         hits = hits - 1
       end do
       going = 0
-      do i = 1, merge(m, 0, any(shortened))
+      do i = 1, merge(m, 0, uneven)
         if (steps(i) >= left(i)) cycle
         going = going + 1
         path(going) = path(i)
         moved(going) = moved(i)
-        source(going) = source(i)
+        if (driven) pushed(going) = pushed(i)
         left(going) = later(i)
       end do
       m = going
     end do
   end subroutine advance_with_substeps
+
+  !> A step sees only the driver's mean, but an end is hit or missed by what Y does in every instant. That leaves a bias of
+  !> first order, which falls with the cube of the distance in units of what a step can cover.
+  pure subroutine shorten_near_end(driver, now, side, fineness, dt, n, angle, offset, steps)
+    type(ou_driver), intent(in) :: driver
+    type(instant), intent(in) :: now
+    integer, intent(in) :: side, n
+    real(dp), intent(in) :: fineness, dt, angle(n), offset(n)
+    real(dp), intent(inout) :: steps(n)
+    real(dp) :: pace, inward, outward
+
+    pace = 2*(now%c**2 + driver%sigma*sqrt(dt))/fineness**(1.0_dp/3)
+    inward = inward_drift(now, side)
+    outward = 2*side - 3
+    steps = min(steps, max(dt*fineness/8, merge(angle**2, 0.6_dp, outward*angle > 0) &
+                           /(pace + 2*max(outward*offset - inward, 0.0_dp))))
+  end subroutine shorten_near_end
 
   !> `bridge` for n paths. The count of hits goes up by those that had none before.
   subroutine bridges(kernels, streams, n, before, after, variance, side, hit_at, hit_side, hits)

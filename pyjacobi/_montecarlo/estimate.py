@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class SamplePaths:
     """``x[i, k]`` is path i at time ``t[k]``; likewise ``z`` for the tourism model, and ``y`` for a driver.
 
-    A path stays where it hit. ``thresholds`` holds the lower and the upper one: a number, or an array over ``t`` for
-    one that moves.
+    A path stays where it hit, and its driver where the step of the hit left it. ``thresholds`` holds the lower and
+    the upper one: a number, or an array over ``t`` for one that moves.
     """
 
     t: Floats

@@ -125,8 +125,8 @@ class FirstPassage:
     def map(self, x: ArrayLike | None = None, y: ArrayLike | None = None) -> PassageMap:
         """The probability of each side from every pair of these starts of X and of its driver, to ``tol``.
 
-        By default x has 50 values between the thresholds, and y has 17 that span three standard deviations of the driver
-        each way. Each y takes a solve.
+        By default x has 50 values between the thresholds, and y has 17 that span three standard deviations of the
+        driver each way. Each y takes a solve.
         """
         return start_map(self._problem, x, y, self._progress)
 

@@ -11,7 +11,8 @@ from .._support.arguments import real
 class Driver:
     """The Ornstein-Uhlenbeck process ``dY = -rate Y dt + sigma dW``, which a ``JacobiProcess`` adds to its b.
 
-    It gives the process a memory: a wet year or a slump fades over the time ``1 / rate``. W is independent of X's noise.
+    It gives the process a memory: a wet year or a slump fades over the time ``1 / rate``. W is independent of
+    X's own noise.
 
     Parameters
     ----------
