@@ -154,6 +154,7 @@ contains
     problem%start_window = 0.01_dp*least%time
     if (any(problem%condition == held)) problem%start_window = problem%start_window*min(1.0_dp, least%noise**2*least%time)
     problem%jump_window = problem%start_window/100
+    if (leg%driver%active .and. leg%driver%rate*least%time < 1) problem%start_window = 10*problem%start_window
   end function leg_problem
 
   pure subroutine stride_if_dense(problem, level, orders)

@@ -46,6 +46,8 @@ contains
     held = may_hold_paths(process, horizon)
     do rung = 1, size(shares)
       how%tol = first_local(tol)*shares(rung)
+      ! Errors with a driver are means over its lines, and far inside the tolerance unless a fast one renews them many times.
+      if (process%driver%active .and. process%driver%rate*horizon <= 5) how%tol = 4*how%tol
       if (gap <= goal%share*tol .or. how%tol < finest .or. failed(status)) exit
       how%lenience = max(min(leniences(rung), loosest*shares(rung)/how%tol), 1.0_dp)
       how%row_level = rung + merge(1, 0, tol < 3.0e-8_dp)
