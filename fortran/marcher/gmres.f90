@@ -15,7 +15,7 @@ module pj_gmres
   integer, parameter, public :: most_nodes = 60000
   integer, parameter, public :: most_iterations = 200
   integer, parameter :: restart_after = 30
-  integer, parameter :: most_numbers = 26000000  !< in the storage
+  integer, parameter :: most_numbers = 22000000  !< in the storage
   real(dp), parameter :: least_weight = 0.003_dp  !< of a node far out towards an end
 
 contains

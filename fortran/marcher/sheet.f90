@@ -10,6 +10,7 @@ module pj_sheet
   use pj_stage_system, only: reserve
   use pj_strip, only: line_count, variance_at, places_of, strip_equations
   use pj_marcher, only: marcher
+  use pj_mean_line, only: mean_line, pose_mean_line, solve_mean_line
   implicit none
   private
   public :: pose_sheet, preconditioned_load, preconditioned_product
@@ -23,6 +24,8 @@ module pj_sheet
     real(dp), allocatable :: over_mass(:, :), mean_mass(:)  !< in u, by line; the first is divided by the pace too
     real(dp) :: from_modes(stage_lanes, stage_lanes) = 0    !< times the preconditioner's middle factor
     real(dp) :: shortfall = 1                               !< by which the preconditioner understates a smooth error
+    logical :: two_levels = .false.
+    type(mean_line) :: coarse
   end type sheet
 
 contains
@@ -66,6 +69,7 @@ contains
       call m%kernels%factor_means(n, m%time%degree, size(m%mesh), m%space%slope, m%space%bend, system%along(:, :, :, j), rates, &
                                   system%factors(:, j))
     end do
+    if (system%two_levels) call pose_mean_line(m, system%along, system%across, system%over_mass, system%coarse)
   end subroutine pose_sheet
 
   pure subroutine pose_line(m, n, terms, push, q, pulls)
@@ -103,7 +107,7 @@ contains
     real(dp), intent(in) :: h, kappa(:)
     type(sheet), intent(inout) :: system
     real(dp), intent(out) :: rates(pairs, 2)
-    real(dp) :: shift, stiffest, middle(pairs, 2)
+    real(dp) :: shift, slowest, stiffest, middle(pairs, 2)
     integer :: n, s, last, e, k
 
     n = m%strip%space%degree
@@ -120,8 +124,10 @@ contains
     system%mean_mass = sum(system%over_mass, 1)/s
     system%over_mass(:s, :) = (h/2)/system%over_mass(:s, :)
     stiffest = (h/2)*sum(kappa)/s*(n/minval(m%strip%edges(1:) - m%strip%edges(:last - 1)))**2
-    shift = (sqrt(s*(s + 2*stiffest)) - s)/2
-    system%shortfall = (s + shift)**2/(s*(s + 2*shift))
+    system%two_levels = (h/2)*sum(kappa)/s > 0.5_dp*s
+    slowest = merge((h/2)*sum(kappa)/s, 0.0_dp, system%two_levels)
+    shift = (sqrt((s + slowest)*(s + slowest + 2*stiffest)) - s)/2
+    system%shortfall = max((s + shift)*(s + shift + slowest)/((s + slowest)*(s + 2*shift)), 1.0_dp)
     rates = m%modes%rates
     rates(:, 1) = rates(:, 1) + shift
     call m%kernels%factor_means(n, s, last, m%strip%space%slope, m%strip%space%bend, system%across, (2/h)*rates, &
@@ -169,11 +175,13 @@ contains
     real(dp), intent(in) :: coupling(stage_lanes, stage_lanes), x(stage_lanes, system%nodes, system%lines)
     logical, intent(in) :: with_inflow
     real(dp), intent(out) :: y(stage_lanes, system%nodes, system%lines)
-    real(dp), allocatable :: one(:, :, :), other(:, :, :)
+    real(dp), allocatable :: one(:, :, :), other(:, :, :), common(:, :)
     integer :: i, j, n
 
     n = m%strip%space%degree
-    !$omp parallel num_threads(system%threads) default(none) shared(m, system, coupling, with_inflow, x, y, n) private(one, other)
+    allocate (common(stage_lanes, system%nodes), source=0.0_dp)
+    !$omp parallel num_threads(system%threads) default(none) shared(m, system, coupling, with_inflow, x, y, n, common) &
+    !$omp private(one, other)
     allocate (one(stage_lanes, 0:n, size(system%across, 4)), other(stage_lanes, 0:n, size(system%across, 4)))
     !$omp do
     do i = 1, system%nodes
@@ -190,9 +198,20 @@ contains
       call m%kernels%mix(system%nodes, m%modes%to_modes, y(:, :, j), system%work(:, :, j))
       call m%kernels%solve_modes(m%space%degree, size(m%mesh), system%factors(:, j), system%work(:, :, j))
     end do
+    if (system%two_levels) then
+      !$omp do
+      do i = 1, system%nodes
+        do j = 1, system%lines
+          common(:, i) = common(:, i) + system%coarse%shares(:, i, j)*y(:, i, j)
+        end do
+      end do
+      !$omp single
+      call solve_mean_line(m, system%coarse, common)
+      !$omp end single
+    end if
     !$omp do
     do i = 1, system%nodes
-      call solve_across(m, system, n, size(one, 3), i, system%work, one, other, y)
+      call solve_across(m, system, n, size(one, 3), i, system%work, common(:, i), one, other, y)
     end do
     !$omp end parallel
   end subroutine apply
@@ -229,11 +248,11 @@ contains
   end subroutine weigh
 
   !> From the modes at one node in x to minus the stages there.
-  pure subroutine solve_across(m, system, n, elements, i, x, values, stages, y)
+  pure subroutine solve_across(m, system, n, elements, i, x, common, values, stages, y)
     type(marcher), intent(in) :: m
     type(sheet), intent(in) :: system
     integer, intent(in) :: n, elements, i
-    real(dp), intent(in) :: x(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(in) :: x(stage_lanes, system%nodes, system%lines), common(stage_lanes)  !< the second is added to all lines
     real(dp), dimension(stage_lanes, 0:n, elements), intent(out) :: values, stages
     real(dp), intent(inout) :: y(stage_lanes, system%nodes, system%lines)
     integer :: e, k
@@ -247,7 +266,9 @@ contains
     call m%kernels%solve_modes(n, elements, system%cross_factors, values)
     call m%kernels%mix((n + 1)*elements, system%from_modes, values, stages)
     do e = 1, elements
-      y(:, i, n*(e - 1) + 1:n*e + 1) = stages(:, :, e)
+      do k = 0, n
+        y(:, i, n*(e - 1) + k + 1) = stages(:, k, e) - common
+      end do
     end do
   end subroutine solve_across
 end module pj_sheet

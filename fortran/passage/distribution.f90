@@ -207,7 +207,7 @@ contains
       call solve_forward(process, horizon, x, chosen, local, [0.3_dp, 1.0_dp], [real(dp) ::], result, none, monitor, status)
       if (failed(status)) exit
       result%floor(chosen%side) = chosen%leeway%floor
-      error = curve_gap(rough, result) + 2*local + rounding
+      error = curve_gap(rough, result) + (1.5_dp + chosen%lenience/2)*local + rounding
       rough = result
     end do
     if (error > tol .or. failed(status)) call give_up(tol, error, status)

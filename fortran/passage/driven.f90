@@ -15,6 +15,7 @@ module pj_driven
   public :: driven_values
 
   real(dp), parameter :: curve_effort = 20000  !< see care: about what one curve takes at tol 1e-5
+  real(dp), parameter :: renewal_rounding = 4.0e-14_dp  !< the least tol, for each time that the driver forgets its past
 
 contains
 
@@ -33,6 +34,10 @@ contains
     if (is_long(least, horizon) .and. any(attainable)) then
       call fail(status, bad_input, "a horizon past "//trim(text(rounded(long_time(least), 2)))//" is not offered for this " &
                 //"process with a driver, since a slow leak could go unseen; simulate it instead")
+    end if
+    if (renewal_rounding*process%driver%rate*horizon > tol) then
+      call fail(status, bad_input, "a driver's rate past "//trim(text(rounded(tol/(renewal_rounding*horizon), 2))) &
+                //" is not offered at this horizon and tol, since rounding would add up; use a larger tol, or simulate")
     end if
     if (failed(status)) return
     share = (1 - 2*stray_share)/max(count(attainable), 1)

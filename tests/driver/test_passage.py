@@ -59,6 +59,14 @@ def test_a_quiet_driver_leaves_its_mean_path(rate, sigma):
     assert abs(driven.p_lower - plain.p_lower) + abs(driven.p_upper - plain.p_upper) <= driven.error + plain.error
 
 
+def test_a_very_fast_driver_averages_out_or_is_refused():
+    plain = pj.first_passage(replace(PROCESS, driver=None), 0.5, **LIMITS)
+    fast = pj.first_passage(replace(PROCESS, driver=pj.Driver(1e8, 1, 5)), 0.5, **LIMITS)
+    assert abs(fast.p_upper - plain.p_upper) < fast.error
+    with pytest.raises(ValueError, match="a driver's rate past 1.?[23]"):
+        pj.first_passage(replace(PROCESS, driver=pj.Driver(1e12, 1)), 0.5, **LIMITS)
+
+
 def test_a_driver_opens_an_end_that_is_shut_without_it():
     process = pj.JacobiProcess(1, 0.8, 0.4, driver=pj.Driver(0.5, 0.2, 0.1))
     assert pj.first_passage(replace(process, driver=None), 0.1, 2).p_upper == 0
