@@ -1,6 +1,6 @@
 """First passage with a driver, beside finite differences and our own Monte Carlo."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -66,7 +66,7 @@ def beside_peers() -> Iterator[Line]:
 def alone() -> Iterator[Line]:
     passage = partial(pj.first_passage, PROCESS, X, **_LIMITS)
     fast = pj.JacobiProcess(A, B, C, driver=pj.Driver(100, 10))
-    works = {
+    works: dict[str, Callable[[], object]] = {
         "with that driver, at tol 1e-7": partial(passage, tol=1e-7),
         "its curve too, at the default": lambda: passage().cdf(1),
         "its map": lambda: passage().map(),

@@ -65,8 +65,8 @@ def random_case(kind: str, seed: int) -> Case:
     if kind in ("linear", "mean-field"):
         model, payoff, discount = random_problem(seed, kind == "mean-field")
         return tourism_case(model, payoff, discount, *uncertain_start(model, seed))
-    plain = partial(random_passage, varying=seed % 2 == 1)
-    case = {"process": plain, "wide process": random_wide_passage, "driven process": random_driven_passage}[kind](seed)
+    draw = {"wide process": random_wide_passage, "driven process": random_driven_passage}.get(kind)
+    case = draw(seed) if draw else random_passage(seed, varying=seed % 2 == 1)
     (process, horizon, lower, upper), (low, high) = case, limits_at(case, 0.0)
     starts = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 41)[1:-1]) ** 2
     if process.driver:

@@ -138,7 +138,11 @@ def driven_boundary() -> Figure:
         ax.plot([end, end], [switch, -far], "C0", linewidth=3, label="out of reach: no condition" if end else None)
         ax.plot([end, end], [switch, far], "C3", linewidth=3, label="can be hit: V is given" if end else None)
         ax.plot(end, switch, "ko")
-        place = {"xytext": (8 - 16 * end, 0), "textcoords": "offset points", "ha": ("left", "right")[end]}
+        place: dict[str, Any] = {
+            "xytext": (8 - 16 * end, 0),
+            "textcoords": "offset points",
+            "ha": ("left", "right")[end],
+        }
         ax.annotate(f"$y = {name}$", (end, switch), va="center", backgroundcolor="white", **place)
     ax.set(xlim=(-0.03, 1.03), ylim=(-reach, reach), xlabel="x", ylabel="y", title="the drift, and the boundary")
     ax.legend(loc="upper left", bbox_to_anchor=(0.05, 1), fontsize="small")

@@ -9,7 +9,7 @@ module pj_passage_task
   use pj_process, only: jacobi_process, check_discount, check_thresholds, default_discount, lower_side, upper_side
   use pj_profile, only: profile
   use pj_curve, only: curve, curve_at, curve_outputs, survival_series
-  use pj_masses, only: read_masses
+  use pj_masses, only: read_masses, blur_warning
   use pj_rare, only: own_floors, own_tolerance
   use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, running_masses, mean_time, either_side
   use pj_discrete, only: mutation_warning, selection_warning
@@ -195,6 +195,7 @@ contains
     if (failed(status)) return
     x = [(real(k, dp)/rows, k=0, rows)]
     call read_masses(masses(1), x, below, density)
+    call warn(blur_warning(masses(1), x, options%tol))
     call csv_line("x,density,mass_below")
     do k = 0, rows
       call csv_row([x(k), density(k), below(k)])

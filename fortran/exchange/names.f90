@@ -229,6 +229,7 @@ contains
       call other%number(prefix//side_names(side)//"_gap", p%span%gap(side), status)
       call other%number(prefix//side_names(side)//"_outside", p%outside(side), status)
       call other%number(prefix//side_names(side)//"_exponent", p%exponent(side), status)
+      call other%number(prefix//side_names(side)//"_blur", p%blur(side), status)
       flag = merge(1, 0, p%is_cut(side))
       call other%number(prefix//side_names(side)//"_is_cut", flag, status)
       p%is_cut(side) = flag > 0

@@ -168,14 +168,14 @@ contains
   end subroutine run_masses
 
   !> The request holds one profile.
-  subroutine mass_values(handle, x, below, density)
+  subroutine mass_values(handle, x, tol, below, density)
     !f2py threadsafe
     use pj_profile, only: profile
-    use pj_masses, only: read_masses
+    use pj_masses, only: read_masses, blur_warning
     use pj_names, only: pass_profile
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
-    real(c_double), intent(in) :: x(:)
+    real(c_double), intent(in) :: x(:), tol
     real(c_double), intent(inout) :: below(:), density(:)
     type(parcel), pointer :: p
     type(profile) :: masses
@@ -183,6 +183,7 @@ contains
     p => parcel_at(handle)
     call pass_profile(p%request, "", masses, p%status)
     call read_masses(masses, x, below, density)
+    call p%reply%put_warning("warning", blur_warning(masses, x, tol))
   end subroutine mass_values
 
   !> For a process that stands for a population.

@@ -27,6 +27,7 @@ module pj_profile
     real(dp) :: outside(2) = 0, exponent(2) = 0
     logical :: is_cut(2) = .false.
     real(dp) :: noise = 0          !< the size of its errors
+    real(dp) :: blur(2) = 0  !< by side: closer than this to its end of (0, 1), V is not held to any tolerance
   end type profile
 
 contains
@@ -139,7 +140,8 @@ contains
                   (fine%series%breaks(k) - fine%series%breaks(k - 1))*[0.1_dp, 0.45_dp, 0.8_dp], w, rest)
       w = fine%span%gap(1) + fine%span%width*w
       rest = fine%span%gap(2) + fine%span%width*rest
-      gap = max(gap, maxval(abs(profile_at(rough, w, rest) - profile_at(fine, w, rest))))
+      gap = max(gap, maxval(abs(profile_at(rough, w, rest) - profile_at(fine, w, rest)), &
+                            w >= fine%blur(lower_side) .and. rest >= fine%blur(upper_side)))
     end do
   end function profile_gap
 

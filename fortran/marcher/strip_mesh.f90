@@ -32,7 +32,8 @@ contains
       push = switching_push(instant_at(process, m%t, later_by), side, process%reflects(side))
       spread = process%driver%sigma*sqrt(variance_at(m%strip, process%driver, m%t + later_by))
       u = sign(1.0e3_dp, push)
-      if (abs(push) < 1.0e3_dp*spread .and. .not. is_interior(process, side)) u = push/spread
+      if (abs(push) < 1.0e3_dp*spread) u = push/spread
+      if (is_interior(process, side)) u = 1.0e3_dp
     end associate
   end function switch_at
 

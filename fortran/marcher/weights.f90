@@ -162,7 +162,9 @@ contains
     real(dp) :: usual(2)
 
     usual = 0.1_dp
-    if (m%problem%final_only) usual = max(min(usual, [m%problem%wanted(1), 1 - m%problem%wanted(2)]), 1.0e-30_dp)
+    if (any(abs(m%problem%wanted - [0, 1]) > 0) .or. m%problem%final_only) then
+      usual = max(min(usual, [m%problem%wanted(1), 1 - m%problem%wanted(2)]), 1.0e-30_dp)
+    end if
     weight = min(minval([part%w(node), part%rest(node)]/usual, m%problem%condition == cut_off), 1.0_dp)
   end function depth_weight
 

@@ -16,7 +16,7 @@ module pj_distribution
   use pj_leap_curves, only: leap_curves
   implicit none
   private
-  public :: quick_curves, hitting_curve, marched_curve, natural_emphasis, backward_ends
+  public :: quick_curves, hitting_curve, marched_curve, natural_emphasis, own_error, backward_ends
 
   character(len=*), parameter, public :: slow_leak = "paths leak out too slowly to be followed for so long"
 
@@ -29,7 +29,16 @@ contains
     focus = emphasis(upper_side, natural_leeway(process, horizon, [x], upper_side, tol))
     if (focus%leeway%floor >= 1) focus = emphasis(lower_side, natural_leeway(process, horizon, [x], lower_side, tol))
     focus%leeway%steepness = 0
+    if (process%driver%active) focus%lenience = 30
   end function natural_emphasis
+
+  !> What the finer of two forward solves may add to their gap.
+  pure real(dp) function own_error(focus, local)
+    type(emphasis), intent(in) :: focus
+    real(dp), intent(in) :: local
+
+    own_error = (1.5_dp + focus%lenience/2)*local + rounding
+  end function own_error
 
   !> Those curves that the contour integral can give, all at once. The others are left without pieces.
   subroutine quick_curves(process, horizon, x, tol, curves, errors, monitor, status)
@@ -118,7 +127,6 @@ contains
       chosen = emphasis(side, natural_leeway(process, horizon, [x], side, tol))
       chosen%leeway%floor = floor
     end if
-    if (process%driver%active) chosen%lenience = 30
     call refined_curve(process, horizon, x, chosen, tol, result, error, monitor, status)
     if (status%code == not_converged .and. chosen%leeway%floor < 1 .and. side == no_side) then
       status = outcome()  ! only the absolute error is promised
@@ -207,7 +215,7 @@ contains
       call solve_forward(process, horizon, x, chosen, local, [0.3_dp, 1.0_dp], [real(dp) ::], result, none, monitor, status)
       if (failed(status)) exit
       result%floor(chosen%side) = chosen%leeway%floor
-      error = curve_gap(rough, result) + (1.5_dp + chosen%lenience/2)*local + rounding
+      error = curve_gap(rough, result) + own_error(chosen, local)
       rough = result
     end do
     if (error > tol .or. failed(status)) call give_up(tol, error, status)

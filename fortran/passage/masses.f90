@@ -1,21 +1,24 @@
 !> Where the paths from one start are that have not yet hit, to a tolerance.
 module pj_masses
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, not_converged, monitor_size
+  use pj_status, only: outcome, fail, failed, not_converged, text, message_length, monitor_size
   use pj_checks, only: need
   use pj_piecewise, only: constant
-  use pj_instant, only: no_side, upper_side
+  use pj_instant, only: no_side, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, centred
   use pj_ends, only: side_at_start
   use pj_profile, only: profile, profile_at, profile_slopes, profile_gap
   use pj_scales, only: scales_of, is_long
   use pj_forward, only: emphasis, solve_forward
   use pj_curve, only: curve
-  use pj_refinement, only: first_local, give_up, refinement, finest, rounding, stray_share
-  use pj_distribution, only: natural_emphasis, backward_ends, slow_leak
+  use pj_refinement, only: first_local, give_up, refinement, finest, stray_share
+  use pj_distribution, only: natural_emphasis, own_error, backward_ends, slow_leak
   implicit none
   private
-  public :: running_masses, read_masses
+  public :: running_masses, read_masses, blur_warning
+
+  !> Beside an end that reflects, a driver makes the mass a mixture of powers of the distance, down to the power 0.
+  real(dp), parameter :: driven_blur = 1.0e-3_dp
 
 contains
 
@@ -45,6 +48,7 @@ contains
     end if
     allocate (rough(size(times)))
     focus = natural_emphasis(process, span, x, tol)
+    if (process%driver%active) focus%blur = driven_blur
     local = first_local(tol)
     call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)
     error = 1
@@ -52,7 +56,7 @@ contains
       local = local*refinement
       call solve_forward(process, span, x, focus, local, [0.3_dp, 1.0_dp], times, unused, masses, monitor, status)
       if (failed(status)) exit
-      error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + 2*local + rounding
+      error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + own_error(focus, local)
       rough = masses
     end do
     if (error <= tol .and. is_long(scales_of(process, span), span) .and. .not. failed(status)) then
@@ -73,4 +77,22 @@ contains
     below = min(max(below, 0.0_dp), max(masses%outside(upper_side), 0.0_dp), 1.0_dp)
     density = profile_slopes(masses, x)
   end subroutine read_masses
+
+  !> Blank unless a point is in the blur of an end, and enough paths are there to matter.
+  pure function blur_warning(masses, x, tol) result(message)
+    type(profile), intent(in) :: masses
+    real(dp), intent(in) :: x(:), tol
+    character(len=message_length) :: message
+    real(dp) :: inside(2)
+    integer :: side
+
+    message = ""
+    if (all(masses%blur <= 0)) return
+    inside = profile_at(masses, abs([0, 1] - masses%blur), abs([1, 0] - masses%blur))
+    do side = lower_side, upper_side
+      if (abs(inside(side) - masses%outside(side)) <= tol .or. .not. any(abs(x - (side - 1)) < masses%blur(side) .and. x < 1)) cycle
+      message = "with a driver, the density and the mass below x are only rough within "//trim(text(masses%blur(side))) &
+                //" of the end "//trim(text(side - 1))//", which paths come close to"
+    end do
+  end function blur_warning
 end module pj_masses

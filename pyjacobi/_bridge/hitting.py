@@ -74,11 +74,10 @@ def masses(problem: Request, start: float, times: Floats, progress: bool | None)
     ]
 
 
-def mass_values(profile: Request, x: Floats) -> tuple[Floats, Floats]:
-    """The mass at or below each x, and the density."""
-    below, density = np.empty((2, x.size))
-    call(core.hitting.mass_values, profile, x=x, below=below, density=density)
-    return below, density
+def mass_values(profile: Request, x: Floats, tol: float) -> tuple[Floats, str | None]:
+    """In two rows, the mass at or below each x and the density; and a warning if some are rough."""
+    found = np.empty((2, x.size))
+    return found, call(core.hitting.mass_values, profile, x=x, tol=tol, below=found[0], density=found[1]).get("warning")
 
 
 def population_warnings(problem: Request, starts: Floats) -> list[str]:

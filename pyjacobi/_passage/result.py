@@ -1,6 +1,7 @@
 """The result of ``first_passage``."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._bridge import hitting
 from .._bridge.digits import is_bound, shown, supported
 from .._support.arguments import Floats, array, broadcast, real, scalar_or_array, vector
+from .._support.errors import AccuracyWarning
 from .._support.parallel import in_order
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
@@ -163,7 +165,7 @@ class FirstPassage:
             else vector("t", np.atleast_1d(t))
         )
         x = np.linspace(0, 1, 801)
-        below, densities = few._spread(times[:, None], x)
+        below, densities = few._spread(times[:, None], x, quietly=True)
         return draw_densities(ax, x, few.x, times, densities, below[..., -1])
 
     def _last_drawn(self, sides: list[str]) -> float:
@@ -238,19 +240,23 @@ class FirstPassage:
             raise ValueError(f"t must lie between 0 and the horizon, {self.horizon}, got {times[outside][0]}")
         return np.asarray(np.minimum(times, self.horizon))
 
-    def _spread(self, t: ArrayLike, x: ArrayLike) -> tuple[Any, Any]:
+    def _spread(self, t: ArrayLike, x: ArrayLike, quietly: bool = False) -> tuple[Any, Any]:
         """``mass_below`` and ``density``."""
         times, places = broadcast(t=self._checked_times(t), x=array("x", x))
         if ((places < 0) | (places > 1)).any():
             raise ValueError(f"x must lie in [0, 1], got {places[(places < 0) | (places > 1)][0]}")
         distinct = np.unique(times)
         found = np.zeros((2, np.size(self.x), *times.shape))
+        doubts = set()
         solve = partial(self._problem.masses, times=distinct)
         for row, profiles in enumerate(
             self._for_each(solve, np.ravel(self.x).tolist(), "densities") if times.size else []
         ):
             for time, profile in zip(distinct, profiles, strict=True):
-                found[:, row][:, times == time] = hitting.mass_values(profile, places[times == time])
+                found[:, row][:, times == time], doubt = hitting.mass_values(profile, places[times == time], self.tol)
+                doubts.add(None if quietly else doubt)
+        for message in sorted(filter(None, doubts)):
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         below, density = found.reshape((2, *np.shape(self.x), *times.shape))
         return scalar_or_array(below), scalar_or_array(density)
 

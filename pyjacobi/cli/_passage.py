@@ -142,7 +142,8 @@ def _passage(arguments: Arguments) -> Report:
         save_table(arguments.output, _curves(passage) if arguments.output else {})
         save_plot(arguments.plot, passage.plot, lambda ax: passage.plot(ax, density=True))
     else:
-        save_table(arguments.output, _densities(passage, arguments.density_at) if arguments.output else {})
+        with noting_warnings(notes):
+            save_table(arguments.output, _densities(passage, arguments.density_at) if arguments.output else {})
         save_plot(arguments.plot, lambda ax: passage.plot_density(arguments.density_at, ax))
     return report | notes
 

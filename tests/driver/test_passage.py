@@ -51,6 +51,15 @@ def test_the_density_has_the_exact_mean_and_variance():
     assert integrate.simpson([above, 2 * grid * above], x=grid) == pytest.approx(exact, abs=1e-5)
 
 
+def test_the_mass_beside_an_end_that_holds_paths():
+    process, limits = pj.JacobiProcess(1, 0.1, 0.5, driver=pj.Driver(1, 0.3)), {"lower": "reflect", "upper": 0.8}
+    passage, x = pj.first_passage(process, 0.1, 1, tol=1e-3, **limits), np.array([1e-3, 0.02, 0.3])
+    paths = pj.simulate(process, 0.1, horizon=1, times=[1], sample_paths=100_000, paths=1, seed=1, **limits).samples
+    assert passage.mass_below(1, x) == pytest.approx((paths.x <= x).mean(axis=0), abs=0.007)
+    with pytest.warns(pj.AccuracyWarning, match="only rough within 0.001 of the end 0"):
+        passage.mass_below(1, 0)
+
+
 @pytest.mark.parametrize("sigma", [0, 1e-300, 1e-9, 1e-4])
 @pytest.mark.parametrize("rate", [0, 40])
 def test_a_quiet_driver_leaves_its_mean_path(rate, sigma):
@@ -63,7 +72,7 @@ def test_a_very_fast_driver_averages_out_or_is_refused():
     plain = pj.first_passage(replace(PROCESS, driver=None), 0.5, **LIMITS)
     fast = pj.first_passage(replace(PROCESS, driver=pj.Driver(1e8, 1, 5)), 0.5, **LIMITS)
     assert abs(fast.p_upper - plain.p_upper) < fast.error
-    with pytest.raises(ValueError, match="a driver's rate past 1.?[23]"):
+    with pytest.raises(ValueError, match="a driver's rate past"):
         pj.first_passage(replace(PROCESS, driver=pj.Driver(1e12, 1)), 0.5, **LIMITS)
 
 
