@@ -56,6 +56,14 @@ def test_an_end_that_only_the_driver_opens_counts():
     assert estimate.mean == pytest.approx(0.0617664, abs=4 * estimate.stderr)
 
 
+def test_long_steps_see_an_end_that_opens_and_shuts_within_them():
+    """Without substeps there, the estimate is 16 standard errors low."""
+    process, limits = pj.JacobiProcess(1, 0.9, 0.4, driver=pj.Driver(50, 2)), {"horizon": 0.5, "lower": "reflect"}
+    estimate = pj.simulate(process, 0.97, paths=PATHS, dt=0.044, seed=1, **limits)
+    solved = pj.first_passage(process, 0.97, tol=1e-3, **limits).p_upper
+    assert estimate.mean == pytest.approx(solved, abs=4 * estimate.stderr)
+
+
 def test_the_same_bits_on_any_threads_workers_and_instructions(monkeypatch):
     def outcome(**options):
         estimate = pj.simulate(PROCESS, 0.5, horizon=1, upper=0.7, paths=3000, seed=7, hit_times=True, **options)
