@@ -87,14 +87,21 @@ def test_a_driver_opens_an_end_that_is_shut_without_it():
 
 @pytest.mark.heavy
 def test_weak_noise_beside_a_driver_is_nearly_a_gaussian_process():
-    """The backward march meets sharp fronts here, and hands over. A threshold that drops just before the horizon
-    catches what is then above it."""
+    """A threshold that drops just before the horizon catches what is then above it."""
     a, c, rate, sigma = 2.0, 0.02, 1.0, 0.3
     process = pj.JacobiProcess(a, 1.0, c, driver=pj.Driver(rate, sigma))
     passage = pj.first_passage(process, 0.5, 1 + 1e-9, "reflect", pj.Epochs({0: 1, 1: 0.6}), tol=1e-4)
     pushed = integrate.quad(lambda s: (sigma * (np.exp(-rate * s) - np.exp(-a * s)) / (a - rate)) ** 2, 0, 1)[0]
     own = c**2 / 4 * (1 - math.exp(-2 * a)) / (2 * a)
     assert passage.p_upper == pytest.approx(stats.norm.sf(0.1, scale=math.sqrt(pushed + own)), abs=1e-4)
+
+
+@pytest.mark.heavy
+def test_a_costly_backward_march_hands_over_to_the_forward_one():
+    """More starts give the backward march a larger budget. Without a hand-over, repeats would change no bit."""
+    process = pj.JacobiProcess(0.6, 0.3, 0.15, driver=pj.Driver(0.1, 0.25))
+    forward, backward = (pj.first_passage(process, [0.4] * n, 4, "reflect", tol=3e-5) for n in (1, 100))
+    assert 0 < abs(forward.p_upper[0] - backward.p_upper[0]) < forward.error + backward.error
 
 
 @pytest.mark.heavy

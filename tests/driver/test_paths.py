@@ -54,6 +54,8 @@ def test_an_end_that_only_the_driver_opens_counts():
     process = pj.JacobiProcess(1, 0.8, 0.4, driver=pj.Driver(0.5, 0.2, 0.1))
     estimate = pj.simulate(process, 0.1, horizon=2, lower="reflect", paths=PATHS, seed=1)
     assert estimate.mean == pytest.approx(0.0617664, abs=4 * estimate.stderr)
+    unseen = pj.simulate(pj.JacobiProcess(1, 0.5, 0.3, driver=pj.Driver(1, 0.01)), 0.5, horizon=1, paths=100, seed=1)
+    assert (unseen.hits, unseen.interval()[1] > 0) == (0, True)
 
 
 def test_long_steps_see_an_end_that_opens_and_shuts_within_them():
