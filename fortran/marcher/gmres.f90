@@ -1,5 +1,5 @@
-!> Solves a step with a driver by restarted GMRES (Saad and Schultz), in a norm that weighs each line by its importance. Sums run
-!> over the lines in order, so the result does not depend on the threads.
+!> Solves a step with a driver by restarted GMRES (Saad and Schultz), in a norm that weighs each line by its importance.
+!> Sums run over the lines in order, so the result does not depend on the threads.
 module pj_gmres
 !$ use omp_lib, only: omp_get_max_threads
   use pj_kinds, only: dp, i8

@@ -125,12 +125,14 @@ def test_both_marches_and_the_paths_agree(process, lower, upper):
 
 def test_the_map_holds_the_answer_of_each_start():
     passage = pj.first_passage(PROCESS, 0.5, 2, 0.2, 0.8, tol=1e-3)
+    threads = pj.build_info()["threads"]
     found = passage.map([0.3, 0.5, 0.7], [-0.2, 0.1])
     single = pj.first_passage(replace(PROCESS, driver=pj.Driver(0.5, 0.2, 0.1)), [0.3, 0.5, 0.7], 2, 0.2, 0.8, 1e-3)
     np.testing.assert_array_equal([found.p_lower[:, 1], found.p_upper[:, 1]], [single.p_lower, single.p_upper])
     np.testing.assert_array_equal(found.error_upper[:, 1], single.error_upper)
     assert (found.p_upper[:, 0] < found.p_upper[:, 1]).all()
     assert 0 < found.error <= 1e-3
+    assert pj.build_info()["threads"] == threads  # the map's workers limit only their own
     ax = found.plot(side="lower")
     assert (ax.get_xlim(), ax.get_ylim()) == ((0.3, 0.7), (-0.2, 0.1))
 
