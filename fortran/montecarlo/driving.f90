@@ -1,12 +1,14 @@
-!> Steps a driver exactly. Each path keeps Y's offset from its mean path, which is a part of b.
+!> Steps a driver exactly, and says where X needs shorter steps to follow it.
+!> Each path keeps Y's offset from its mean path, which is a part of b.
 module pj_driving
   use pj_kinds, only: dp, i8
+  use pj_instant, only: instant, inward_drift
   use pj_driver, only: ou_driver
   use pj_xoshiro, only: lanes
   use pj_dispatch, only: kernel_set, cohort_size
   implicit none
   private
-  public :: step_driver
+  public :: step_driver, shorten_near_end
 
   !> The offset at the end of a step is normal given that at its start, and so is its mean over the step given both.
   type :: step_law
@@ -62,4 +64,31 @@ contains
     after = law%kept*before + law%spread*first
     mean = law%share*(before + after) + law%bridge*second
   end subroutine move
+
+  !> A step sees only the driver's mean. But Y opens and shuts an end in every instant, or holds paths on one that reflects.
+  !> That leaves a bias of first order, which falls with the cube of the distance in units of what a step can cover.
+  pure subroutine shorten_near_end(driver, now, side, reflects, fineness, dt, n, angle, offset, steps)
+    type(ou_driver), intent(in) :: driver
+    type(instant), intent(in) :: now
+    integer, intent(in) :: side, n
+    logical, intent(in) :: reflects
+    real(dp), intent(in) :: fineness, dt, angle(n), offset(n)  !< the angle is that of pj_thresholds
+    real(dp), intent(inout) :: steps(n)
+    type(step_law) :: law
+    real(dp) :: pace, shortest, inward, sense, band, own, step
+    integer :: i
+
+    law = law_of(driver, dt)
+    pace = 2*(now%c**2 + law%spread)/fineness**(1.0_dp/3)
+    shortest = fineness/8*dt/min(max(driver%rate*dt, 1.0_dp), 100.0_dp)
+    inward = inward_drift(now, side)
+    sense = 3 - 2*side
+    ! An end that reflects switches where the drift is 0, and is smooth for a path whose drift stays clear of that.
+    band = merge(3*law%spread, 1.0e100_dp, reflects)
+    do i = 1, n
+      own = inward + sense*offset(i)
+      step = max(shortest, merge(angle(i)**2, 0.6_dp, sense*angle(i) < 0)/(pace + 2*max(-own, 0.0_dp)))
+      steps(i) = min(steps(i), merge(step, dt, abs(own) < band + abs(offset(i))*(1 - law%kept)))
+    end do
+  end subroutine shorten_near_end
 end module pj_driving

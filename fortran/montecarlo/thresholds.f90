@@ -3,11 +3,11 @@ module pj_thresholds
   use pj_kinds, only: dp, i8, pi
   use pj_xoshiro, only: lanes
   use pj_dispatch, only: kernel_set, cohort_size, no_hit, least_angle, clearance
-  use pj_instant, only: instant, end_exponent, inward_drift, largest_drift, no_side, lower_side, upper_side
+  use pj_instant, only: instant, end_exponent, largest_drift, no_side, lower_side, upper_side
   use pj_driver, only: ou_driver
   use pj_coefficients, only: jacobi_process
   use pj_ends, only: threshold_at, is_interior
-  use pj_driving, only: step_driver
+  use pj_driving, only: step_driver, shorten_near_end
   implicit none
   private
   public :: angle_of, position_of, from_upper, barriers_of, advance_euler, advance_bessel
@@ -162,7 +162,7 @@ contains
     shortest = max(min(2*fineness*minval(barrier**2, 1), gap**2/16)/pace, 1.0e-14_dp*dt)
     shortened = watch%interior .and. shortest < dt
     driven = watch%driver%active
-    uneven = any(shortened) .or. (driven .and. .not. all(watch%interior .or. watch%reflects))
+    uneven = any(shortened) .or. (driven .and. .not. all(watch%interior))
     report%side(:n) = no_side
     report%steps = 0
     report%hits = 0
@@ -175,8 +175,8 @@ contains
       do side = lower_side, upper_side
         if (watch%interior(side)) call kernels%clearances(m, moved, barrier(:, side), side, left, dt, before(:, side))
         if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*pace)))
-        if (.not. driven .or. watch%interior(side) .or. watch%reflects(side)) cycle
-        call shorten_near_end(watch%driver, now, side, fineness, dt, m, moved, pushed, steps)
+        if (.not. driven .or. watch%interior(side)) cycle
+        call shorten_near_end(watch%driver, now, side, watch%reflects(side), fineness, dt, m, moved, pushed, steps)
       end do
       source(:m) = b(:m)
       if (driven) call step_driver(kernels, streams, watch%driver, dt, m, pushed, source, steps)
@@ -220,23 +220,6 @@ contains
       m = going
     end do
   end subroutine advance_with_substeps
-
-  !> A step sees only the driver's mean, but an end is hit or missed by what Y does in every instant. That leaves a bias of
-  !> first order, which falls with the cube of the distance in units of what a step can cover.
-  pure subroutine shorten_near_end(driver, now, side, fineness, dt, n, angle, offset, steps)
-    type(ou_driver), intent(in) :: driver
-    type(instant), intent(in) :: now
-    integer, intent(in) :: side, n
-    real(dp), intent(in) :: fineness, dt, angle(n), offset(n)
-    real(dp), intent(inout) :: steps(n)
-    real(dp) :: pace, inward, outward
-
-    pace = 2*(now%c**2 + driver%sigma*sqrt(dt))/fineness**(1.0_dp/3)
-    inward = inward_drift(now, side)
-    outward = 2*side - 3
-    steps = min(steps, max(dt*fineness/8, merge(angle**2, 0.6_dp, outward*angle > 0) &
-                           /(pace + 2*max(outward*offset - inward, 0.0_dp))))
-  end subroutine shorten_near_end
 
   !> `bridge` for n paths. The count of hits goes up by those that had none before.
   subroutine bridges(kernels, streams, n, before, after, variance, side, hit_at, hit_side, hits)
