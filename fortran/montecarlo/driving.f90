@@ -80,7 +80,8 @@ contains
 
     law = law_of(driver, dt)
     pace = 2*(now%c**2 + law%spread)/fineness**(1.0_dp/3)
-    shortest = fineness/8*dt/min(max(driver%rate*dt, 1.0_dp), 100.0_dp)
+    ! It shrinks like the standard error, beside both the step and the driver's memory.
+    shortest = fineness/8*dt/min(max(driver%rate*dt/(6*fineness), 1.0_dp), 100.0_dp)
     inward = inward_drift(now, side)
     sense = 3 - 2*side
     ! An end that reflects switches where the drift is 0, and is smooth for a path whose drift stays clear of that.

@@ -66,6 +66,16 @@ def test_long_steps_see_an_end_that_opens_and_shuts_within_them():
     assert estimate.mean == pytest.approx(solved, abs=4 * estimate.stderr)
 
 
+@pytest.mark.heavy
+def test_long_steps_see_a_driver_that_frees_paths_from_an_end():
+    """The mean drift at 0 is 0, so only what Y does within a step takes a path off that end."""
+    process = pj.JacobiProcess(0.1, 0, 0.5, driver=pj.Driver(50, 1))
+    limits = {"horizon": 3, "lower": "reflect", "upper": 0.2}
+    estimate = pj.simulate(process, 0.01, paths=40_000, dt=0.1, seed=1, **limits)
+    solved = pj.first_passage(process, 0.01, tol=1e-3, **limits).p_upper
+    assert estimate.mean == pytest.approx(solved, abs=4 * estimate.stderr)
+
+
 def test_the_same_bits_on_any_threads_workers_and_instructions(monkeypatch):
     def outcome(**options):
         estimate = pj.simulate(PROCESS, 0.5, horizon=1, upper=0.7, paths=3000, seed=7, hit_times=True, **options)
