@@ -94,6 +94,7 @@ def growth() -> Iterator[Line]:
         "daily = pj.JacobiProcess(3, (t, 1.8 + 0.5 * np.cos(2 * np.pi * t) + 0.3 * noise), 0.3)"
     )
     stepped = "stepped = pj.JacobiProcess(0, 0, pj.Epochs({k / 100: 1 + k % 3 for k in range(SIZE)}), 20)"
+    steady = "driven = pj.JacobiProcess(1, 0.6, 0.3, driver=pj.Driver(0.5, 0.2))"
     pushed = "driven = pj.JacobiProcess(1, pj.Seasonal(0.5, (0,), (0.2,)), 0.3, driver=pj.Driver(0.5, 0.2))"
     for work, statement, setup, usual in (
         ("monotone, n (401 nodes kept)", "pj.solve(model, method='monotone', n=SIZE, stride=SIZE // 400)", "", 3200),
@@ -109,8 +110,9 @@ def growth() -> Iterator[Line]:
         ("the same with its curve", "pj.first_passage(seasonal, 0.3, SIZE, tol=1e-6).cdf(1)", "", 3),
         ("first passage, daily table of b, rows", "pj.first_passage(daily, 0.6, t[-1], upper=0.85)", daily, 3650),
         ("first passage, epochs", "pj.first_passage(stepped, 0.1, SIZE / 100)", stepped, 100),
+        ("first passage with a driver, horizon", "pj.first_passage(driven, 0.5, SIZE, 'reflect', 0.8)", steady, 2),
         (
-            "first passage, seasonal b and a driver, periods",
+            "the same with a seasonal b, periods",
             "pj.first_passage(driven, 0.5, SIZE, 'reflect', 0.9)",
             pushed,
             5,

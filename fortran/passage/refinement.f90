@@ -32,7 +32,7 @@ contains
     real(dp), intent(out) :: values(:), gap
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    integer(i8), intent(in), optional :: effort  !< see care
+    integer(i8), intent(in), optional :: effort  !< see care; it limits the first two solves
     real(dp), parameter :: shares(*) = [1.0_dp, 0.1_dp, refinement, refinement, refinement**2, refinement**3]
     real(dp), parameter :: leniences(*) = [200, 200, 20, 1, 1, 1]
     real(dp), allocatable :: rough(:)
@@ -41,7 +41,6 @@ contains
     logical :: held
 
     allocate (rough(size(x)))
-    if (present(effort)) how%effort = effort
     gap = 1
     held = may_hold_paths(process, horizon)
     do rung = 1, size(shares)
@@ -50,6 +49,7 @@ contains
       if (process%driver%active .and. process%driver%rate*horizon <= 5) how%tol = 4*how%tol
       if (gap <= goal%share*tol .or. how%tol < finest .or. failed(status)) exit
       how%lenience = max(min(leniences(rung), loosest*shares(rung)/how%tol), 1.0_dp)
+      if (present(effort)) how%effort = merge(effort, 0_i8, rung <= 2)
       how%row_level = rung + merge(1, 0, tol < 3.0e-8_dp)
       if (held .or. how%row_level > row_levels) how%row_level = 0
       call solve_backward(process, horizon, goal, x, how, &
