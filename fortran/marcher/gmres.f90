@@ -39,7 +39,7 @@ contains
 
     call system_clock(began, ticks)
     threads = 1
-!$  threads = min(omp_get_max_threads(), 1 + sheet_nodes(m)/1500)
+!$  threads = min(omp_get_max_threads(), 1 + sheet_nodes(m)/4000)
     ! On a busy machine threads wait for each other, so the faster way is kept. The other is tried again now and then.
     if (m%strip%pace(1) < m%strip%pace(2)) threads = 1
     call move_alloc(m%storage, storage)

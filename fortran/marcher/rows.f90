@@ -13,7 +13,7 @@ module pj_rows
 
   integer, parameter :: most_elements = 100
   real(dp), parameter :: row_lenience = 10  !< those layers are even briefer than other errors
-  real(dp), parameter :: stage_lenience = 1000  !< only a step's end is used, and it settles long before the inner stages
+  real(dp), parameter :: stage_lenience = 4000  !< only a step's end is used, and it settles long before the inner stages
 
 contains
 
