@@ -94,7 +94,7 @@ contains
 
     !> From the residual in the first vector. The vectors keep their sizes, which saves a pass over each.
     subroutine build_basis()
-      sizes(1:1) = sqrt(products(1, 1))
+      sizes(1:1) = sqrt(products(1, 1, 1))
       residual(1) = sizes(1)
       before = sizes(1)
       k = 0
@@ -104,9 +104,9 @@ contains
         k = k + 1
         m%strip%iterations = m%strip%iterations + 1
         call preconditioned_product(m, system, v(:, :, k), v(:, :, k + 1))
-        column(:k) = products(1, k + 1, but_last=.true.)/sizes(:k)
+        column(:k) = products(k + 1, 1, k)/sizes(:k)
         call combine(k, -column(:k)/sizes(:k), v(:, :, k + 1))
-        sizes(k + 1:k + 1) = max(sqrt(products(k + 1, k + 1)), 1.0e-140_dp)
+        sizes(k + 1:k + 1) = max(sqrt(products(k + 1, k + 1, 1)), 1.0e-140_dp)
         column(k + 1) = sizes(k + 1)
         column(:k + 1) = column(:k + 1)/sizes(k)
         do i = 1, k
@@ -124,18 +124,16 @@ contains
       on_course = log(abs(residual(k + 1))/enough)*k < log(before/abs(residual(k + 1)))*(most_iterations - m%strip%iterations)
     end function on_course
 
-    !> Of the last of these vectors with each.
-    function products(from, last, but_last)
-      integer, intent(in) :: from, last
-      logical, intent(in), optional :: but_last
+    !> Of one vector with each of `count` others.
+    function products(one, from, count)
+      integer, intent(in) :: one, from, count
       real(dp), allocatable :: products(:), by_line(:, :)
-      integer :: j, count
+      integer :: j
 
-      count = last - from + merge(0, 1, present(but_last))
       allocate (by_line(count, lines))
-      !$omp parallel do num_threads(system%threads) default(none) shared(m, v, by_line, length, lines, count, from, last, by_node)
+      !$omp parallel do num_threads(system%threads) default(none) shared(m, v, by_line, length, lines, count, from, one, by_node)
       do j = 1, lines
-        call m%kernels%inner_products(length, length*lines, count, v(1, j, from), by_node*v(:, j, last), by_line(:, j))
+        call m%kernels%inner_products(length, length*lines, count, v(1, j, from), by_node*v(:, j, one), by_line(:, j))
       end do
       products = matmul(by_line, weights)
     end function products

@@ -127,11 +127,13 @@ contains
     type(instant) :: extreme(2)
 
     extreme = extremes(process, start, finish)
-    if (process%driver%active) extreme%b = merge(0.0_dp, extreme%a, side == lower_side)
-    end_layer = (minval(abs(inward_drift(extreme, side))) + extreme(1)%c**2)/maxval(settling_rate(extreme))
-    ! A driver mixes what has stopped on each of its lines, which leaves the dual a broken power of the distance.
-    if (.not. (process%driver%active .and. dual)) return
-    end_layer = 0.01_dp*(extreme(1)%c**2 + process%driver%reach/2)/(maxval(settling_rate(extreme)) + process%driver%rate)
+    if (process%driver%active .and. dual) then
+      ! A driver mixes what has stopped on each of its lines, which leaves the dual a broken power of the distance.
+      end_layer = 0.01_dp*(extreme(1)%c**2 + process%driver%reach/2)/(maxval(settling_rate(extreme)) + process%driver%rate)
+    else
+      if (process%driver%active) extreme%b = merge(0.0_dp, extreme%a, side == lower_side)
+      end_layer = (minval(abs(inward_drift(extreme, side))) + extreme(1)%c**2)/maxval(settling_rate(extreme))
+    end if
   end function end_layer
 
   !> The arguments after the problem are those of instant_at.

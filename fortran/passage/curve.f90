@@ -6,7 +6,7 @@ module pj_curve
   use pj_basis, only: inverse
   implicit none
   private
-  public :: new_curve, bernstein_matrix, add_piece, trim_curve, concatenate, curve_at, curve_quantile, pair_quantile
+  public :: new_curve, bernstein_matrix, add_piece, trim_curve, concatenate, curve_at, curve_quantile, pair_quantile, final_cdfs
 
   !> The series are the CDF of each side (lower_side, upper_side), then the survival probability.
   integer, parameter, public :: survival_series = 3
@@ -89,6 +89,14 @@ contains
     c%edges(c%pieces) = right
     c%coefficients(:, :, c%pieces) = first
   end subroutine add_piece
+
+  !> Of each side, where the curve ends.
+  pure function final_cdfs(c)
+    type(curve), intent(in) :: c
+    real(dp) :: final_cdfs(2)
+
+    final_cdfs = c%coefficients(ubound(c%coefficients, 1), :2, c%pieces)
+  end function final_cdfs
 
   pure subroutine trim_curve(c)
     type(curve), intent(inout) :: c

@@ -10,7 +10,7 @@ module pj_distribution
   use pj_leeway, only: leeway
   use pj_backward, only: payoff_rule
   use pj_forward, only: emphasis, solve_forward
-  use pj_curve, only: curve, new_curve, curve_at, curve_outputs
+  use pj_curve, only: curve, new_curve, curve_at, curve_outputs, final_cdfs
   use pj_refinement, only: first_local, promised_values, give_up, refinement, finest, rounding, stray_share
   use pj_route, only: epochs, epochs_for_leaps, allow_march
   use pj_leap_curves, only: leap_curves
@@ -172,7 +172,7 @@ contains
 
     subroutine compare_ends()
       if (failed(status)) return
-      if (all(abs(result%coefficients(ubound(result%coefficients, 1), :2, result%pieces) - ends) <= tol)) return
+      if (all(abs(final_cdfs(result) - ends) <= tol)) return
       call fail(status, not_converged, slow_leak)
       call give_up(tol, error, status)
     end subroutine compare_ends

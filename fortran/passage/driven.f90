@@ -8,7 +8,7 @@ module pj_driven
   use pj_scales, only: scales, scales_of, is_long, long_time
   use pj_backward, only: payoff_rule
   use pj_refinement, only: refined_values, give_up, stray_share
-  use pj_curve, only: curve
+  use pj_curve, only: curve, final_cdfs
   use pj_distribution, only: marched_curve
   implicit none
   private
@@ -76,7 +76,7 @@ contains
         call marched_curve(process, horizon, x(k), no_side, 1.0_dp, share*tol, found, gap, monitor, status)
         if (failed(status)) return
         where (attainable)
-          values(k, :) = min(found%coefficients(ubound(found%coefficients, 1), :upper_side, found%pieces), 1.0_dp)
+          values(k, :) = min(final_cdfs(found), 1.0_dp)
           errors(k, :) = gap
         end where
       end do

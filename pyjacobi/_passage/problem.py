@@ -11,7 +11,7 @@ from .._bridge.options import option
 from .._bridge.parcels import Reply
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER, LONGEST_HORIZON
-from .._process.driver import Driver, driver_in, names_of
+from .._process.driver import names_of
 from .._process.jacobi import JacobiProcess, coefficients_of, sampling_for
 from .._process.sides import sides_for_fortran
 from .._support.arguments import Floats, T, instance, real
@@ -66,13 +66,13 @@ class HittingProblem:
         vars(self).update(state, _kept={})
 
     @property
-    def driver(self) -> Driver | None:
-        return driver_in(self.coefficients)
+    def is_driven(self) -> bool:
+        return "driver_rate" in self.coefficients
 
     @property
     def remedy(self) -> str:
         """What to pass for the digits of a probability that is below its error."""
-        return "a smaller tol" if self.driver else "rtol"
+        return "a smaller tol" if self.is_driven else "rtol"
 
     @property
     def _request(self) -> dict[str, Any]:

@@ -116,7 +116,7 @@ class FirstPassage:
         """
         side_weights(side)
         if self.horizon < math.inf:
-            beside = ", which is not offered with a driver" if self._problem.driver else ""
+            beside = ", which is not offered with a driver" if self._problem.is_driven else ""
             raise ValueError(f"the mean hitting time needs horizon=math.inf{beside}")
         return scalar_or_array(self._problem.mean_time(np.asarray(self.x), side, self._progress))
 
@@ -147,7 +147,7 @@ class FirstPassage:
         sides = [name for name in sides if name not in unknown and (few._measured(name)[0].any() or len(sides) == 1)]
         times = np.linspace(0, few._last_drawn(sides), 601)
         highest = max((few._measured(name)[0].max(initial=0.0) for name in sides), default=1.0)
-        few = replace(few, rtol=_DRAWN_TO if _DRAWN_TO * highest < self.tol and not self._problem.driver else None)
+        few = replace(few, rtol=_DRAWN_TO if _DRAWN_TO * highest < self.tol and not self._problem.is_driven else None)
         curves = {name: few.pdf(times, name) if density else few.cdf(times, name) for name in sides or ["upper"]}
         curves = {name: rows for name, rows in curves.items() if name not in unknown}
         label = "density of the hitting time" if density else "probability of a hit by t"
@@ -204,7 +204,7 @@ class FirstPassage:
         """With their errors."""
         times = np.asarray(self.quantile(levels, side))
         slack = np.maximum(self.tol, self.rtol or 0.0) * np.minimum(np.divide(levels, RUNG), 1)
-        if self._problem.driver:
+        if self._problem.is_driven:
             slack = np.minimum(levels, self.tol)
         earlier = self.quantile(np.maximum(levels - slack, np.divide(levels, 2)), side)
         return times, np.where(np.isfinite(times), times, 0) - np.where(np.isfinite(times), earlier, 0)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bridge import hitting
-from .._process.driver import names_of, usual_spread
+from .._process.driver import driver_in, names_of, usual_spread
 from .._process.sides import ENDS, levels_at
 from .._support.arguments import Floats, vector
 from .._support.parallel import in_order
@@ -64,7 +64,7 @@ class PassageMap:
 
 def start_map(problem: HittingProblem, x: ArrayLike | None, y: ArrayLike | None, progress: bool | None) -> PassageMap:
     """Each y takes one solve."""
-    driver = problem.driver
+    driver = driver_in(problem.coefficients)
     if driver is None:
         raise ValueError("a map is over the starts of X and of a driver, and this process has no driver")
     if x is None:
@@ -78,7 +78,7 @@ def start_map(problem: HittingProblem, x: ArrayLike | None, y: ArrayLike | None,
     starts, pushes = vector("x", np.atleast_1d(x)), vector("y", np.atleast_1d(y))
     if not (starts.size and pushes.size):
         raise ValueError("x and y of a map must not be empty")
-    hitting.resolve({"horizon": problem.options["horizon"]}, starts)
+    hitting.resolve({"horizon": problem.options["horizon"]}, starts)  # checks the starts
     problems = [
         HittingProblem(problem.coefficients | names_of(replace(driver, start=push)), problem.options) for push in pushes
     ]

@@ -31,11 +31,9 @@ class Timing:
 
     def curve(self, span: float, side: str, rtol: float) -> Curve | CurvePair:
         """This side's CDF is accurate to rtol of its probability, if that is known."""
-        return self._focused(span, *self._own_curves(span, side, rtol))
-
-    def _own_curves(self, span: float, side: str, rtol: float) -> tuple[Floats, float]:
         floors, tol = np.asarray(self.plain(span).floor, float), self.problem.options["tol"]
-        return hitting.own_curves(self.probability, self.error, side_weights(side), floors, tol, rtol)
+        own = hitting.own_curves(self.probability, self.error, side_weights(side), floors, tol, rtol)
+        return self._focused(span, *own)
 
     def quantiles(self, levels: Floats, side: str) -> Floats:
         """A rare level gets a curve that is accurate there."""
@@ -46,7 +44,7 @@ class Timing:
                 f"from x = {self.x:g}, the probability of side '{side}' ({supported(total, doubt)}) has too few digits "
                 f"for a quantile within it; pass {self.problem.remedy}"
             )
-        if self.problem.driver:
+        if self.problem.is_driven:
             return self._driven_quantiles(levels, side)
         first: Callable[[float], Curve | CurvePair] = self.plain
         if "rtol" in options:
