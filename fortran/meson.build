@@ -67,7 +67,8 @@ kernels = static_library(
     'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90', 'marcher/profile.f90', 'marcher/replay.f90', 'marcher/rows.f90',
     'marcher/sheet.f90', 'marcher/stage_system.f90', 'marcher/step.f90', 'marcher/step_error.f90', 'marcher/strip.f90',
     'marcher/strip_mesh.f90', 'marcher/tracking.f90', 'marcher/weights.f90',
-    'fit/moments.f90',
+    'fit/dynamics.f90', 'fit/ensemble.f90', 'fit/filter.f90', 'fit/moments.f90', 'fit/root_step.f90', 'fit/scenario.f90',
+    'fit/transition.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',
     'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',
     'passage/backward.f90', 'passage/curve.f90', 'passage/discrete.f90', 'passage/distribution.f90', 'passage/driven.f90',
@@ -103,8 +104,8 @@ executable(
 
 if get_option('python')
   facade = files(
-    'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90', 'facade/probes.f90', 'facade/processes.f90',
-    'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
+    'facade/fitting.f90', 'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90', 'facade/probes.f90',
+    'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
   )
   facade_library = static_library(
     'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', fortran_args: flags, dependencies: jacobi_dep, pic: true,

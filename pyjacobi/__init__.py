@@ -7,6 +7,7 @@ for a series of observations.
 
 from . import _aliases
 from ._bridge.system import build_info
+from ._fitting.backtest import Backtest, backtest
 from ._fitting.fit import Fit, fit
 from ._fitting.forecast import Forecast, forecast
 from ._montecarlo.estimate import Estimate, SamplePaths
@@ -34,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Backtest",
     "ConvergenceError",
     "DiffusionWarning",
     "Driver",
@@ -54,6 +56,7 @@ __all__ = [
     "Solution",
     "TanhFeedback",
     "TourismModel",
+    "backtest",
     "build_info",
     "first_passage",
     "fit",

@@ -1,9 +1,9 @@
-!> What Python sees of a process's coefficients: their limits, tables and polynomials, and the moments for a fit.
+!> What Python sees of a process's coefficients: their limits, tables and polynomials.
 module processes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: check_values, check_driver, check_starts, check_span, join, noise, add, evaluate, moments
+  public :: check_values, check_driver, check_starts, check_span, join, noise, add, evaluate
 
 contains
 
@@ -113,13 +113,4 @@ contains
     f = new_piecewise(breaks, coefficients)
     values = value_at(f, t)
   end subroutine evaluate
-
-  subroutine moments(a, c, frequency, orbit, start, x, gap, mean, variance)
-    !f2py threadsafe
-    use pj_moments, only: conditional_moments
-    real(c_double), intent(in) :: a, c, frequency, orbit(:), start(:), x(:), gap(:)
-    real(c_double), intent(inout) :: mean(:), variance(:)
-
-    call conditional_moments(a, c, frequency, orbit, start, x, gap, mean, variance)
-  end subroutine moments
 end module processes

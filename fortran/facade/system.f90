@@ -19,6 +19,7 @@ contains
     use pj_spectral, only: rho_margin
     use pj_solution, only: spectral_nodes
     use pj_tally, only: tally_size
+    use pj_scenario, only: family_size, scenario_paths
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     type(parcel), pointer :: p
@@ -41,6 +42,8 @@ contains
     call p%reply%put("rho_margin", rho_margin)
     call p%reply%put("spectral_nodes", spectral_nodes)
     call p%reply%put("tally_size", tally_size)
+    call p%reply%put("family_size", family_size)
+    call p%reply%put("scenario_paths", scenario_paths)
   end subroutine constants
 
   !> Those that no set of options holds. The others come back from resolving a set that is empty.

@@ -5,7 +5,7 @@ module pj_moments
   use pj_kinds, only: dp
   implicit none
   private
-  public :: conditional_moments
+  public :: conditional_moments, settled
 
 contains
 
@@ -58,7 +58,7 @@ contains
   end subroutine conditional_moments
 
   !> (1 - exp(-rate time))/rate, without cancellation for a short time.
-  pure real(dp) function settled(rate, time)
+  elemental real(dp) function settled(rate, time)
     real(dp), intent(in) :: rate, time
     real(dp) :: half
 

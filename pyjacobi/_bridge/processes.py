@@ -1,10 +1,9 @@
-"""The coefficients of a process: their limits and tables, and the moments for a fit."""
+"""The coefficients of a process: their limits and tables."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats
-from .extension import core, plain
+from .extension import core
 from .parcels import call, series_in
 from .piecewise import Piecewise
 
@@ -37,13 +36,3 @@ def noise(size: Piecewise) -> Piecewise:
 
 def added(u: Piecewise, v: Piecewise) -> Piecewise:
     return series_in(call(core.processes.add, {"u": u, "v": v}), "a")
-
-
-def moments(
-    a: float, c: float, frequency: float, orbit: Floats, start: Floats, x: Floats, gap: Floats
-) -> tuple[Floats, Floats]:
-    """The conditional mean and variance: see fortran/fit/moments.f90."""
-    mean, variance = np.empty((2, x.size))
-    steps = {"start": start, "x": x, "gap": gap, "mean": mean, "variance": variance}
-    plain(core.processes.moments, a=a, c=c, frequency=frequency, orbit=orbit, **steps)
-    return mean, variance

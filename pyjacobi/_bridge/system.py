@@ -20,6 +20,7 @@ MOST_DEGREE, MOST_STAGES = int(_shared["most_degree"]), int(_shared["most_stages
 RHO_MARGIN: float = _shared["rho_margin"]
 SPECTRAL_NODES = int(_shared["spectral_nodes"])
 TALLY_SIZE = int(_shared["tally_size"])
+FAMILY_SIZE, SCENARIO_PATHS = int(_shared["family_size"]), int(_shared["scenario_paths"])
 
 
 def build_info() -> dict[str, Any]:

@@ -1,69 +1,88 @@
-"""Says, in sentences, where a fitted process does not suit its data."""
+"""Warnings about a fit. Each is given only where the user should do something else, and says what."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._support.arguments import Floats
-from .likelihood import Likelihood
+from .clock import Clock
+from .plain import PlainEstimate
+from .posterior import Posterior
 
 _SIGNIFICANCE = 0.005
+_USE_AUTO = "forecast with model='auto' (--model auto)"
 
 
-def complaints(data: Likelihood, theta: Floats, covariance: Floats) -> list[str]:
-    residuals = data.residuals(theta)
-    return [*_about_size(data), *_about_parameters(data, theta, covariance), *_about_residuals(data, residuals)]
+def complaints(estimate: PlainEstimate | Posterior, clock: Clock, harmonics_asked: int) -> Iterator[str]:
+    residuals = estimate.residuals
+    yield from _about_the_data(estimate, clock, harmonics_asked)
+    if not estimate.settled:
+        yield "the optimiser did not settle: the data are far from any such process, so do not use this fit"
+    if not harmonics_asked and _follow_the_year(residuals, clock):
+        yield "the residuals follow a yearly cycle; fit it with period=1 (--period 1)"
+    elif isinstance(estimate, PlainEstimate):
+        yield from _about_the_plain_model(estimate, residuals)
+    # The plain model's c takes the blame for any wild value. The others mind only one that a forecast starts from.
+    k = int(np.abs(residuals).argmax()) if isinstance(estimate, PlainEstimate) or not estimate.data.auto else -1
+    if abs(residuals[k]) > 6 + np.log10(residuals.size) and (k < 0 or residuals[k] ** 2 > residuals @ residuals / 4):
+        yield (
+            f"the value at {clock.label(clock.times[1:][k])} is {abs(residuals[k]):.0f} standard deviations off, and "
+            f"sways the result; check it, and remove it if it is a mistake"
+        )
 
 
-def _about_size(data: Likelihood) -> Iterator[str]:
-    wanted = 10 * len(data.names)
-    if data.times.size < wanted:
-        yield f"too few points: {data.times.size} for {len(data.names)} parameters; the intervals need about {wanted}"
-    if data.harmonics and np.ptp(data.times) < 1.9 * data.period:
-        yield "the data span fewer than two periods, so the seasonal terms are not identified"
-    share = np.mean((data.values < 1e-3) | (data.values > 1 - 1e-3))
-    if share > 0.05:
-        yield f"{share:.0%} of the values are at 0 or 1: the series may be capped, which the model is not"
+def _about_the_data(estimate: PlainEstimate | Posterior, clock: Clock, harmonics_asked: int) -> Iterator[str]:
+    seasons = estimate.data.seasons
+    wanted = max(20, 4 * (seasons.size + 2) * isinstance(estimate, PlainEstimate))
+    if clock.times.size < wanted:
+        yield f"too few points: {clock.times.size}; take the intervals as rough until there are {wanted}"
+    if harmonics_asked and clock.span + clock.step < 1.9 * seasons.period:
+        yield (
+            "the data span fewer than two periods, so the seasonal pattern is not identified; add earlier data, or "
+            "trust only the next few dates"
+        )
+    elif seasons.harmonics < harmonics_asked:
+        yield (
+            f"harmonic {seasons.harmonics + 1} and higher are not identified by these observation times, and were left "
+            f"out; " + (f"ask for {seasons.harmonics}" if seasons.harmonics else "check the period, or leave it out")
+        )
 
 
-def _about_parameters(data: Likelihood, theta: Floats, covariance: Floats) -> Iterator[str]:
-    a = np.exp(theta[0])
-    if not np.isfinite(covariance).all():
-        yield "the parameters are not identified: these observation times cannot tell them apart; try fewer harmonics"
-    elif a * np.quantile(data.gaps, 0.25) > 3:
-        yield "a and c are not identified: the observations are too far apart to remember each other"
-    elif covariance[0, 0] > 0.5**2:
-        yield "a is not identified: the data show too little of the return to the mean"
-    at_limit = np.isclose(theta, data.bounds, rtol=0, atol=1e-6).any(axis=0)
-    for name in np.array(data.names)[at_limit]:
-        yield f"{name} is not identified: its estimate stopped at the edge of the range searched"
-    b = data.process(theta).b
-    if callable(b):
-        source = b(np.linspace(0, data.period, 400))
-        if source.min() < 0 or source.max() > a:
-            yield "the fitted b(t) leaves [0, a] in part of the period, where the variance used is only approximate"
+def _about_the_plain_model(estimate: PlainEstimate, residuals: Floats) -> Iterator[str]:
+    """At most one, as the remedy is the same."""
+    data = estimate.data
+    at_ends = np.mean((data.values < 1e-3) | (data.values > 1 - 1e-3))
+    if at_ends > 0.15:
+        yield f"{at_ends:.0%} of the values are at 0 or 1, which biases the plain model's estimates; {_USE_AUTO}"
+    elif np.exp(estimate.theta[0]) * np.quantile(data.gaps, 0.25) > 3:
+        yield (
+            "a and c are not identified: the observations are too far apart to remember each other, so use only the "
+            "risk at observation dates"
+        )
+    elif memory := _memory(residuals):
+        yield f"residual autocorrelation: {memory}, so the plain model misjudges later dates; {_USE_AUTO}"
+    elif not estimate.identified or np.isclose(estimate.theta, data.bounds, rtol=0, atol=1e-6).any():
+        yield f"the parameters are not identified: the data do not show the level that they return to; {_USE_AUTO}"
 
 
-def _about_residuals(data: Likelihood, residuals: Floats) -> Iterator[str]:
+def _memory(residuals: Floats) -> str | None:
+    """Only if it is both significant and large: the variance of a sum of steps is off by a factor of 2."""
     from scipy.special import chdtrc
 
     n = residuals.size
     centred = residuals - residuals.mean()
-    total = centred @ centred + 1e-300
     lags = np.arange(1, min(12, n // 4) + 1)
-    if lags.size > 1:
-        correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / total
-        p_value = chdtrc(lags.size - 1, n * (n + 2) * np.sum(correlations**2 / (n - lags)))
-        if p_value < _SIGNIFICANCE:
-            worst = np.abs(correlations).argmax()
-            yield (
-                f"residual autocorrelation ({correlations[worst]:.2f} at lag {lags[worst]}; "
-                f"Ljung-Box p = {p_value:.1g}): the data have a memory, trend or cycle that the model lacks"
-            )
-    if not data.harmonics and 1000 < data.times[0] < 3000 and np.median(data.gaps) < 0.4 and np.ptp(data.times) > 2:
-        power = 2 * abs(centred @ np.exp(2j * np.pi * data.times[1:])) ** 2 / total
-        if chdtrc(2, power) < _SIGNIFICANCE:
-            yield "the residuals follow a yearly cycle; fit it with period=1 (--period 1)"
-    if np.abs(residuals).max() > 6 + np.log10(n):
-        k = np.abs(residuals).argmax()
-        yield f"the value at time {data.times[k + 1]:.8g} is {abs(residuals[k]):.0f} standard deviations off"
+    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred + 1e-300)
+    factor = 1 + 2 * correlations @ (1 - lags / (lags.size + 1))
+    p_value = chdtrc(max(lags.size - 1, 1), n * (n + 2) * np.sum(correlations**2 / (n - lags)))
+    if p_value > _SIGNIFICANCE or 0.5 < factor < 2:
+        return None
+    return f"{lags.size + 1} steps in a row vary {factor:.2g} times as much as independent ones"
+
+
+def _follow_the_year(residuals: Floats, clock: Clock) -> bool:
+    if not (clock.in_years and clock.step < 0.4 and clock.span > 2):
+        return False
+    centred = residuals - residuals.mean()
+    power = abs(centred @ np.exp(2j * np.pi * clock.times[1:])) ** 2 / (centred @ centred + 1e-300)
+    return bool(power > -np.log(_SIGNIFICANCE))

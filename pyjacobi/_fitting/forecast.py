@@ -1,174 +1,177 @@
-"""The risk of touching a threshold, looking ahead from a fit's last observation."""
+"""Looks ahead from the last observation: the values to come, and the risk of passing a threshold."""
 
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+import re
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
-from .._bridge.digits import measured
-from .._bridge.options import DEFAULTS, PASSAGE_DEFAULTS
-from .._passage.curve import side_weights
-from .._passage.passage import first_passage
-from .._passage.problem import HittingProblem
-from .._process.sides import split_sides
-from .._support.arguments import Floats, fraction, instance
-from .._support.parallel import in_order
-from .fit import Fit
+from .._bridge import hitting
+from .._bridge.options import DEFAULTS
+from .._bridge.system import SCENARIO_PATHS
+from .._support.arguments import Floats, fraction, integer, memory_for, real
+from .._support.progress import check_wanted
+from .clock import Clock
+from .fit import Fit, fit_series, issue
+from .observations import observed
+from .outlook import Forecast  # pickles of release 0.1.0 look for it here
+from .paths import PAIR, Paths, Risk, passed, quantiles, risk_of, run_paths
+from .plain import PlainEstimate
+from .plain_risk import DRAWS, solved_risk
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_DRAWS = 256
-_DRAW_TOL = 1e-3
+PATHS = 4096
 _FAN_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    """The result of ``forecast``.
-
-    Attributes
-    ----------
-    risk : float
-        The probability of touching a threshold at any moment within the horizon, not only at observation dates.
-    interval : (float, float)
-        The range of that risk at confidence ``level``, from the uncertainty of the fit. It assumes the model.
-    times, risk_curve, risk_band : ndarray
-        The same over time, on the data's clock.
-    fan : dict of ndarray
-        Quantiles of the value at those times, by level, including the uncertainty of the fit.
-    warnings : tuple of str
-        The fit's, and the forecast's own.
-    """
-
-    risk: float
-    interval: tuple[float, float]
-    level: float
-    horizon: float
-    lower: float | None
-    upper: float | None
-    warnings: tuple[str, ...]
-    fit: Fit = field(repr=False)
-    times: Floats = field(repr=False)
-    risk_curve: Floats = field(repr=False)
-    risk_band: Floats = field(repr=False)
-    fan: dict[float, Floats] = field(repr=False)
-
-    def __repr__(self) -> str:
-        found = {item.name: getattr(self, item.name) for item in fields(self) if item.repr} | self._measured()
-        return f"Forecast({', '.join(f'{name}={value!r}' for name, value in found.items())})"
-
-    def _measured(self) -> dict[str, Any]:
-        """The risk and its interval, for people to read."""
-        least, most = PASSAGE_DEFAULTS["tol"], (self.interval[1] - self.interval[0]) / 400
-        risk, *ends = (measured(p, max(min(p / 100, most), least)) for p in (self.risk, *self.interval))
-        return {"risk": risk, "interval": tuple(ends)}
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the recent data and the forecast fan."""
-        from .._plots.outlook import draw_fan
-
-        times, values = self.fit.times, self.fit.values
-        recent = times >= self.fit.origin - max(8 * self.horizon, self.fit.origin - times[-min(60, times.size)])
-        thresholds = [threshold for threshold in (self.lower, self.upper) if threshold is not None]
-        return draw_fan(ax, (times[recent], values[recent]), self.times, self.fan, thresholds)
-
-    def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the risk over time, with its interval."""
-        from .._plots.outlook import draw_risk
-
-        return draw_risk(ax, self.times, self.risk_curve, self.risk_band, str(self._measured()["risk"]), self.level)
+_MOST_DATES = 10_000
+_MOST_VALUES = 10**7  # in the samples, unless the number of paths is given
 
 
 def forecast(
-    fit: Fit,
-    horizon: float,
+    fit: Any,
+    horizon: Any,
     *,
-    lower: float | None = None,
-    upper: float | None = None,
+    lower: float | str | None = None,
+    upper: float | str | None = None,
     level: float = DEFAULTS["level"],
     progress: bool | None = None,
+    period: float | None = None,
+    harmonics: int | None = None,
+    model: str | None = None,
+    paths: int | None = None,
+    seed: int = 0,
 ) -> Forecast:
-    """Find the risk of touching ``lower`` or ``upper`` (give either or both) within the horizon.
+    """Forecast a series, and find the risk that it passes ``lower`` or ``upper`` within the horizon.
 
-    The interval comes from solving again for 256 parameter sets that are spread evenly over the fit's sampling
-    distribution. They are the same on every run.
+    Parameters
+    ----------
+    fit : Fit, (times, values), pandas Series or the result of ``read_series``
+        Data are first fitted, with this ``period``, ``harmonics`` and ``model``, which here is "auto" by default.
+    horizon : float, str, timedelta or date
+        A number in the unit of the times. With dates, also a length like "18months", "6m", "90d" or "2y", or the date
+        on which it ends.
+    lower, upper : float or str, optional
+        The thresholds, as fractions or like "90%". An end of (0, 1) that is not a threshold reflects.
+    level : float
+        Of the intervals.
+    paths : int, optional
+        About 4096 by default, which gives a risk to about 0.01.
+    seed : int
+        The same seed gives the same forecast.
     """
-    instance("fit", fit, Fit)
-    level = fraction("level", level)
-    if lower is None and upper is None:
-        raise ValueError("give a threshold: upper, lower or both")
-    side = "upper" if lower is None else "lower" if upper is None else "either"
-    x = float(fit.values[-1])
-    best = first_passage(fit.process, x, horizon, lower, upper, progress=progress)
-    if best.horizon == np.inf:
-        raise ValueError("horizon must be finite")
-    ahead = np.linspace(0, best.horizon, 201)
-    p_lower, p_upper = best.p_lower * (side != "upper"), best.p_upper * (side != "lower")
-    risk, curve = min(p_lower + p_upper, 1.0), best.cdf(ahead, side)
-    sides = split_sides(lower, upper)
-
-    def curve_for(theta: Floats) -> Floats:
-        problem = HittingProblem.checked(fit._data.process(theta), np.array(x), horizon, *sides, _DRAW_TOL)
-        found = problem.quick_curves(np.array([x]), best.horizon, False)[0] or problem.curve(x, best.horizon)
-        return np.asarray(np.minimum(found.at(ahead).cdf @ side_weights(side), 1.0))
-
-    draws = _parameter_draws(fit)
-    band = np.array([np.zeros_like(ahead), np.ones_like(ahead)])
-    if len(draws) > 1:
-        curves = in_order(curve_for, list(draws), "forecast", progress, None)
-        band = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        band = np.array([np.minimum(band[0], curve), np.maximum(band[1], curve)])
-    notes = list(fit.warnings)
-    elsewhere = best.p_lower + best.p_upper - risk
-    if elsewhere > 1e-3:
-        end = 0 if side == "upper" else 1
-        notes.append(f"{elsewhere:.1%} of paths reach {end} first and stop there; the risk may be higher by up to that")
-    if curve[0] == 1:
-        notes.append(f"the last observation, {x:g}, is already on or past the threshold")
-    interval = (min(float(band[0, -1]), risk), max(float(band[1, -1]), risk))
-    times = fit.origin + ahead
+    level, seed = fraction("level", level), integer("seed", seed, 0, 2**63 - 1)
+    lower, upper = _threshold("lower", lower), _threshold("upper", upper)
+    paths = None if paths is None else integer("paths", paths, 8 * PAIR, 10**7)
+    check_wanted(progress)
+    if not isinstance(fit, Fit):
+        fit = fit_series(*observed(fit), period, harmonics, "auto" if model is None else model)
+        issue(fit.warnings)
+    elif (period, harmonics, model) != (None, None, None):
+        raise ValueError("period, harmonics and model do not apply to a Fit, which has its own")
+    clock = fit._wording.clock
+    horizon = clock.length_of(horizon)
+    hitting.resolve({"horizon": horizon, "lower": lower, "upper": upper}, fit.values[-1:])
+    every = max(-(-clock.count_within(horizon) // _MOST_DATES), 1)
+    dates = clock.coming(np.arange(every, clock.count_within(horizon) + 1, every))
+    if paths is None:
+        paths = min(PATHS, max(_MOST_VALUES // max(dates.size, 1), 8 * PAIR))
+    with memory_for(f"{paths} paths", "ask for fewer paths"):
+        found, notes = _look_ahead(fit, dates, horizon, (lower, upper), level, -(-paths // PAIR) * PAIR, seed, progress)
+    notes += _about_the_horizon(clock, horizon, every)
+    issue(notes)
+    if (lower is not None and fit.values[-1] <= lower) or (upper is not None and fit.values[-1] >= upper):
+        last = fit._wording.value(fit.values[-1])
+        notes += (f"the last observation, {last}, is already on or past the threshold; check that it is the one meant",)
     return Forecast(
-        risk,
-        interval,
-        level,
-        best.horizon,
-        lower,
-        upper,
-        tuple(notes),
-        fit,
-        times,
-        curve,
-        band,
-        _fan(fit, draws, ahead),
+        level=level, horizon=horizon, lower=lower, upper=upper, warnings=fit.warnings + notes, fit=fit, **found
     )
 
 
-def _parameter_draws(fit: Fit) -> Floats:
-    """Only the estimate itself, if the parameters are not identified."""
-    from scipy.stats import norm, qmc
-
-    if not np.isfinite(fit._covariance).all():
-        return fit._theta[None, :]
-    # Unscrambled Sobol points, moved to the middles of their cells.
-    normal = norm.ppf(qmc.Sobol(fit._theta.size, scramble=False).random(_DRAWS) + 0.5 / _DRAWS)
-    variances, directions = np.linalg.eigh(fit._covariance)
-    root = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
-    return np.asarray(np.clip(fit._theta + normal @ root, *fit._data.bounds))
+def _threshold(name: str, value: Any) -> float | None:
+    if isinstance(value, str) and (percent := re.fullmatch(r" *(\d+\.?\d*|\.\d+) *% *", value, re.ASCII)):
+        return float(Decimal(percent[1]).scaleb(-2))
+    if value is not None and 1 < real(name, value) <= 100:
+        raise ValueError(f"{name} must lie in [0, 1], got {value:g}; for a percentage, write {value:g}%")
+    return None if value is None else real(name, value)
 
 
-def _fan(fit: Fit, draws: Floats, ahead: Floats) -> dict[float, Floats]:
-    """Beta distributions with the mean and variance of the forecast, pooled over the parameter sets."""
-    from scipy.special import betaincinv
+def _about_the_horizon(clock: Clock, horizon: float, every: int) -> tuple[str, ...]:
+    notes = []
+    if horizon > 1.5 * clock.span:
+        notes.append(
+            f"the horizon is far longer than the data ({horizon / clock.span:.3g} times), which cannot show what happens "
+            f"over such a time; do not rely on the forecast after {clock.label(clock.origin + clock.span / 2)}"
+        )
+    if every > 1:
+        notes.append(
+            f"the horizon holds over {_MOST_DATES} observation dates, so the samples and the risk at those dates count "
+            f"only one in {every}; shorten it to count them all"
+        )
+    return tuple(notes)
 
-    start = (np.full(ahead.size, fit.origin), np.full(ahead.size, fit.values[-1]), ahead)
-    means, variances = np.swapaxes([fit._data.moments(theta, *start) for theta in draws], 0, 1)
-    shapes = beta_shapes(means.mean(axis=0), np.maximum(variances, 0).mean(axis=0) + means.var(axis=0))
-    return {level: betaincinv(*shapes, level) for level in _FAN_LEVELS}
+
+def _look_ahead(
+    fit: Fit,
+    dates: Floats,
+    horizon: float,
+    thresholds: tuple[float | None, float | None],
+    level: float,
+    paths: int,
+    seed: int,
+    progress: bool | None,
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Fields of the Forecast, and warnings."""
+    estimate, count = fit._estimate, paths // SCENARIO_PATHS
+    ahead = np.linspace(0, horizon, 201)
+    watched = thresholds != (None, None)
+    how: dict[str, Any] = {
+        "step": fit._wording.clock.step,
+        "thresholds": thresholds,
+        "seed": seed,
+        "progress": progress,
+    }
+    leads = np.minimum(dates - fit.origin, horizon)
+    mixed = run_paths(estimate.data, estimate.scenarios(count, seed), leads, horizon, **how)
+    median, *band = quantiles(mixed.at_dates.T, [0.5, (1 - level) / 2, (1 + level) / 2])
+    fan = _resampled(ahead, mixed, quantiles(mixed.at_marks, _FAN_LEVELS))
+    found: dict[str, Any] = dict.fromkeys(("risk", "interval", "error", "risk_curve", "risk_band"))
+    found |= {"times": fit.origin + ahead, "fan": dict(zip(_FAN_LEVELS, fan, strict=True))}
+    found |= {"sample_times": dates, "samples": mixed.at_dates, "median": median, "band": np.array(band)}
+    if isinstance(estimate, PlainEstimate):
+        found["samples"] = run_paths(estimate.data, estimate.best_scenarios(count), leads, horizon, **how).at_dates
+    if not watched:
+        return found, ()
+    notes: tuple[str, ...] = ()
+    if isinstance(estimate, PlainEstimate):
+        anytime, failed = solved_risk(estimate, ahead, *thresholds, level, progress)
+        if failed:
+            notes = (
+                f"{failed} of {DRAWS} draws of the parameters could not be solved, so the interval allows any risk for "
+                f"them; model='auto' (--model auto) needs no solves",
+            )
+    else:
+        curve, limits, error = risk_of(mixed.touched, level)
+        anytime = Risk(_resampled(ahead, mixed, curve[None])[0], _resampled(ahead, mixed, limits), error)
+        if mixed.coarse > 0.1:
+            notes = (
+                "the horizon is too long to follow the paths between dates; use only the risk at observation dates",
+            )
+    found |= {"risk": float(anytime.curve[-1]), "interval": tuple(anytime.band[:, -1].tolist()), "error": anytime.error}
+    found |= {"risk_curve": anytime.curve, "risk_band": anytime.band}
+    return found | _observed_risk(found, mixed, thresholds, level), notes
 
 
-def beta_shapes(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """The beta distribution with this mean and variance, or the nearest that exists."""
-    mean = np.clip(mean, 1e-6, 1 - 1e-6)
-    size = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-300) - 1, 1e-2, 1e8)
-    return mean * size, (1 - mean) * size
+def _resampled(times: Floats, paths: Paths, rows: Floats) -> Floats:
+    return np.array([np.interp(times, paths.marks, row) for row in rows])
+
+
+def _observed_risk(
+    found: dict[str, Any], mixed: Paths, thresholds: tuple[float | None, float | None], level: float
+) -> dict[str, Any]:
+    """Noise must not take it above the risk at any moment, where that was solved for."""
+    hits = passed(found["samples"], *thresholds)
+    curve = np.minimum(hits.mean(axis=1), found["risk"])
+    risk, low, high, error = 0.0, 0.0, 0.0, 0.0
+    if curve.size:
+        risk, error = float(curve[-1]), risk_of(hits[-1:], level).error
+        low, high = np.minimum(risk_of(passed(mixed.at_dates, *thresholds)[-1:], level).band[:, 0], found["interval"])
+    interval = (min(float(low), risk), max(float(high), risk))
+    return {"risk_observed": risk, "interval_observed": interval, "error_observed": error, "risk_observed_curve": curve}

@@ -7,21 +7,25 @@ close to what the data show whatever a is, so they are far less correlated than 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._bridge import processes
-from .._process.jacobi import JacobiProcess
-from .._process.seasonal import Seasonal
+from .._bridge import fitting
 from .._support.arguments import Floats
+from .seasons import Seasons
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     times: Floats
     values: Floats
-    period: float
-    harmonics: int
+    seasons: Seasons
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "seasons" not in state:  # release 0.1.0 kept every harmonic
+            state["seasons"] = Seasons(state.pop("period"), np.eye(2 * state.pop("harmonics") + 1))
+        vars(self).update(state)
 
     @cached_property
     def gaps(self) -> Floats:
@@ -32,10 +36,6 @@ class Likelihood:
         """Keeps a run of values at 0 or 1 from making the likelihood infinite."""
         return np.asarray(1e-6 * np.mean(np.diff(self.values) ** 2) * np.minimum(self.gaps / np.median(self.gaps), 1))
 
-    @property
-    def names(self) -> list[str]:
-        return ["a", "c", "b0", *(f"{kind}{k + 1}" for k in range(self.harmonics) for kind in ("cos", "sin"))]
-
     @cached_property
     def bounds(self) -> Floats:
         """Outside these rates a series of this length and spacing can show nothing."""
@@ -44,11 +44,11 @@ class Likelihood:
             [slowest, min(fastest, 1e11)],
             [max(math.sqrt(slowest) * 1e-4, 1e-6), min(math.sqrt(fastest) * 10, 1e5)],
         ]
-        return np.vstack([np.log(rates), [0.0, 1.0], *[[-1.0, 1.0]] * (2 * self.harmonics)]).T
+        return np.vstack([np.log(rates), [0.0, 1.0], *[[-1.0, 1.0]] * (self.seasons.size - 1)]).T
 
     def moments(self, theta: Floats, start: Floats, x: Floats, gap: Floats) -> tuple[Floats, Floats]:
-        a, c, frequency = math.exp(theta[0]), math.exp(theta[1]), 2 * np.pi / self.period
-        return processes.moments(a, c, frequency, theta[2:], start % self.period, x, gap)
+        a, c, seasons = math.exp(theta[0]), math.exp(theta[1]), self.seasons
+        return fitting.moments(a, c, seasons.frequency, seasons.basis @ theta[2:], start % seasons.period, x, gap)
 
     def steps(self, theta: Floats) -> Floats:
         """The mean and the variance of each observation, given the one before."""
@@ -76,9 +76,7 @@ class Likelihood:
 
     def first_guess(self) -> Floats:
         """The orbit by regression, a by the memory of what is left, and c by the size of the steps."""
-        angles = 2 * np.pi * (self.times % self.period) / self.period
-        waves = [wave((k + 1) * angles) for k in range(self.harmonics) for wave in (np.cos, np.sin)]
-        design = np.column_stack([np.ones_like(angles), *waves])
+        design = self.seasons.design(self.times)
         orbit = np.linalg.lstsq(design, self.values, rcond=1e-3)[0]
         left = self.values - design @ orbit
         memory = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0.05, 0.9999)
@@ -88,15 +86,6 @@ class Likelihood:
         return np.asarray(np.clip([math.log(a), math.log(c), *orbit], *self.bounds))
 
     def natural(self, theta: Floats) -> Floats:
-        """a, c and the coefficients of b = a * orbit + d orbit / dt."""
+        """a, c and the coefficients of b."""
         a = math.exp(theta[0])
-        cos, sin = theta[3::2], theta[4::2]
-        speeds = 2 * np.pi * np.arange(1, self.harmonics + 1) / self.period
-        waves = np.column_stack([a * cos + speeds * sin, a * sin - speeds * cos])
-        return np.array([a, math.exp(theta[1]), a * theta[2], *waves.ravel()])
-
-    def process(self, theta: Floats) -> JacobiProcess:
-        """Its time 0 is the last observation."""
-        a, c, b0, *waves = self.natural(theta).tolist()
-        seasonal = Seasonal(b0, tuple(waves[::2]), tuple(waves[1::2]), self.period, float(self.times[-1]))
-        return JacobiProcess(a, seasonal if waves else b0, c)
+        return np.array([a, math.exp(theta[1]), *self.seasons.to_source(a) @ theta[2:]])

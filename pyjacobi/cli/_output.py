@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -46,8 +47,13 @@ def save_table(path: str | None, columns: dict[str, Any]) -> None:
 
 
 def print_report(report: Report, as_json: bool) -> None:
+    """For people, a summary stands for all but the warnings."""
     if as_json:
         print(json.dumps(_for_json(report), indent=2, allow_nan=False))
+        return
+    if "summary" in report:
+        notes = (textwrap.fill(f"Warning: {note}.", 100) for note in report.get("warnings", ()))
+        print(report["summary"], *notes, sep="\n\n")
         return
     width = max(map(len, report)) + 2
     for key, value in report.items():

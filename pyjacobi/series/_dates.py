@@ -3,12 +3,15 @@
 General date parsers guess cell by cell and fill in what is missing, so the spellings are listed here instead.
 """
 
-import calendar
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 
+import numpy as np
+
+from .._support.arguments import Floats
+from .._support.dates import decimal_years
 from ._numbers import Cell, is_number, to_number
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -61,14 +64,12 @@ def is_date(text: str) -> bool:
     return len(text) < 80 and _parts(text, _SPELLINGS) is not None
 
 
-def to_times(
-    cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None
-) -> tuple[list[float], bool]:
+def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> tuple[Floats, bool]:
     """The times, and whether they are dates, which become decimal years."""
     if time_format == "serial" or (time_format is None and _are_serial_days(cells, name)):
-        return [_decimal_year(_from_serial(cell)) for cell in cells], True
+        return decimal_years([_from_serial(cell) for cell in cells]), True
     if time_format not in (None, "number"):
-        return [_decimal_year(_by_format(cell, str(time_format))) for cell in cells], True
+        return decimal_years([_by_format(cell, str(time_format)) for cell in cells]), True
     spellings = _SPELLINGS
     if time_format == "number" or is_number(cells[0].text):
         fitting = (one for one in _NUMERIC_SPELLINGS if all(one.fullmatch(cell.text) for cell in cells))
@@ -77,7 +78,7 @@ def to_times(
             for cell in cells:
                 if not is_number(cell.text) or cell.text.endswith("%"):
                     raise cell.error(f"is not a plain number like the time on line {cells[0].line}")
-            return [to_number(cell) for cell in cells], False
+            return np.array([to_number(cell) for cell in cells]), False
     dates = []
     for cell in cells:
         parts = _parts(cell.text, spellings)
@@ -86,7 +87,7 @@ def to_times(
         dates.append((cell, parts))
     _settle_order(dates, dayfirst)
     _settle_century(dates)
-    return [_decimal_year(_to_datetime(cell, parts)) for cell, parts in dates], True
+    return decimal_years([_to_datetime(cell, parts) for cell, parts in dates]), True
 
 
 def _are_serial_days(cells: Sequence[Cell], name: str) -> bool:
@@ -153,7 +154,3 @@ def _to_datetime(cell: Cell, parts: Parts) -> datetime:
         return day + timedelta(seconds=float(parts.get("second", 0))) - offset
     except (ValueError, OverflowError) as error:
         raise cell.error(f"is not a real date: {error}") from error
-
-
-def _decimal_year(moment: datetime) -> float:
-    return moment.year + (moment - datetime(moment.year, 1, 1)) / timedelta(days=365 + calendar.isleap(moment.year))

@@ -51,7 +51,8 @@ def to_number(cell: Cell, hundredths: bool = False) -> float:
     return float(Decimal(digits).scaleb(-2)) if hundredths else float(digits)
 
 
-def to_values(cells: Sequence[Cell], name: str, percent: bool | None, bounded: bool) -> list[float]:
+def to_values(cells: Sequence[Cell], name: str, percent: bool | None, bounded: bool) -> tuple[list[float], bool]:
+    """The fractions, and whether the cells are percentages."""
     signed = [cell for cell in cells if cell.text.endswith("%")]
     if signed and percent is False:
         raise signed[0].error("is a percentage, though --no-percent was given")
@@ -72,4 +73,4 @@ def to_values(cells: Sequence[Cell], name: str, percent: bool | None, bounded: b
             raise cell.error(f"in column {name!r} is above 1; if the values are percentages, say --percent")
         if bounded and not 0 <= value <= 1:
             raise cell.error(f"in column {name!r} is outside 0 to {'100%' if hundredths else 1}")
-    return values
+    return values, hundredths

@@ -25,12 +25,15 @@ class Series(tuple[Floats, Floats]):
         Rows that were left out because their time or value is missing.
     dated : bool
         Whether the file has dates, so that the times are decimal years.
+    percent : bool
+        Whether the file has percentages. The values here are fractions either way.
     columns : (str, str)
         The names of the two columns read.
     """
 
     skipped: int
     dated: bool
+    percent: bool = False
     columns: tuple[str, str]
 
 
@@ -96,13 +99,13 @@ def read_series(
             raise ValueError("every row lacks its time or its value")
         time_cells, value_cells = ([Cell(row.line, row.cells[k]) for row in complete] for k in columns)
         times, dated = to_times(time_cells, table.names[columns[0]], dayfirst, time_format)
-        values = to_values(value_cells, label(table, columns[1]), percent, bounded)
+        values, in_percent = to_values(value_cells, label(table, columns[1]), percent, bounded)
         numbers = value_cells if dated else time_cells + value_cells
         check_separators(numbers, decimal, "," if table.delimiter == ";" else ".")
-        series = Series(_in_order(np.array(times), np.array(values), time_cells, repeats))
+        series = Series(_in_order(times, np.array(values), time_cells, repeats))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    series.skipped, series.dated = len(rows) - len(complete), dated
+    series.skipped, series.dated, series.percent = len(rows) - len(complete), dated, in_percent
     series.columns = (label(table, columns[0]), label(table, columns[1]))
     return series
 

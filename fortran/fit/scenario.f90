@@ -1,0 +1,251 @@
+!> The paths of a forecast that share one draw of the parameters. They come in families, each of which also shares a draw
+!> of the last state: Y and the coefficients of mu. So the spread between families is the uncertainty of the fit.
+module pj_scenario
+  use pj_kinds, only: dp, i8, pi
+  use pj_status, only: outcome, failed, checkpoint, monitor_size
+  use pj_xoshiro, only: lanes
+  use pj_instant, only: lower_side, upper_side
+  use pj_dispatch, only: kernel_set, cohort_size
+  use pj_moments, only: settled
+  use pj_transition, only: transition, transition_of
+  use pj_dynamics, only: dynamics, seasonal_loudness
+  use pj_root_step, only: root_step
+  implicit none
+  private
+  public :: run_scenario
+
+  integer, parameter, public :: family_size = 8, families = 8, scenario_paths = family_size*families
+  real(dp), parameter :: most_steps = 20000  !< of a path, beyond one for each stretch
+
+  !> What all scenarios share. Time 0 is the last observation.
+  type, public :: outlook
+    real(dp) :: x, phase, frequency      !< the last value, and the angle of the season then and its speed
+    real(dp) :: threshold(2)             !< by side; outside [0, 1] where there is none
+    real(dp), allocatable :: edges(:)    !< (0:): the ends of the stretches
+    real(dp), allocatable :: spells(:)   !< for a stretch that starts on an observation date, the time to the next; else 0
+    integer, allocatable :: date(:), mark(:)  !< where the end of each stretch is recorded, or 0
+  end type outlook
+
+  type, public :: scenario
+    type(dynamics) :: model
+    real(dp) :: loudness  !< at time 0
+    real(dp) :: wander    !< the variance that mu gains in a unit of time; it moves steadily between dates
+    real(dp), allocatable :: mean(:), covariance(:, :)  !< of (Y, mu's level, cos1, sin1, ...)
+  end type scenario
+
+  type :: flock
+    real(dp), dimension(scenario_paths) :: x, y
+    real(dp), dimension(scenario_paths) :: level, slope  !< mu's wandering since time 0, and its present speed
+    real(dp), dimension(scenario_paths) :: burst         !< the factor of the variances that makes a step Student's t
+    real(dp), dimension(scenario_paths) :: clear         !< the chance that the path has touched no threshold
+    real(dp) :: mu(families)
+    real(dp), allocatable :: coefficients(:, :)
+  end type flock
+
+contains
+
+  subroutine run_scenario(kernels, streams, plan, drawn, at_dates, at_marks, touched, coarse, monitor, status)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(outlook), intent(in) :: plan
+    type(scenario), intent(in) :: drawn
+    real(dp), intent(inout) :: at_dates(:, :)                !< (date, path): X
+    real(dp), intent(inout) :: at_marks(:, :), touched(:, :) !< (path, mark): X, and the chance of a touch so far
+    logical, intent(out) :: coarse  !< whether the steps were too long to follow X between dates
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(flock) :: paths
+    type(transition) :: law
+    real(dp) :: pace, affordable, loudness, dt, t
+    integer :: k, steps, step
+
+    call start_flock(kernels, streams, plan, drawn, paths)
+    pace = pace_of(plan, drawn)
+    affordable = most_steps/plan%edges(size(plan%spells))
+    coarse = pace > 4*affordable
+    loudness = drawn%loudness
+    do k = 1, size(plan%spells)
+      if (plan%spells(k) > 0) then
+        loudness = 1 + (drawn%loudness - 1)*exp(-min(plan%edges(k - 1)/drawn%model%memory, 200.0_dp))
+        call start_spell(kernels, streams, drawn, plan%spells(k), paths)
+      end if
+      steps = max(ceiling((plan%edges(k) - plan%edges(k - 1))*min(pace, affordable)), 1)
+      dt = (plan%edges(k) - plan%edges(k - 1))/steps
+      law = transition_of(drawn%model%a, drawn%model%rate, dt)
+      do step = 1, steps
+        t = plan%edges(k - 1) + step*dt
+        call take_step(kernels, streams, plan, drawn%model, law, loudness, t, dt, paths)
+      end do
+      if (plan%date(k) > 0) at_dates(plan%date(k), :) = paths%x
+      if (plan%mark(k) > 0) at_marks(:, plan%mark(k)) = paths%x
+      if (plan%mark(k) > 0) touched(:, plan%mark(k)) = 1 - paths%clear
+      call checkpoint(monitor, status)
+      if (failed(status)) return
+    end do
+  end subroutine run_scenario
+
+  !> Steps in a unit of time. A bridge must be short beside X's memory and Y's, and beside the time in which the noise
+  !> or Y covers the way from a threshold to its end.
+  pure real(dp) function pace_of(plan, drawn) result(pace)
+    type(outlook), intent(in) :: plan
+    type(scenario), intent(in) :: drawn
+    real(dp) :: margins(2), noise
+
+    noise = drawn%model%c**2*max(drawn%loudness, 1.0_dp)
+    margins = min(plan%threshold, 1 - plan%threshold)
+    pace = max(5*drawn%model%a, 20*noise, maxval(noise/max(margins, 1.0e-3_dp), margins > 0))
+    if (drawn%model%sigma > 0) pace = max(pace, 2*drawn%model%rate)
+  end function pace_of
+
+  subroutine start_flock(kernels, streams, plan, drawn, paths)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(outlook), intent(in) :: plan
+    type(scenario), intent(in) :: drawn
+    type(flock), intent(out) :: paths
+    real(dp), allocatable :: root(:, :), states(:, :)
+    real(dp) :: z(cohort_size)
+    integer :: k
+
+    allocate (root, source=lower_root(drawn%covariance))
+    allocate (states(size(drawn%mean), families))
+    do k = 1, families, 2  ! in opposite pairs
+      call kernels%normal(streams, kernels%single, size(drawn%mean), z)
+      states(:, k) = drawn%mean + matmul(root, z(:size(drawn%mean)))
+      states(:, k + 1) = 2*drawn%mean - states(:, k)
+    end do
+    paths%coefficients = states(2:, :)
+    paths%mu = orbits(paths%coefficients, plan%phase)
+    paths%x = plan%x
+    paths%y = each_path(states(1, :))
+    paths%level = 0
+    paths%slope = 0
+    paths%burst = 1
+    paths%clear = merge(1, 0, plan%threshold(lower_side) < plan%x .and. plan%x < plan%threshold(upper_side))
+  end subroutine start_flock
+
+  !> Cholesky's factor of a covariance that may be singular.
+  pure function lower_root(covariance) result(root)
+    real(dp), intent(in) :: covariance(:, :)
+    real(dp), allocatable :: root(:, :)
+    real(dp) :: pivot
+    integer :: k
+
+    allocate (root, source=0*covariance)
+    do k = 1, size(covariance, 1)
+      pivot = covariance(k, k) - sum(root(k, :k - 1)**2)
+      if (pivot <= 1.0e-10_dp*abs(covariance(k, k))) cycle
+      root(k:, k) = (covariance(k:, k) - matmul(root(k:, :k - 1), root(k, :k - 1)))/sqrt(pivot)
+    end do
+  end function lower_root
+
+  pure function each_path(of_family)
+    real(dp), intent(in) :: of_family(families)
+    real(dp) :: each_path(scenario_paths)
+    integer :: k
+
+    do k = 1, families
+      each_path((k - 1)*family_size + 1:k*family_size) = of_family(k)
+    end do
+  end function each_path
+
+  !> Each family's mu.
+  pure function orbits(coefficients, angle) result(mu)
+    real(dp), intent(in) :: coefficients(:, :), angle
+    real(dp) :: mu(families)
+    complex(dp) :: turn, wave
+    integer :: k
+
+    turn = exp(cmplx(0, modulo(angle, 2*pi), dp))
+    wave = 1
+    mu = coefficients(1, :)
+    do k = 1, size(coefficients, 1)/2
+      wave = wave*turn
+      mu = mu + (coefficients(2*k, :)*real(wave, dp) + coefficients(2*k + 1, :)*aimag(wave))
+    end do
+  end function orbits
+
+  !> Draws what holds from one observation date to the next.
+  subroutine start_spell(kernels, streams, drawn, length, paths)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(scenario), intent(in) :: drawn
+    real(dp), intent(in) :: length
+    type(flock), intent(inout) :: paths
+    real(dp) :: shape(scenario_paths), draws(cohort_size)
+
+    if (drawn%model%tails > 0) then
+      shape = 1/(2*drawn%model%tails)
+      call kernels%gamma(streams, kernels%single, scenario_paths, shape, draws)
+      paths%burst = shape/max(draws(:scenario_paths), 1.0e-6_dp)
+    end if
+    if (drawn%wander > 0) then
+      call kernels%normal(streams, kernels%single, scenario_paths, draws)
+      paths%slope = sqrt(drawn%wander/length*paths%burst)*draws(:scenario_paths)
+    end if
+  end subroutine start_spell
+
+  !> To time t. Y, and what it and mu add to X's mean, are exact.
+  subroutine take_step(kernels, streams, plan, model, law, loudness, t, dt, paths)
+    type(kernel_set), intent(in) :: kernels
+    integer(i8), intent(inout) :: streams(lanes, 4)
+    type(outlook), intent(in) :: plan
+    type(dynamics), intent(in) :: model
+    type(transition), intent(in) :: law
+    real(dp), intent(in) :: loudness, t, dt
+    type(flock), intent(inout) :: paths
+    real(dp), dimension(scenario_paths) :: w, before, mean, push
+    real(dp) :: z(cohort_size), middle, along
+    integer :: reached(scenario_paths), side
+
+    middle = plan%phase + plan%frequency*(t - dt/2)
+    w = paths%burst*(loudness*seasonal_loudness(model, [cos(middle), sin(middle)]))
+    before = paths%x
+    mean = law%keep_u*(paths%x - each_path(paths%mu) - paths%level) + law%carry*paths%y
+    paths%mu = orbits(paths%coefficients, plan%phase + plan%frequency*t)
+    paths%level = paths%level + paths%slope*dt
+    mean = mean + (each_path(paths%mu) + paths%level)
+    if (model%sigma > 0) then
+      call kernels%normal(streams, kernels%single, 2*scenario_paths, z)
+      push = model%sigma*sqrt(w)
+      along = law%uy/sqrt(law%uu)
+      mean = mean + push*sqrt(law%uu)*z(:scenario_paths)
+      paths%y = law%keep_y*paths%y &
+                + push*(along*z(:scenario_paths) + sqrt(max(law%yy - along**2, 0.0_dp))*z(scenario_paths + 1:2*scenario_paths))
+    end if
+    ! The divisor stands for the term -c^2 v in the equation of the variance.
+    call root_step(kernels, streams, scenario_paths, law%keep_u, &
+                   model%c**2*settled(model%a, dt)*w/(1 + model%c**2*dt/2*w), mean, paths%x, reached)
+    do side = lower_side, upper_side
+      call watch(plan%threshold(side), side, model, dt, w, before, reached, paths)
+    end do
+  end subroutine take_step
+
+  !> An end is touched or not. For a threshold inside, the chance is that of a Brownian bridge in the angle asin(sqrt(x)).
+  pure subroutine watch(threshold, side, model, dt, w, before, reached, paths)
+    real(dp), intent(in) :: threshold, dt, w(scenario_paths), before(scenario_paths)
+    integer, intent(in) :: side, reached(scenario_paths)
+    type(dynamics), intent(in) :: model
+    type(flock), intent(inout) :: paths
+    real(dp) :: exponent(scenario_paths), variance, room, inward
+    integer :: i
+
+    room = threshold*(1 - threshold)
+    if (room < 0) return
+    inward = merge(1, -1, side == lower_side)
+    where (reached == side .or. inward*(paths%x - threshold) <= 0) paths%clear = 0
+    if (room <= 0) return
+    ! Y adds what gives the middle of the bridge its variance: sigma^2 dt^3/192 if it is slow, and (sigma/rate)^2 dt/4 if fast.
+    variance = dt/4*(model%c**2*(1 + min(model%a*dt, 1.0_dp)**2/6) + (model%sigma*dt)**2/((48 + (model%rate*dt)**2)*room))
+    exponent = 2*sine_from(before)*sine_from(paths%x)/(variance*w)
+    do i = 1, scenario_paths
+      if (exponent(i) < 25 .and. paths%clear(i) > 0) paths%clear(i) = paths%clear(i)*(1 - exp(-max(exponent(i), 0.0_dp)))
+    end do
+  contains
+    elemental real(dp) function sine_from(x)
+      real(dp), intent(in) :: x
+
+      sine_from = sqrt(x*(1 - threshold)) - sqrt(threshold*(1 - x))
+    end function sine_from
+  end subroutine watch
+end module pj_scenario

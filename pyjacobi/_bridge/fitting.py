@@ -1,0 +1,95 @@
+"""The kernels of a fit and a forecast: see fortran/fit. The first axis of an array runs over sets of parameters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.arguments import Floats
+from .extension import core, plain
+from .long_calls import run
+from .system import SCENARIO_PATHS
+
+
+class Observed(NamedTuple):
+    """``observed_series`` of filter.f90."""
+
+    x: Floats
+    design: Floats
+    gaps: Floats
+    gap_of: NDArray[np.intc]
+    waves: Floats
+
+
+class Filtered(NamedTuple):
+    surprise: Floats
+    variance: Floats
+    state: Floats
+    covariance: Floats
+    loudness: Floats
+
+
+class Scenarios(NamedTuple):
+    """``scenario`` of scenario.f90."""
+
+    models: Floats
+    loudness: Floats
+    wander: Floats
+    mean: Floats
+    covariance: Floats
+
+
+def moments(
+    a: float, c: float, frequency: float, orbit: Floats, start: Floats, x: Floats, gap: Floats
+) -> tuple[Floats, Floats]:
+    """The conditional mean and variance of a process without a driver."""
+    mean, variance = np.empty((2, x.size))
+    steps = {"start": start, "x": x, "gap": gap, "mean": mean, "variance": variance}
+    plain(core.fitting.moments, a=a, c=c, frequency=frequency, orbit=orbit, **steps)
+    return mean, variance
+
+
+def dynamics(
+    a: Floats,
+    c: Any,
+    rate: Any = 1.0,
+    sigma: Any = 0.0,
+    swing: tuple[Any, Any] = (0.0, 0.0),
+    reaction: float = 0.0,
+    memory: float = 1.0,
+    tails: float = 0.0,
+) -> Floats:
+    """The rows that dynamics.f90 reads."""
+    parts = (a, c, rate, sigma, *swing, reaction, memory, tails)
+    rows = np.empty((a.size, len(parts)))
+    for column, part in zip(rows.T, parts, strict=True):
+        column[:] = part
+    return rows
+
+
+def run_filter(series: Observed, models: Floats, prior: Floats, wander: Floats) -> Filtered:
+    sets, points, size = len(models), series.x.size, prior.shape[1] + 2
+    found = Filtered(*np.empty((2, sets, points)), np.empty((sets, size)), np.empty((sets, size, size)), np.empty(sets))
+    plain(core.fitting.filter, models=models.T, prior=prior.T, wander=wander.T, **_turned(series), **_turned(found))
+    return found
+
+
+def run_scenarios(
+    scenarios: Scenarios, plan: dict[str, Any], seed: int, progress: bool | None
+) -> tuple[Floats, Floats, Floats, float]:
+    """X by path and date; X and the chance of a touch by mark and path; and the share of coarse scenarios.
+
+    The plan is ``outlook`` of scenario.f90.
+    """
+    paths = len(scenarios.models) * SCENARIO_PATHS
+    at_dates = np.empty((paths, plan["date"].max(initial=0)))
+    at_marks, touched = np.empty((2, plan["mark"].max(initial=0), paths))
+    records = {"at_dates": at_dates.T, "at_marks": at_marks.T, "touched": touched.T}
+    reply = run(
+        core.fitting.run_scenarios, {}, "forecast", progress, seed=seed, **plan, **_turned(scenarios), **records
+    )
+    return at_dates, at_marks, touched, reply["coarse"]
+
+
+def _turned(arrays: Observed | Filtered | Scenarios) -> dict[str, Any]:
+    return {name: value.T for name, value in arrays._asdict().items()}

@@ -1,0 +1,186 @@
+"""Forecasts from the past of a series, scored against what then happened."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._bridge.system import SCENARIO_PATHS
+from .._support.arguments import Floats, fraction, integer
+from .._support.parallel import in_order
+from .baselines import crps, last_value, seasonal_mean
+from .clock import Clock
+from .fit import checked_period, estimate_for
+from .observations import observed
+from .paths import quantiles, run_paths
+from .report import Wording, page, share
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ORIGINS, LEVEL = 40, 0.9
+METHODS = ("pyjacobi", "seasonal mean", "last value")
+_PATHS = 2048
+_LEAST_PAST = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The result of ``backtest``. Each dict is by method: "pyjacobi", "seasonal mean" and "last value".
+
+    Attributes
+    ----------
+    scores : dict of dict
+        "crps_next" and "crps_last": the mean CRPS at the next observation and at the last within the horizon. It is
+        the mean absolute error, made to judge the whole distribution; lower is better. "coverage_next" and
+        "coverage_last": the share of those values that fell within the interval at ``level``.
+    origins : ndarray
+        The time of the last observation that each forecast knew.
+    times, actual : ndarray
+        By origin and step ahead: what was forecast.
+    median, low, high, crps : dict of ndarray
+        The same: the forecasts, and their scores.
+    """
+
+    scores: dict[str, dict[str, float]]
+    level: float
+    model: str
+    origins: Floats = field(repr=False)
+    times: Floats = field(repr=False)
+    actual: Floats = field(repr=False)
+    median: dict[str, Floats] = field(repr=False)
+    low: dict[str, Floats] = field(repr=False)
+    high: dict[str, Floats] = field(repr=False)
+    crps: dict[str, Floats] = field(repr=False)
+    _wording: Wording = field(repr=False)
+
+    def summary(self) -> str:
+        """Whether to trust the forecasts on this series, and the scores."""
+        words, (count, steps) = self._wording, self.actual.shape
+        leads = {"next": "1 ahead", "last": f"{steps} ahead"} if steps > 1 else {"next": "1 ahead"}
+        rows = [["", *(f"{what}, {lead}" for what in ("error", "inside") for lead in leads.values())]]
+        digit = min(score["crps_next"] for score in self.scores.values()) / 10
+        for method, score in self.scores.items():
+            errors = (words.value(score[f"crps_{lead}"], digit) for lead in leads)
+            rows.append([method, *errors, *(f"{score[f'coverage_{lead}']:.0%}" for lead in leads)])
+        first, last = (words.clock.label(time) for time in self.origins[[0, -1]])
+        setting = (
+            f"{count} forecasts were made from {first} to {last}, each from the data up to then. The error is the mean "
+            f"CRPS, and 'inside' is how often the {share(self.level)} range held the value."
+        )
+        verdicts = [self._verdict(lead, ahead) for lead, ahead in leads.items()]
+        return page([words.of_data, setting, *verdicts], rows)
+
+    def _verdict(self, lead: str, ahead: str) -> str:
+        ours, *others = (self.scores[method][f"crps_{lead}"] for method in METHODS)
+        rival, ratio = METHODS[1 + int(np.argmin(others))], ours / max(min(others), 1e-300)
+        skill = f"no better than the {rival}"
+        if abs(ratio - 1) > 0.05:
+            skill = f"{1 - ratio:.0%} better than the {rival}" if ratio < 1 else f"worse than the {rival}"
+        # Forecasts whose horizons overlap are not independent.
+        overlap = 1 if lead == "next" else self.actual.shape[1]
+        count = min(self.origins.size, np.ptp(self.origins) / self._wording.clock.step / overlap + 1)
+        miss = (self.scores[METHODS[0]][f"coverage_{lead}"] - self.level) / np.sqrt(
+            self.level * (1 - self.level) / count
+        )
+        ranges = "are too narrow: do not trust its risks" if miss < -2 else "are too wide" if miss > 2 else "hold"
+        return f"At {ahead}, pyjacobi is {skill}, and its ranges {ranges}."
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the data, and the range that was forecast for the end of each horizon."""
+        from .._plots.outlook import draw_backtest
+
+        words, ours = self._wording, METHODS[0]
+        shown = words.clock.times >= self.origins[0]
+        forecasts = [
+            part[:, -1] for part in (self.times, self.actual, self.median[ours], self.low[ours], self.high[ours])
+        ]
+        label = f"{share(self.level)} range, {self.actual.shape[1]} ahead"
+        return draw_backtest(ax, words.scales, (words.clock.times[shown], words.values[shown]), forecasts, label)
+
+    def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each method's mean CRPS against the number of observations ahead."""
+        from .._plots.outlook import draw_errors
+
+        return draw_errors(ax, self._wording.scales, {method: crps.mean(axis=0) for method, crps in self.crps.items()})
+
+
+def backtest(
+    data: Any,
+    horizon: Any = None,
+    *,
+    period: float | None = None,
+    harmonics: int | None = None,
+    model: str = "auto",
+    origins: int = ORIGINS,
+    level: float = LEVEL,
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecast from points in the second half of a series, and score the forecasts beside two simple ones.
+
+    Parameters
+    ----------
+    data, period, harmonics, model
+        As for ``forecast``. The model is fitted afresh at each origin.
+    horizon : optional
+        As for ``forecast``, but not a date. Each forecast is of as many observations as it usually holds. By default
+        it is one period, or 12 observations, but at most a quarter of the data.
+    origins : int
+        The most forecasts to make.
+    level : float
+        Of the intervals whose coverage is counted.
+    """
+    times, values, units = observed(data)
+    level, origins = fraction("level", level), integer("origins", origins, 2)
+    first = max(times.size // 2, _LEAST_PAST)
+    if times.size < first + 4:
+        raise ValueError(f"too few points: {times.size}, where a backtest needs {_LEAST_PAST + 4}")
+    clock = Clock(times, units.dated)
+    steps = _steps(clock, horizon, period, times.size - first - 3)
+    cuts = first + _spread(times.size - steps - first + 1, origins)
+
+    def scored(cut: int) -> Floats:
+        """By method, then the median, low, high and CRPS, then step."""
+        past, coming = (times[:cut], values[:cut]), times[cut : cut + steps]
+        try:
+            estimate = estimate_for(*past, period, harmonics, model)
+        except ValueError as error:
+            if not str(error).startswith(("too few", "values")):
+                raise
+            raise ValueError(f"up to {clock.label(times[cut - 1])}, where a forecast starts: {error}") from error
+        leads, scenarios = coming - times[cut - 1], estimate.scenarios(_PATHS // SCENARIO_PATHS, 0)
+        ours = run_paths(estimate.data, scenarios, leads, leads[-1], step=clock.step).at_dates.T
+        forecasts = ours, seasonal_mean(*past, coming, period, clock.step), last_value(past[1], steps)
+        levels = [0.5, (1 - level) / 2, (1 + level) / 2]
+        return np.array([[*quantiles(each, levels), crps(each, values[cut : cut + steps])] for each in forecasts])
+
+    results = np.array(in_order(scored, cuts.tolist(), "backtest", progress, None))
+    median, low, high, errors = (dict(zip(METHODS, part, strict=True)) for part in results.transpose(2, 1, 0, 3))
+    rows = cuts[:, None] + np.arange(steps)
+    scores = {}
+    for method in METHODS:
+        means = {"crps": errors[method], "coverage": (low[method] <= values[rows]) & (values[rows] <= high[method])}
+        leads = {"next": 0, "last": -1}
+        scores[method] = {
+            f"{name}_{lead}": float(means[name][:, leads[lead]].mean()) for name in means for lead in leads
+        }
+    words = Wording(clock, values, units)
+    return Backtest(scores, level, model, times[cuts - 1], times[rows], values[rows], median, low, high, errors, words)
+
+
+def _steps(clock: Clock, horizon: Any, period: float | None, most: int) -> int:
+    if horizon is None:
+        usual = 12 if period is None else clock.count_within(checked_period(period))
+        return int(np.clip(usual, 1, min(clock.times.size // 4, most)))
+    steps = clock.count_within(clock.length_of(horizon))
+    if not 1 <= steps <= most:
+        raise ValueError(f"horizon must hold from 1 to {most} observations in a backtest of this series, not {steps}")
+    return steps
+
+
+def _spread(available: int, wanted: int) -> Any:
+    """One from each of equal stretches, at places that follow the golden ratio, and so no season."""
+    if available <= wanted:
+        return np.arange(available)
+    edges = np.arange(wanted + 1) * available // wanted
+    return edges[:-1] + (np.arange(wanted) * (5**0.5 - 1) / 2 % 1 * np.diff(edges)).astype(int)

@@ -1,0 +1,168 @@
+"""The times of a series: their spacing, the dates that come next, and horizons as people write them."""
+
+import datetime
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._support.arguments import Floats, real
+from .._support.dates import Dates, dates_of, decimal_years
+from ..series._dates import is_date, to_times
+from ..series._numbers import Cell
+from .observations import as_times
+
+_DAY, _YEAR = 86400, 365.2425 * 86400  # in seconds
+_MONTHS_IN = {"y": 12, "yr": 12, "year": 12, "q": 3, "quarter": 3, "m": 1, "mo": 1, "month": 1}
+_SECONDS_IN = {"w": 7 * _DAY, "week": 7 * _DAY, "d": _DAY, "day": _DAY, "h": 3600, "hour": 3600}
+_LENGTH = re.compile(rf"(\d{{1,9}}\.?\d*|\.\d+) *({'|'.join([*_MONTHS_IN, *_SECONDS_IN])})(?:(?<=\w\w)s)?", re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    times: Floats
+    dated: bool
+
+    @property
+    def origin(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @cached_property
+    def in_years(self) -> bool:
+        """Plain numbers count as years if they all lie in ours."""
+        return self.dated or bool(self.times[0] >= 1800 and self.times[-1] <= 2200)
+
+    @cached_property
+    def _usual_gaps(self) -> Floats:
+        """Those near the median, or none if the spacing is irregular."""
+        gaps = np.diff(self.times)
+        usual = gaps[np.abs(gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1) < 0.2]
+        return usual if 2 * usual.size >= gaps.size else usual[:0]
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between observations; the mean, if the spacing is irregular."""
+        return float(self._usual_gaps.mean()) if self._usual_gaps.size else self.span / (self.times.size - 1)
+
+    @cached_property
+    def _dates(self) -> Dates | None:
+        """If the times came from a calendar. Numbers did if they all fall on midnights."""
+        if not self.in_years:
+            return None
+        dates = dates_of(self.times)
+        return dates if self.dated or (dates == dates.astype("datetime64[D]")).all() else None
+
+    @cached_property
+    def _months(self) -> int:
+        """In a step, or 0 if that is not a whole number of them."""
+        months = round(12 * self.step) if self.in_years and self._usual_gaps.size else 0
+        return months if abs(12 * self.step - months) < 0.03 else 0
+
+    def count_within(self, horizon: float) -> int:
+        """How many observation dates the horizon holds. Months differ in length, so the last may be a little late."""
+        slack = min(float(np.ptp(self._usual_gaps)) * 1.01, self.step / 9) if self._usual_gaps.size else 0.0
+        return math.floor((horizon + slack) / self.step + 1e-6)
+
+    def coming(self, steps: Any) -> Floats:
+        """The observation dates that are these whole numbers of steps ahead."""
+        if self._dates is None or not self._usual_gaps.size or np.max(steps, initial=0) * self.step > 1e5:
+            return np.asarray(self.origin + self.step * steps)
+        if self._months:
+            return self._months_later(self._dates, self._months * steps)
+        gaps = np.sort(np.diff(self._dates))
+        gap = gaps[(gaps.size - 1) // 2]
+        if abs(gap / np.timedelta64(1, "s") / _YEAR / self.step - 1) > 0.005:  # such as twice a month
+            return np.asarray(self.origin + self.step * steps)
+        return decimal_years(self._dates[-1] + gap * steps)
+
+    @staticmethod
+    def _months_later(dates: Dates, months: Any) -> Floats:
+        """On the same day of the month, or its last if the series is at month ends or the month is too short."""
+        day, one = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+        recent = dates[-3:]
+        starts = recent.astype("datetime64[M]")
+        at_ends = ((recent + day).astype("datetime64[M]") > starts).all()
+        days, time = divmod(recent[-1] - starts[-1], day)
+        month = starts[-1] + months * one
+        last = (month + one).astype("datetime64[D]") - day
+        return decimal_years((last if at_ends else np.minimum(month.astype("datetime64[D]") + days * day, last)) + time)
+
+    def length_of(self, horizon: Any) -> float:
+        """A number stays as it is. A length with a unit, or a date, becomes the time from the last observation."""
+        if isinstance(horizon, str):
+            end = self._end_of(horizon)
+        elif isinstance(horizon, datetime.timedelta | np.timedelta64):
+            self._need_years(horizon)
+            end = float(decimal_years(dates_of(self.origin) + np.timedelta64(horizon)))
+            if isinstance(horizon, np.timedelta64) and np.isnat(horizon):
+                raise ValueError("horizon must be a length of time, got NaT")
+        else:
+            end, dated = as_times("horizon", horizon)
+            if not dated or np.ndim(end):
+                return real("horizon", horizon)
+            self._need_years(horizon)
+        if end <= self.origin:
+            raise ValueError(f"horizon must end after the last observation, {self.label(self.origin)}, got {horizon!s}")
+        return float(end - self.origin)
+
+    def _end_of(self, horizon: str) -> float:
+        length = _LENGTH.fullmatch(horizon.strip().lower())
+        if length is None and not is_date(horizon.strip()):
+            raise ValueError(
+                f"horizon must be a number, a length like 18months, 6m, 90d or 2y, or a date, got {horizon!r:.80}"
+            )
+        self._need_years(horizon)
+        if length is None:
+            try:
+                return float(to_times([Cell(1, horizon.strip())], "", None, None)[0][0])
+            except ValueError as error:
+                raise ValueError(f"horizon must be a real date, written like 2030-06-30, got {horizon!r}") from error
+        number, unit = float(length[1]), length[2]
+        if unit in _SECONDS_IN:
+            return float(decimal_years(dates_of(self.origin) + np.timedelta64(round(number * _SECONDS_IN[unit]), "s")))
+        months = number * _MONTHS_IN[unit]
+        if self._dates is None or months != round(months) or months > 1e6:
+            return self.origin + months / 12
+        return float(self._months_later(self._dates, round(months)))
+
+    def _need_years(self, horizon: Any) -> None:
+        if not self.in_years:
+            raise ValueError(f"horizon must be a plain number, as the series has no dates, got {horizon!s:.80}")
+
+    def label(self, time: float) -> str:
+        """As exact as the spacing: "2024", "2024 Q3", "Mar 2024", "3 Mar 2024" or "3 Mar 2024 14:00"."""
+        if not self.in_years or not 1 <= time < 9999 or (self.step > 0.99 and self._dates is None):
+            return f"{round(time, 2 - math.floor(math.log10(self.step))):.15g}"
+        moment: datetime.datetime = dates_of(time).item()
+        month = moment + datetime.timedelta(days=3 * (self._dates is None))  # twelfths of a year are not months
+        if self._months and month.day <= (7 if self._dates is None else 1):
+            if self._months % 12 == 0 and month.month == 1:
+                return str(month.year)
+            if self._months % 3 == 0 and month.month % 3 == 1:
+                return f"{month.year} Q{month.month // 3 + 1}"
+            return f"{month:%b} {month.year}"
+        seconds = self.step * _YEAR
+        clock = "" if seconds > 0.9 * _DAY else " %H:%M" if seconds > 55 else " %H:%M:%S"
+        return f"{moment.day} {moment:%b} {moment.year}{moment.strftime(clock)}"
+
+    @property
+    def spacing(self) -> str:
+        """In words."""
+        if not self._usual_gaps.size:
+            return "unevenly spaced"
+        if self._months:
+            return {1: "monthly", 3: "quarterly", 12: "yearly"}.get(self._months, f"{self._months} months apart")
+        if not self.in_years:
+            return f"{self.step:.3g} apart"
+        days = self.step * _YEAR / _DAY
+        for name, length in {"weekly": 7, "daily": 1, "hourly": 1 / 24}.items():
+            if abs(days / length - 1) < 0.01:
+                return name
+        return f"{days:.3g} days apart" if days > 1 else f"{24 * 60 * days:.3g} minutes apart"

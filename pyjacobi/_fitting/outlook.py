@@ -1,0 +1,156 @@
+"""The result of a forecast."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._bridge.digits import measured
+from .._bridge.options import PASSAGE_DEFAULTS
+from .._support.arguments import Floats
+from .._support.dates import Dates, dates_of
+from .fit import Fit
+from .report import chance, page, share
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """The result of ``forecast``. Without a threshold, all that is about risks is None.
+
+    Attributes
+    ----------
+    risk_observed : float
+        The probability that the value is on or past a threshold at an observation date within the horizon. This is
+        the risk that data like the fitted ones can confirm.
+    risk : float
+        The probability of touching a threshold at any moment within the horizon. It is never smaller.
+    interval_observed, interval : (float, float)
+        The range of each at confidence ``level``, from the uncertainty of the fit. They assume the model.
+    error_observed, error : float
+        The standard error of each from the finite number of paths, or the solver's tolerance.
+    sample_times, samples : ndarray
+        The coming observation dates on the data's clock, and ``samples[path, k]``: the value at the k-th of them.
+    median, band, risk_observed_curve : ndarray
+        At those dates: the value's median, its range at ``level``, and the risk so far.
+    times, risk_curve, risk_band : ndarray
+        Times from the last observation to the horizon, on the data's clock, with ``risk`` and its interval by then.
+    fan : dict of ndarray
+        Quantiles of the value at those times, by level, including the uncertainty of the fit.
+    warnings : tuple of str
+        The fit's, and the forecast's own.
+    """
+
+    risk: Any
+    interval: Any
+    level: float
+    horizon: float
+    lower: float | None
+    upper: float | None
+    warnings: tuple[str, ...]
+    fit: Fit = field(repr=False)
+    times: Floats = field(repr=False)
+    risk_curve: Any = field(repr=False)
+    risk_band: Any = field(repr=False)
+    fan: dict[float, Floats] = field(repr=False)
+    # A forecast that release 0.1.0 saved has these defaults.
+    risk_observed: Any = None
+    interval_observed: Any = None
+    error: Any = field(default=PASSAGE_DEFAULTS["tol"], repr=False)
+    error_observed: Any = field(default=None, repr=False)
+    sample_times: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    samples: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    median: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    band: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False)
+    risk_observed_curve: Any = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Forecast(**state)))
+
+    def __repr__(self) -> str:
+        found = {item.name: getattr(self, item.name) for item in fields(self) if item.repr} | self._measured()
+        return f"Forecast({', '.join(f'{name}={value!r}' for name, value in found.items())})"
+
+    def _measured(self) -> dict[str, Any]:
+        """The risks and their intervals, for people to read."""
+        found = {}
+        for kind in ("", "_observed"):
+            risk, interval, least = (getattr(self, name + kind) for name in ("risk", "interval", "error"))
+            if risk is not None:
+                most = (interval[1] - interval[0]) / 400
+                risk, *ends = (
+                    measured(p, max(min(p / 100, most), min(least, p / 2 or least))) for p in (risk, *interval)
+                )
+                found |= {f"risk{kind}": risk, f"interval{kind}": tuple(ends)}
+        return found
+
+    @property
+    def sample_dates(self) -> Dates | None:
+        """``sample_times`` as datetime64, if the times are years."""
+        return dates_of(self.sample_times) if self.fit._wording.clock.in_years else None
+
+    def summary(self) -> str:
+        """A few sentences and a small table."""
+        words = self.fit._wording
+        rows = [["date" if words.clock.in_years else "time", "median", f"{share(self.level)} range", "risk so far"]]
+        count = self.sample_times.size
+        every = -(-count // _MOST_ROWS)
+        chosen = sorted({0, *range(count - 1, -1, -every)}) if count else []
+        error = np.diff(self.band, axis=0)[0, chosen].mean() / 10 if count else 0.0
+        for k in chosen:
+            median, low, high = (words.value(value, error) for value in (self.median[k], *self.band[:, k]))
+            risk = "" if self.risk_observed_curve is None else chance(self.risk_observed_curve[k])
+            rows.append([words.clock.label(self.sample_times[k]), median, f"{low} to {high}", risk])
+        rows = [row[: 3 if self.risk is None else 4] for row in rows]
+        return page([words.of_data, *self._sentences()], rows)
+
+    def _sentences(self) -> list[str]:
+        words, count = self.fit._wording, self.sample_times.size
+        end, event = words.clock.label(self.fit.origin + self.horizon), words.event(self.lower, self.upper)
+        no_dates = [] if count else [f"There is no forecast for an observation date by {end}."]
+        if self.risk is None:
+            return no_dates
+        anytime, observed = (
+            f"{chance(risk)} ({share(self.level)} interval: {chance(interval[0])} to {chance(interval[1])})"
+            for risk, interval in (
+                (self.risk, self.interval),
+                (self.risk_observed or 0, self.interval_observed or (0, 0)),
+            )
+        )
+        if no_dates:
+            return [*no_dates, f"The risk of being {event} at any moment by then is {anytime}."]
+        return [
+            f"The risk of an observation {event} by {end} is {observed}.",
+            f"At any moment, which data like these cannot confirm, it is {anytime}.",
+        ]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the recent data and the forecast fan."""
+        from .._plots.outlook import draw_fan
+
+        times, values, words = self.fit.times, self.fit.values, self.fit._wording
+        recent = times >= self.fit.origin - max(4 * self.horizon, self.fit.origin - times[-min(40, times.size)])
+        thresholds = {
+            f"threshold {words.value(level)}": level for level in (self.lower, self.upper) if level is not None
+        }
+        return draw_fan(ax, words.scales, (times[recent], values[recent]), self.times, self.fan, thresholds)
+
+    def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw both risks over time."""
+        from .._plots.outlook import draw_risk
+
+        if self.risk is None:
+            raise ValueError("this forecast has no threshold, and so no risk to draw")
+        observed = None
+        if self.sample_times.size:
+            observed = (
+                self.sample_times,
+                self.risk_observed_curve,
+                f"at an observation date: {chance(self.risk_observed)}",
+            )
+        anytime = self.times, self.risk_curve, f"at any moment: {chance(self.risk)}"
+        return draw_risk(ax, self.fit._wording.scales, anytime, self.risk_band, share(self.level), observed)
