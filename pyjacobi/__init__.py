@@ -9,7 +9,8 @@ from . import _aliases
 from ._bridge.system import build_info
 from ._fitting.backtest import Backtest, backtest
 from ._fitting.fit import Fit, fit
-from ._fitting.forecast import Forecast, forecast
+from ._fitting.forecast import forecast
+from ._fitting.outlook import Forecast
 from ._montecarlo.estimate import Estimate, SamplePaths
 from ._montecarlo.simulate import simulate
 from ._passage.passage import first_passage

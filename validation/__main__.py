@@ -21,6 +21,8 @@ from . import (
     coverage,
     dense,
     driven,
+    driven_fit,
+    forecast_paths,
     generator,
     honesty,
     paper_mean_field,
@@ -52,6 +54,8 @@ SECTIONS = {
     "driven": driven.section,
     "bias": bias.section,
     "coverage": coverage.section,
+    "driven-fit": driven_fit.section,
+    "forecast-paths": forecast_paths.section,
 }
 
 

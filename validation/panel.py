@@ -43,7 +43,7 @@ def score(name: str, series: pj.Series, origins: Records, events: Records, model
     ours, theirs, inside, warned, risks = [], [], [], [], []
     for row in origins:
         first, origin, count = (int(row[key]) for key in ("first", "origin", "per_year"))
-        fit = pj.fit(*(part[first:origin] for part in series), period=1, model=model)  # type: ignore[misc]
+        fit = pj.fit(series[0][first:origin], series[1][first:origin], period=1, model=model)
         ahead = pj.forecast(fit, 1, level=0.9)
         actual, (low, high) = series[1][[origin, origin + count - 1]], ahead.band[:, [0, count - 1]]
         ours.append(crps(ahead.samples.T[[0, count - 1]], actual))

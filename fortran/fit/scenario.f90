@@ -15,7 +15,7 @@ module pj_scenario
   public :: run_scenario
 
   integer, parameter, public :: family_size = 8, families = 8, scenario_paths = family_size*families
-  real(dp), parameter :: most_steps = 20000  !< of a path, beyond one for each stretch
+  real(dp), parameter :: most_steps = 5000  !< of a path, beyond one for each stretch
 
   !> What all scenarios share. Time 0 is the last observation.
   type, public :: outlook
@@ -85,7 +85,7 @@ contains
   end subroutine run_scenario
 
   !> Steps in a unit of time. A bridge must be short beside X's memory and Y's, and beside the time in which the noise
-  !> or Y covers the way from a threshold to its end.
+  !> covers the way from a threshold to its end. Touching an end itself has an error of first order in c^2 dt.
   pure real(dp) function pace_of(plan, drawn) result(pace)
     type(outlook), intent(in) :: plan
     type(scenario), intent(in) :: drawn
@@ -93,7 +93,8 @@ contains
 
     noise = drawn%model%c**2*max(drawn%loudness, 1.0_dp)
     margins = min(plan%threshold, 1 - plan%threshold)
-    pace = max(5*drawn%model%a, 20*noise, maxval(noise/max(margins, 1.0e-3_dp), margins > 0))
+    pace = max(5*drawn%model%a, 20*noise)
+    if (any(margins >= 0)) pace = max(pace, noise/minval(merge(max(margins, 1.0e-3_dp), 0.005_dp, margins > 0), margins >= 0))
     if (drawn%model%sigma > 0) pace = max(pace, 2*drawn%model%rate)
   end function pace_of
 

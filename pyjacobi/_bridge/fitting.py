@@ -60,7 +60,7 @@ def dynamics(
     tails: float = 0.0,
 ) -> Floats:
     """The rows that dynamics.f90 reads."""
-    parts = (a, c, rate, sigma, *swing, reaction, memory, tails)
+    parts: tuple[Any, ...] = (a, c, rate, sigma, *swing, reaction, memory, tails)
     rows = np.empty((a.size, len(parts)))
     for column, part in zip(rows.T, parts, strict=True):
         column[:] = part
@@ -69,7 +69,8 @@ def dynamics(
 
 def run_filter(series: Observed, models: Floats, prior: Floats, wander: Floats) -> Filtered:
     sets, points, size = len(models), series.x.size, prior.shape[1] + 2
-    found = Filtered(*np.empty((2, sets, points)), np.empty((sets, size)), np.empty((sets, size, size)), np.empty(sets))
+    surprise, variance = np.empty((2, sets, points))
+    found = Filtered(surprise, variance, np.empty((sets, size)), np.empty((sets, size, size)), np.empty(sets))
     plain(core.fitting.filter, models=models.T, prior=prior.T, wander=wander.T, **_turned(series), **_turned(found))
     return found
 

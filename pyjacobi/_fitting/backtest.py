@@ -132,9 +132,9 @@ def backtest(
     """
     times, values, units = observed(data)
     level, origins = fraction("level", level), integer("origins", origins, 2)
-    first = max(times.size // 2, _LEAST_PAST)
+    first = max(times.size // 2, _LEAST_PAST, 0 if harmonics is None else 2 * integer("harmonics", harmonics, 0) + 6)
     if times.size < first + 4:
-        raise ValueError(f"too few points: {times.size}, where a backtest needs {_LEAST_PAST + 4}")
+        raise ValueError(f"too few points: {times.size}, where a backtest needs {first + 4}")
     clock = Clock(times, units.dated)
     steps = _steps(clock, horizon, period, times.size - first - 3)
     cuts = first + _spread(times.size - steps - first + 1, origins)
@@ -142,12 +142,9 @@ def backtest(
     def scored(cut: int) -> Floats:
         """By method, then the median, low, high and CRPS, then step."""
         past, coming = (times[:cut], values[:cut]), times[cut : cut + steps]
-        try:
-            estimate = estimate_for(*past, period, harmonics, model)
-        except ValueError as error:
-            if not str(error).startswith(("too few", "values")):
-                raise
-            raise ValueError(f"up to {clock.label(times[cut - 1])}, where a forecast starts: {error}") from error
+        if np.ptp(past[1]) == 0:
+            raise ValueError(f"values do not vary up to {clock.label(times[cut - 1])}; leave that stretch out")
+        estimate = estimate_for(*past, period, harmonics, model)
         leads, scenarios = coming - times[cut - 1], estimate.scenarios(_PATHS // SCENARIO_PATHS, 0)
         ours = run_paths(estimate.data, scenarios, leads, leads[-1], step=clock.step).at_dates.T
         forecasts = ours, seasonal_mean(*past, coming, period, clock.step), last_value(past[1], steps)
@@ -169,12 +166,13 @@ def backtest(
 
 
 def _steps(clock: Clock, horizon: Any, period: float | None, most: int) -> int:
+    usual = 12 * clock.step if period is None else checked_period(period)
+    length = usual if horizon is None else clock.length_of(horizon)
+    steps = clock.dates_within(min(max(length, 0), 2 * clock.span)).size
     if horizon is None:
-        usual = 12 if period is None else clock.count_within(checked_period(period))
-        return int(np.clip(usual, 1, min(clock.times.size // 4, most)))
-    steps = clock.count_within(clock.length_of(horizon))
+        return int(np.clip(steps, 1, min(clock.times.size // 4, most)))
     if not 1 <= steps <= most:
-        raise ValueError(f"horizon must hold from 1 to {most} observations in a backtest of this series, not {steps}")
+        raise ValueError(f"horizon must hold from 1 to {most} observations in a backtest of this series")
     return steps
 
 

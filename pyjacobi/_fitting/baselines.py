@@ -15,7 +15,7 @@ def crps(draws: Floats, actual: Floats) -> Floats:
 
 
 def seasonal_mean(times: Floats, values: Floats, coming: Floats, period: float | None, step: float) -> Floats:
-    """Student's prediction from the past values in the same season, or at least the nearest three; all, with no period."""
+    """Student's prediction from the past values of that season, at least three; with no period, from them all."""
     from scipy.special import stdtrit
 
     rows = []

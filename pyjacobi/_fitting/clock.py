@@ -44,7 +44,7 @@ class Clock:
         """Those near the median, or none if the spacing is irregular."""
         gaps = np.diff(self.times)
         usual = gaps[np.abs(gaps / np.sort(gaps)[(gaps.size - 1) // 2] - 1) < 0.2]
-        return usual if 2 * usual.size >= gaps.size else usual[:0]
+        return np.asarray(usual if 2 * usual.size >= gaps.size else [])
 
     @cached_property
     def step(self) -> float:
@@ -65,13 +65,13 @@ class Clock:
         months = round(12 * self.step) if self.in_years and self._usual_gaps.size else 0
         return months if abs(12 * self.step - months) < 0.03 else 0
 
-    def count_within(self, horizon: float) -> int:
-        """How many observation dates the horizon holds. Months differ in length, so the last may be a little late."""
+    def dates_within(self, horizon: float, every: int = 1) -> Floats:
+        """The coming observation dates. Months differ in length, so the last may be a little past the horizon."""
         slack = min(float(np.ptp(self._usual_gaps)) * 1.01, self.step / 9) if self._usual_gaps.size else 0.0
-        return math.floor((horizon + slack) / self.step + 1e-6)
+        dates = self._coming(every * np.arange(1, 1.01 * horizon / self.step // every + 2, dtype=np.int64))
+        return dates[dates - self.origin <= horizon + slack + 1e-6 * self.step]
 
-    def coming(self, steps: Any) -> Floats:
-        """The observation dates that are these whole numbers of steps ahead."""
+    def _coming(self, steps: Any) -> Floats:
         if self._dates is None or not self._usual_gaps.size or np.max(steps, initial=0) * self.step > 1e5:
             return np.asarray(self.origin + self.step * steps)
         if self._months:
@@ -140,7 +140,7 @@ class Clock:
         """As exact as the spacing: "2024", "2024 Q3", "Mar 2024", "3 Mar 2024" or "3 Mar 2024 14:00"."""
         if not self.in_years or not 1 <= time < 9999 or (self.step > 0.99 and self._dates is None):
             return f"{round(time, 2 - math.floor(math.log10(self.step))):.15g}"
-        moment: datetime.datetime = dates_of(time).item()
+        moment: Any = dates_of(time).item()
         month = moment + datetime.timedelta(days=3 * (self._dates is None))  # twelfths of a year are not months
         if self._months and month.day <= (7 if self._dates is None else 1):
             if self._months % 12 == 0 and month.month == 1:

@@ -1,25 +1,27 @@
 """Looks ahead from the last observation: the values to come, and the risk of passing a threshold."""
 
+import math
 import re
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._bridge import hitting
+from .._bridge.fitting import Scenarios
 from .._bridge.options import DEFAULTS
-from .._bridge.system import SCENARIO_PATHS
 from .._support.arguments import Floats, fraction, integer, memory_for, real
 from .._support.progress import check_wanted
 from .clock import Clock
 from .fit import Fit, fit_series, issue
 from .observations import observed
 from .outlook import Forecast  # pickles of release 0.1.0 look for it here
-from .paths import PAIR, Paths, Risk, passed, quantiles, risk_of, run_paths
+from .paths import PAIR, Paths, Risk, Thresholds, passed, quantiles, risk_of, run_paths
 from .plain import PlainEstimate
-from .plain_risk import DRAWS, solved_risk
+from .plain_risk import solved_risk
 
-PATHS = 4096
+PATHS, _LEAST_PATHS = 4096, 1024
 _FAN_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_DATES = 10_000
 _MOST_VALUES = 10**7  # in the samples, unless the number of paths is given
@@ -59,7 +61,7 @@ def forecast(
     """
     level, seed = fraction("level", level), integer("seed", seed, 0, 2**63 - 1)
     lower, upper = _threshold("lower", lower), _threshold("upper", upper)
-    paths = None if paths is None else integer("paths", paths, 8 * PAIR, 10**7)
+    paths = None if paths is None else integer("paths", paths, _LEAST_PATHS, 10**7)
     check_wanted(progress)
     if not isinstance(fit, Fit):
         fit = fit_series(*observed(fit), period, harmonics, "auto" if model is None else model)
@@ -69,20 +71,19 @@ def forecast(
     clock = fit._wording.clock
     horizon = clock.length_of(horizon)
     hitting.resolve({"horizon": horizon, "lower": lower, "upper": upper}, fit.values[-1:])
-    every = max(-(-clock.count_within(horizon) // _MOST_DATES), 1)
-    dates = clock.coming(np.arange(every, clock.count_within(horizon) + 1, every))
+    every = math.ceil(horizon / clock.step / _MOST_DATES)
+    dates = clock.dates_within(horizon, every)
     if paths is None:
-        paths = min(PATHS, max(_MOST_VALUES // max(dates.size, 1), 8 * PAIR))
+        paths = min(PATHS, max(_MOST_VALUES // max(dates.size, 1), _LEAST_PATHS))
+    question = _Question(fit, horizon, dates, (lower, upper), level, 2 * math.ceil(paths / PAIR), seed, progress)
     with memory_for(f"{paths} paths", "ask for fewer paths"):
-        found, notes = _look_ahead(fit, dates, horizon, (lower, upper), level, -(-paths // PAIR) * PAIR, seed, progress)
+        ahead, notes = question.answer()
     notes += _about_the_horizon(clock, horizon, every)
     issue(notes)
-    if (lower is not None and fit.values[-1] <= lower) or (upper is not None and fit.values[-1] >= upper):
+    if passed(fit.values[None, -1:], (lower, upper)).any():
         last = fit._wording.value(fit.values[-1])
         notes += (f"the last observation, {last}, is already on or past the threshold; check that it is the one meant",)
-    return Forecast(
-        level=level, horizon=horizon, lower=lower, upper=upper, warnings=fit.warnings + notes, fit=fit, **found
-    )
+    return replace(ahead, warnings=fit.warnings + notes)
 
 
 def _threshold(name: str, value: Any) -> float | None:
@@ -97,8 +98,8 @@ def _about_the_horizon(clock: Clock, horizon: float, every: int) -> tuple[str, .
     notes = []
     if horizon > 1.5 * clock.span:
         notes.append(
-            f"the horizon is far longer than the data ({horizon / clock.span:.3g} times), which cannot show what happens "
-            f"over such a time; do not rely on the forecast after {clock.label(clock.origin + clock.span / 2)}"
+            f"the horizon is far longer than the data ({horizon / clock.span:.3g} times), which cannot show what "
+            f"happens over such a time; do not rely on the forecast after {clock.label(clock.origin + clock.span / 2)}"
         )
     if every > 1:
         notes.append(
@@ -108,70 +109,77 @@ def _about_the_horizon(clock: Clock, horizon: float, every: int) -> tuple[str, .
     return tuple(notes)
 
 
-def _look_ahead(
-    fit: Fit,
-    dates: Floats,
-    horizon: float,
-    thresholds: tuple[float | None, float | None],
-    level: float,
-    paths: int,
-    seed: int,
-    progress: bool | None,
-) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Fields of the Forecast, and warnings."""
-    estimate, count = fit._estimate, paths // SCENARIO_PATHS
-    ahead = np.linspace(0, horizon, 201)
-    watched = thresholds != (None, None)
-    how: dict[str, Any] = {
-        "step": fit._wording.clock.step,
-        "thresholds": thresholds,
-        "seed": seed,
-        "progress": progress,
-    }
-    leads = np.minimum(dates - fit.origin, horizon)
-    mixed = run_paths(estimate.data, estimate.scenarios(count, seed), leads, horizon, **how)
-    median, *band = quantiles(mixed.at_dates.T, [0.5, (1 - level) / 2, (1 + level) / 2])
-    fan = _resampled(ahead, mixed, quantiles(mixed.at_marks, _FAN_LEVELS))
-    found: dict[str, Any] = dict.fromkeys(("risk", "interval", "error", "risk_curve", "risk_band"))
-    found |= {"times": fit.origin + ahead, "fan": dict(zip(_FAN_LEVELS, fan, strict=True))}
-    found |= {"sample_times": dates, "samples": mixed.at_dates, "median": median, "band": np.array(band)}
-    if isinstance(estimate, PlainEstimate):
-        found["samples"] = run_paths(estimate.data, estimate.best_scenarios(count), leads, horizon, **how).at_dates
-    if not watched:
-        return found, ()
-    notes: tuple[str, ...] = ()
-    if isinstance(estimate, PlainEstimate):
-        anytime, failed = solved_risk(estimate, ahead, *thresholds, level, progress)
-        if failed:
-            notes = (
-                f"{failed} of {DRAWS} draws of the parameters could not be solved, so the interval allows any risk for "
-                f"them; model='auto' (--model auto) needs no solves",
-            )
-    else:
-        curve, limits, error = risk_of(mixed.touched, level)
-        anytime = Risk(_resampled(ahead, mixed, curve[None])[0], _resampled(ahead, mixed, limits), error)
-        if mixed.coarse > 0.1:
-            notes = (
-                "the horizon is too long to follow the paths between dates; use only the risk at observation dates",
-            )
-    found |= {"risk": float(anytime.curve[-1]), "interval": tuple(anytime.band[:, -1].tolist()), "error": anytime.error}
-    found |= {"risk_curve": anytime.curve, "risk_band": anytime.band}
-    return found | _observed_risk(found, mixed, thresholds, level), notes
+@dataclass(frozen=True, eq=False)
+class _Question:
+    fit: Fit
+    horizon: float
+    dates: Floats
+    thresholds: Thresholds
+    level: float
+    scenarios: int
+    seed: int
+    progress: bool | None
 
+    @property
+    def _ahead(self) -> Floats:
+        return np.linspace(0, self.horizon, 201)
 
-def _resampled(times: Floats, paths: Paths, rows: Floats) -> Floats:
-    return np.array([np.interp(times, paths.marks, row) for row in rows])
+    def answer(self) -> tuple[Forecast, tuple[str, ...]]:
+        """With the warnings that it gives rise to."""
+        estimate = self.fit._estimate
+        mixed = self._paths(estimate.scenarios(self.scenarios, self.seed))
+        best = self._paths(estimate.best_scenarios(self.scenarios)) if isinstance(estimate, PlainEstimate) else mixed
+        median, *band = quantiles(mixed.at_dates.T, [0.5, (1 - self.level) / 2, (1 + self.level) / 2])
+        fan = dict(zip(_FAN_LEVELS, self._resampled(mixed, quantiles(mixed.at_marks, _FAN_LEVELS)), strict=True))
+        setting = self.level, self.horizon, *self.thresholds, (), self.fit, self.fit.origin + self._ahead
+        values = Forecast(None, None, *setting, None, None, fan, error=None, sample_times=self.dates)
+        values = replace(values, samples=best.at_dates, median=median, band=np.array(band))
+        if self.thresholds == (None, None):
+            return values, ()
+        anytime, notes = self._at_any_moment(mixed)
+        observed = self._at_dates(mixed, best, anytime)
+        return replace(
+            values,
+            risk=anytime.final,
+            interval=anytime.interval,
+            error=anytime.error,
+            risk_curve=anytime.curve,
+            risk_band=anytime.band,
+            risk_observed=observed.final,
+            interval_observed=observed.interval,
+            error_observed=observed.error,
+            risk_observed_curve=observed.curve[1:],
+        ), notes
 
+    def _paths(self, scenarios: Scenarios) -> Paths:
+        leads = np.minimum(self.dates - self.fit.origin, self.horizon)
+        how: dict[str, Any] = {"thresholds": self.thresholds, "seed": self.seed, "progress": self.progress}
+        return run_paths(
+            self.fit._estimate.data, scenarios, leads, self.horizon, step=self.fit._wording.clock.step, **how
+        )
 
-def _observed_risk(
-    found: dict[str, Any], mixed: Paths, thresholds: tuple[float | None, float | None], level: float
-) -> dict[str, Any]:
-    """Noise must not take it above the risk at any moment, where that was solved for."""
-    hits = passed(found["samples"], *thresholds)
-    curve = np.minimum(hits.mean(axis=1), found["risk"])
-    risk, low, high, error = 0.0, 0.0, 0.0, 0.0
-    if curve.size:
-        risk, error = float(curve[-1]), risk_of(hits[-1:], level).error
-        low, high = np.minimum(risk_of(passed(mixed.at_dates, *thresholds)[-1:], level).band[:, 0], found["interval"])
-    interval = (min(float(low), risk), max(float(high), risk))
-    return {"risk_observed": risk, "interval_observed": interval, "error_observed": error, "risk_observed_curve": curve}
+    def _resampled(self, paths: Paths, rows: Floats) -> Floats:
+        return np.array([np.interp(self._ahead, paths.marks, row) for row in rows])
+
+    def _at_any_moment(self, mixed: Paths) -> tuple[Risk, tuple[str, ...]]:
+        curve, band, error = risk_of(mixed.touched, self.level)
+        risk = Risk(self._resampled(mixed, curve[None])[0], self._resampled(mixed, band), error)
+        if isinstance(self.fit._estimate, PlainEstimate):
+            return solved_risk(self.fit._estimate, self._ahead, self.thresholds, self.level, risk, self.progress)
+        rough = "the paths are too fast to follow over so long a horizon; use only the risk at observation dates"
+        return risk, (rough,) * (mixed.coarse > 0.1)
+
+    def _at_dates(self, mixed: Paths, best: Paths, anytime: Risk) -> Risk:
+        """The curve starts with a 0 for the origin, and the band is for its end alone.
+
+        Noise must not take them above those for any moment, which may come from the solver.
+        """
+        if not self.dates.size:
+            return Risk(np.zeros(1), np.zeros((2, 1)), 0.0)
+        hits = passed(best.at_dates, self.thresholds)
+        curve = np.minimum(np.append(0, hits.mean(axis=1)), anytime.final)
+        spread = risk_of(passed(mixed.at_dates, self.thresholds)[-1:], self.level)
+        low, high = np.minimum(spread.interval, anytime.interval) if self.fit._estimate.identified else (0.0, 1.0)
+        return Risk(
+            curve, np.array([[min(low, curve[-1])], [max(high, curve[-1])]]), risk_of(hits[-1:], self.level).error
+        )

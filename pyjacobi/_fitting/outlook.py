@@ -10,7 +10,7 @@ from .._bridge.options import PASSAGE_DEFAULTS
 from .._support.arguments import Floats
 from .._support.dates import Dates, dates_of
 from .fit import Fit
-from .report import chance, page, share
+from .report import chance, chance_with, page, share
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ class Forecast:
 
     def _measured(self) -> dict[str, Any]:
         """The risks and their intervals, for people to read."""
-        found = {}
+        found: dict[str, Any] = {}
         for kind in ("", "_observed"):
             risk, interval, least = (getattr(self, name + kind) for name in ("risk", "interval", "error"))
             if risk is not None:
@@ -109,23 +109,21 @@ class Forecast:
         return page([words.of_data, *self._sentences()], rows)
 
     def _sentences(self) -> list[str]:
-        words, count = self.fit._wording, self.sample_times.size
-        end, event = words.clock.label(self.fit.origin + self.horizon), words.event(self.lower, self.upper)
-        no_dates = [] if count else [f"There is no forecast for an observation date by {end}."]
+        words = self.fit._wording
+        event = words.event(self.lower, self.upper)
+        if not self.sample_times.size:
+            sentences = [f"There is no forecast for an observation date by {words.clock.label(self.times[-1])}."]
+            if self.risk is not None:
+                anytime = chance_with(self.risk, self.interval, self.level)
+                sentences.append(f"The risk of being {event} at any moment by then is {anytime}.")
+            return sentences
         if self.risk is None:
-            return no_dates
-        anytime, observed = (
-            f"{chance(risk)} ({share(self.level)} interval: {chance(interval[0])} to {chance(interval[1])})"
-            for risk, interval in (
-                (self.risk, self.interval),
-                (self.risk_observed or 0, self.interval_observed or (0, 0)),
-            )
-        )
-        if no_dates:
-            return [*no_dates, f"The risk of being {event} at any moment by then is {anytime}."]
+            return []
+        observed = chance_with(self.risk_observed, self.interval_observed, self.level)
+        anytime = chance_with(self.risk, self.interval, self.level)
         return [
-            f"The risk of an observation {event} by {end} is {observed}.",
-            f"At any moment, which data like these cannot confirm, it is {anytime}.",
+            f"The risk of an observation {event} by {words.clock.label(self.sample_times[-1])} is {observed}.",
+            f"At any moment within the horizon, which data like these cannot confirm, it is {anytime}.",
         ]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -14,6 +14,8 @@ from .state_space import StateSpace
 PAIR = 2 * SCENARIO_PATHS  # paths that are not independent of each other
 _MOST_MARKS = 200
 
+Thresholds = tuple[float | None, float | None]
+
 
 class Paths(NamedTuple):
     """Marks are times from 0 to the horizon, close enough together to draw."""
@@ -32,6 +34,14 @@ class Risk(NamedTuple):
     band: Floats
     error: float  # the standard error of the last value
 
+    @property
+    def final(self) -> float:
+        return float(self.curve[-1])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return float(self.band[0, -1]), float(self.band[1, -1])
+
 
 def run_paths(
     data: Likelihood | StateSpace,
@@ -40,11 +50,11 @@ def run_paths(
     horizon: float,
     *,
     step: float,
-    thresholds: tuple[float | None, float | None] = (None, None),
+    thresholds: Thresholds = (None, None),
     seed: int = 0,
     progress: bool | None = False,
 ) -> Paths:
-    """The dates are times from the last observation, up to the horizon; ``step`` is the time from the last to the next."""
+    """The dates are times from the last observation, up to the horizon. Any that follow are a ``step`` apart."""
     seasons, x = data.seasons, float(data.values[-1])
     # Paths are watched along straight lines, which must follow the fastest harmonic.
     longest = horizon / 48
@@ -60,7 +70,7 @@ def run_paths(
     date[last[: dates.size] - 1] = np.arange(dates.size) + 1
     marked = np.unique(np.linspace(0, last[-1] - 1, _MOST_MARKS).round().astype(int))
     mark[marked] = np.arange(marked.size) + 1
-    lower, upper = -1 if thresholds[0] is None else thresholds[0], 2 if thresholds[1] is None else thresholds[1]
+    lower, upper = _levels(thresholds)
     plan = {"x": x, "phase": seasons.angles(data.times[-1]), "frequency": seasons.frequency}
     plan |= {"thresholds": [lower, upper], "edges": edges, "spells": spells, "date": date, "mark": mark}
     at_dates, at_marks, touched, coarse = run_scenarios(scenarios, plan, seed, progress)
@@ -69,10 +79,16 @@ def run_paths(
     return Paths(at_dates, edges[[0, *marked + 1]], at_marks, touched, coarse)
 
 
-def passed(samples: Floats, lower: float | None, upper: float | None) -> Floats:
+def _levels(thresholds: Thresholds) -> tuple[float, float]:
+    """Out of reach where there is none."""
+    lower, upper = thresholds
+    return -1 if lower is None else lower, 2 if upper is None else upper
+
+
+def passed(samples: Floats, thresholds: Thresholds) -> Floats:
     """By date and path: whether a value up to that date is on or past a threshold."""
-    beyond = (samples.T <= (-1 if lower is None else lower)) | (samples.T >= (2 if upper is None else upper))
-    return np.asarray(np.logical_or.accumulate(beyond, axis=0))
+    lower, upper = _levels(thresholds)
+    return np.asarray(np.logical_or.accumulate((samples <= lower) | (samples >= upper), axis=1).T)
 
 
 def risk_of(touched: Floats, level: float) -> Risk:

@@ -14,6 +14,7 @@ from .state_space import StateSpace
 
 _SHIFT = 1e-4  # of a parameter, for a derivative
 _MOST_STEPS = 100
+_TIE = 2.0  # in the log of a weight
 
 
 class Mode(NamedTuple):
@@ -31,8 +32,9 @@ class Mode(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Posterior:
     data: StateSpace
-    modes: tuple[Mode, ...]  # the weightiest first
+    modes: tuple[Mode, ...]  # first the one that is reported
     weights: Floats
+    identified = True  # the priors see to that
 
     @classmethod
     def of(cls, data: StateSpace) -> "Posterior":
@@ -41,7 +43,8 @@ class Posterior:
             if mode := _climb(data, start, modes):
                 modes.append(mode)
         costs = np.array([mode.loss + np.linalg.slogdet(mode.information)[1] / 2 for mode in modes])
-        order = np.argsort(costs)
+        # The data can hardly tell a from the driver's rate. Between near equals, the slower one is called the driver.
+        order = np.argsort(costs + _TIE * np.array([mode.theta[0] < mode.theta[1] for mode in modes]))
         weights = np.exp(costs.min() - costs[order])
         return cls(data, tuple(modes[k] for k in order), weights / weights.sum())
 
@@ -85,7 +88,7 @@ class Posterior:
         return self.data.scenarios(np.vstack([self._draws(mode, share) for mode, share in shares if share.size]))
 
     def _draws(self, mode: Mode, normal: Floats) -> Floats:
-        """The posterior is skewed, so a draw that is less likely than the approximation says is pulled in until it is not."""
+        """The posterior is skewed, so draws that are less likely than the approximation says are pulled in."""
         moves = normal @ np.linalg.cholesky(mode.covariance).T
         thetas = np.clip(mode.theta + np.hstack([moves, -moves]).reshape(-1, mode.theta.size), *self.data.bounds)
         rise = self.data.losses(thetas, self.data.filtered(thetas)) - mode.loss

@@ -16,8 +16,13 @@ _MOST_PARAMETERS = 9
 def chance(probability: float) -> str:
     """Whole percents, and tenths near 0 and 1."""
     if not 0.001 <= probability <= 0.999:
-        return "< 0.1%" if probability < 0.5 else "> 99.9%"
+        return "<0.1%" if probability < 0.5 else ">99.9%"
     return f"{probability:.0%}" if 0.0095 < probability < 0.9905 else f"{probability:.1%}"
+
+
+def chance_with(risk: float, interval: tuple[float, float], level: float) -> str:
+    low, high = map(chance, interval)
+    return chance(risk) if low == high else f"{chance(risk)} ({share(level)} interval: {low} to {high})"
 
 
 def share(level: float) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from .._process.seasonal import Seasonal
 from .._support.arguments import Floats
 
-# A wave is seen if this much of its mean square, 1/2 at best, is left once the slower waves have explained what they can.
+# A wave is seen if the slower ones leave this much of its mean square, 1/2 at best, unexplained.
 _LEAST_SEEN = 0.04
 
 
@@ -27,7 +27,7 @@ class Seasons:
         """Quarterly data, for one, show half of the second harmonic and nothing of the third."""
         waves = cls(period, np.eye(2 * harmonics + 1)).design(times)
         products = waves.T @ waves / times.size
-        basis = np.ones((1, 1))
+        basis: Floats = np.ones((1, 1))
         for first in range(1, 2 * harmonics, 2):
             pair = slice(first, first + 2)
             shared = basis.T @ products[:first, pair]

@@ -21,7 +21,7 @@ _PRIORS = {
     "rate": (0.0, 2.0),
     "own": (-1.0, 1.5),  # log of the standard deviation that X's noise adds in a step, over that of a whole step
     "push": (-1.0, 1.5),  # the same for Y
-    "drift": (-1.5, 1.0),  # and for the wandering of the level
+    "drift": (-2.5, 2.0),  # and for the wandering of the level
     "height": (-0.5, 1.5),  # log of the first harmonic's prior standard deviation, over the seasonal swing in the data
     "decay": (1.5, 1.0),  # that of harmonic k is k^-decay times as large
     "shift": (-2.2, 1.0),  # log of the share of that size by which a harmonic wanders in a pace
@@ -83,7 +83,7 @@ class StateSpace:
 
     @cached_property
     def _scales(self) -> tuple[float, float, float, Floats]:
-        """The sizes of a step without its seasonal part, of the seasonal swing, and of the level's prior; the orders."""
+        """The sizes of a step less its seasonal part, of the seasonal swing and of the level's prior; the orders."""
         steps, design = np.diff(self.values), np.diff(self._series.design[:, 1:], axis=0)
         waves = np.linalg.solve(design.T @ design + 1e-9 * np.eye(design.shape[1]), design.T @ steps)
         spread = float(np.std(self.values))
@@ -126,7 +126,7 @@ class StateSpace:
         squares = found.surprise**2 / found.variance
         misfit = (1 + 1 / self.tails) * np.log1p(self.tails * squares) if self.tails else squares
         departure = (thetas - self.prior[0]) / self.prior[1]
-        return np.asarray((np.log(found.variance) + misfit).sum(axis=1) + (departure**2).sum(axis=1)) / 2
+        return np.asarray(((np.log(found.variance) + misfit).sum(axis=1) + (departure**2).sum(axis=1)) / 2)
 
     def scenarios(self, thetas: Floats) -> Scenarios:
         """Ahead, the wandering of the harmonics is lumped with the level's, which gives each date the same variance."""
@@ -152,6 +152,7 @@ class StateSpace:
         inflation = 1 / (1 - 2 * self.tails)
         wandered = ahead.wander * self._step * 2 * a / -np.expm1(-2 * a * self._step)
         c = np.sqrt(inflation * (ahead.loudness * c**2 + wandered / self._room))
+        c = np.clip(c, 1e-6, 1e6)  # a process allows no other
         whole = Seasons(self.seasons.period, np.eye(len(self.seasons.basis)))
         to_source = np.array([whole.to_source(each) for each in a])
         b = np.einsum("kij,kj->ki", to_source, ahead.mean[:, 1:])
