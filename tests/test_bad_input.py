@@ -37,7 +37,9 @@ REALS = {
     partial(pj.required_rate, MODEL): ["x", "z", "risk"],
     partial(pj.sensitivity, MODEL): ["x", "z", "discount"],
     partial(pj.scan, MODEL, R=[0.1]): ["x", "z", "threads", "tol"],
-    partial(pj.fit, *SERIES, period=5): ["period", "harmonics"],
+    partial(pj.fit, *SERIES, period=5): ["period", "harmonics", "model"],
+    partial(pj.forecast, SERIES, horizon=2): ["horizon", "lower", "upper", "level", "paths", "seed", "period"],
+    partial(pj.backtest, SERIES): ["horizon", "level", "origins", "period", "harmonics"],
 }
 
 

@@ -4,7 +4,7 @@ FOLDER has NAME.csv (time in years, value) for each series, and in backtest/:
   origins.csv  series, first, origin, per_year, sarima_crps_step, sarima_crps_year: train on rows first to origin - 1
                (from 0), and forecast the next per_year rows
   events.csv   series, origin, side, threshold, happened, sarima_risk: whether one of those rows passes the threshold
-Every third series in alphabetical order, from the first, had no part in choosing the model "auto" and its priors.
+Every third series in alphabetical order, from the first, is "kept aside": the model and priors were chosen on others.
 """
 
 import argparse

@@ -10,7 +10,7 @@ from .._support.arguments import Floats, fraction, integer
 from .._support.parallel import in_order
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock
-from .fit import checked_period, estimate_for
+from .fit import MOST_HARMONICS, checked_period, estimate_for
 from .observations import observed
 from .paths import quantiles, run_paths
 from .report import Wording, page, share
@@ -131,8 +131,12 @@ def backtest(
         Of the intervals whose coverage is counted.
     """
     times, values, units = observed(data)
-    level, origins = fraction("level", level), integer("origins", origins, 2)
-    first = max(times.size // 2, _LEAST_PAST, 0 if harmonics is None else 2 * integer("harmonics", harmonics, 0) + 6)
+    level, origins = fraction("level", level), integer("origins", origins, 2, 10**6)
+    first = max(
+        times.size // 2,
+        _LEAST_PAST,
+        0 if harmonics is None else 2 * integer("harmonics", harmonics, 0, MOST_HARMONICS) + 6,
+    )
     if times.size < first + 4:
         raise ValueError(f"too few points: {times.size}, where a backtest needs {first + 4}")
     clock = Clock(times, units.dated)
@@ -167,8 +171,8 @@ def backtest(
 
 def _steps(clock: Clock, horizon: Any, period: float | None, most: int) -> int:
     usual = 12 * clock.step if period is None else checked_period(period)
-    length = usual if horizon is None else clock.length_of(horizon)
-    steps = clock.dates_within(min(max(length, 0), 2 * clock.span)).size
+    length, exact = (usual, False) if horizon is None else clock.length_of(horizon)
+    steps = clock.dates_within(min(max(length, 0), 2 * clock.span), exact).size
     if horizon is None:
         return int(np.clip(steps, 1, min(clock.times.size // 4, most)))
     if not 1 <= steps <= most:

@@ -18,7 +18,9 @@ from .observations import as_times
 _DAY, _YEAR = 86400, 365.2425 * 86400  # in seconds
 _MONTHS_IN = {"y": 12, "yr": 12, "year": 12, "q": 3, "quarter": 3, "m": 1, "mo": 1, "month": 1}
 _SECONDS_IN = {"w": 7 * _DAY, "week": 7 * _DAY, "d": _DAY, "day": _DAY, "h": 3600, "hour": 3600}
-_LENGTH = re.compile(rf"(\d{{1,9}}\.?\d*|\.\d+) *({'|'.join([*_MONTHS_IN, *_SECONDS_IN])})(?:(?<=\w\w)s)?", re.ASCII)
+_LENGTH = re.compile(
+    rf"(\d{{1,9}}\.?\d*|\.\d+) *({'|'.join([*_MONTHS_IN, *_SECONDS_IN])})(?:(?<=[a-z]{{2}})s)?", re.ASCII
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +67,12 @@ class Clock:
         months = round(12 * self.step) if self.in_years and self._usual_gaps.size else 0
         return months if abs(12 * self.step - months) < 0.03 else 0
 
-    def dates_within(self, horizon: float, every: int = 1) -> Floats:
-        """The coming observation dates. Months differ in length, so the last may be a little past the horizon."""
+    def dates_within(self, horizon: float, exact: bool, every: int = 1) -> Floats:
+        """The coming observation dates. Months are not twelfths of a year, so the last may be a little past a horizon,
+        unless that is exact: found on the calendar."""
         slack = min(float(np.ptp(self._usual_gaps)) * 1.01, self.step / 9) if self._usual_gaps.size else 0.0
+        if exact:
+            slack = 0.0 if self._dates is not None else 0.009 if self._months else slack
         dates = self._coming(every * np.arange(1, 1.01 * horizon / self.step // every + 2, dtype=np.int64))
         return dates[dates - self.origin <= horizon + slack + 1e-6 * self.step]
 
@@ -94,23 +99,25 @@ class Clock:
         last = (month + one).astype("datetime64[D]") - day
         return decimal_years((last if at_ends else np.minimum(month.astype("datetime64[D]") + days * day, last)) + time)
 
-    def length_of(self, horizon: Any) -> float:
-        """A number stays as it is. A length with a unit, or a date, becomes the time from the last observation."""
+    def length_of(self, horizon: Any) -> tuple[float, bool]:
+        """The time from the last observation, and whether it was found on the calendar. A number stays as it is."""
+        if isinstance(horizon, np.timedelta64) and not horizon.astype(np.int64) > 0:
+            raise ValueError(f"horizon must be a positive length of time, got {horizon}")
+        if isinstance(horizon, np.timedelta64) and np.datetime_data(horizon.dtype)[0] in ("Y", "M"):
+            horizon = str(horizon)  # such as "6 months"
         if isinstance(horizon, str):
             end = self._end_of(horizon)
         elif isinstance(horizon, datetime.timedelta | np.timedelta64):
             self._need_years(horizon)
             end = float(decimal_years(dates_of(self.origin) + np.timedelta64(horizon)))
-            if isinstance(horizon, np.timedelta64) and np.isnat(horizon):
-                raise ValueError("horizon must be a length of time, got NaT")
         else:
             end, dated = as_times("horizon", horizon)
             if not dated or np.ndim(end):
-                return real("horizon", horizon)
+                return real("horizon", horizon), False
             self._need_years(horizon)
         if end <= self.origin:
             raise ValueError(f"horizon must end after the last observation, {self.label(self.origin)}, got {horizon!s}")
-        return float(end - self.origin)
+        return float(end - self.origin), True
 
     def _end_of(self, horizon: str) -> float:
         length = _LENGTH.fullmatch(horizon.strip().lower())

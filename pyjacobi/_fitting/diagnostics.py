@@ -66,18 +66,19 @@ def _about_the_plain_model(estimate: PlainEstimate, residuals: Floats) -> Iterat
 
 
 def _memory(residuals: Floats) -> str | None:
-    """Only if it is both significant and large: the variance of a sum of steps is off by a factor of 2."""
+    """Only if it is both significant and large. Too little variance is the worse fault, so its limit is the nearer."""
     from scipy.special import chdtrc
 
     n = residuals.size
     centred = residuals - residuals.mean()
     lags = np.arange(1, min(12, n // 4) + 1)
     correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred + 1e-300)
-    factor = 1 + 2 * correlations @ (1 - lags / (lags.size + 1))
+    factors = 1 + 2 * np.cumsum(np.cumsum(correlations)) / (lags + 1)  # for sums of lag + 1 steps
+    worst = factors.argmax() if factors.max() > 2 else factors.argmin()
     p_value = chdtrc(max(lags.size - 1, 1), n * (n + 2) * np.sum(correlations**2 / (n - lags)))
-    if p_value > _SIGNIFICANCE or 0.5 < factor < 2:
+    if p_value > _SIGNIFICANCE or 1 / 3 < factors[worst] < 2:
         return None
-    return f"{lags.size + 1} steps in a row vary {factor:.2g} times as much as independent ones"
+    return f"{lags[worst] + 1} steps in a row have {factors[worst]:.2g} times the variance of independent ones"
 
 
 def _follow_the_year(residuals: Floats, clock: Clock) -> bool:

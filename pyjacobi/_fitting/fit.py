@@ -21,7 +21,7 @@ from .seasons import Seasons, wave_names
 from .state_space import StateSpace
 
 MODELS = ("plain", "driven", "auto")
-_MOST_HARMONICS = 12
+MOST_HARMONICS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,10 +155,8 @@ def estimate_for(
     if not (isinstance(model, str) and model in MODELS):
         raise ValueError(f"model must be one of {', '.join(map(repr, MODELS))}, got {model!r:.80}")
     if harmonics is None:
-        harmonics = (
-            0 if period is None else 1 if model == "plain" else int(np.clip(times.size // 5, 1, _MOST_HARMONICS))
-        )
-    harmonics = integer("harmonics", harmonics, 0, _MOST_HARMONICS)
+        harmonics = 0 if period is None else 1 if model == "plain" else int(np.clip(times.size // 5, 1, MOST_HARMONICS))
+    harmonics = integer("harmonics", harmonics, 0, MOST_HARMONICS)
     if period is None and harmonics:
         raise ValueError("harmonics needs a period")
     period = checked_period(period)

@@ -24,7 +24,7 @@ from .plain_risk import solved_risk
 PATHS, _LEAST_PATHS = 4096, 1024
 _FAN_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_DATES = 10_000
-_MOST_VALUES = 10**7  # in the samples, unless the number of paths is given
+_MOST_VALUES = 10**7  # in the samples by default; ten times as many may be asked for
 
 
 def forecast(
@@ -61,7 +61,7 @@ def forecast(
     """
     level, seed = fraction("level", level), integer("seed", seed, 0, 2**63 - 1)
     lower, upper = _threshold("lower", lower), _threshold("upper", upper)
-    paths = None if paths is None else integer("paths", paths, _LEAST_PATHS, 10**7)
+    paths = None if paths is None else integer("paths", paths, _LEAST_PATHS, 250_000)
     check_wanted(progress)
     if not isinstance(fit, Fit):
         fit = fit_series(*observed(fit), period, harmonics, "auto" if model is None else model)
@@ -69,12 +69,14 @@ def forecast(
     elif (period, harmonics, model) != (None, None, None):
         raise ValueError("period, harmonics and model do not apply to a Fit, which has its own")
     clock = fit._wording.clock
-    horizon = clock.length_of(horizon)
+    horizon, exact = clock.length_of(horizon)
     hitting.resolve({"horizon": horizon, "lower": lower, "upper": upper}, fit.values[-1:])
     every = math.ceil(horizon / clock.step / _MOST_DATES)
-    dates = clock.dates_within(horizon, every)
+    dates = clock.dates_within(horizon, exact, every)
     if paths is None:
         paths = min(PATHS, max(_MOST_VALUES // max(dates.size, 1), _LEAST_PATHS))
+    if paths * dates.size > 10 * _MOST_VALUES:
+        raise ValueError(f"paths must not exceed {10 * _MOST_VALUES // dates.size} with {dates.size} observation dates")
     question = _Question(fit, horizon, dates, (lower, upper), level, 2 * math.ceil(paths / PAIR), seed, progress)
     with memory_for(f"{paths} paths", "ask for fewer paths"):
         ahead, notes = question.answer()
@@ -96,10 +98,11 @@ def _threshold(name: str, value: Any) -> float | None:
 
 def _about_the_horizon(clock: Clock, horizon: float, every: int) -> tuple[str, ...]:
     notes = []
-    if horizon > 1.5 * clock.span:
+    if horizon > 0.75 * clock.span:
+        length = "far longer than" if horizon > 2 * clock.span else "long beside"
         notes.append(
-            f"the horizon is far longer than the data ({horizon / clock.span:.3g} times), which cannot show what "
-            f"happens over such a time; do not rely on the forecast after {clock.label(clock.origin + clock.span / 2)}"
+            f"the horizon is {length} the data ({horizon / clock.span:.3g} times), which cannot show what happens "
+            f"over such a time; do not rely on the forecast after {clock.label(clock.origin + clock.span / 2)}"
         )
     if every > 1:
         notes.append(

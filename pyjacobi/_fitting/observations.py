@@ -59,6 +59,8 @@ def _unpacked(data: Any) -> tuple[Any, Any, Units]:
 def as_times(name: str, times: Any) -> tuple[Any, bool]:
     """Dates become decimal years, and anything else stays as it is. The flag tells which."""
     kind = str(getattr(times, "dtype", ""))
+    if kind.startswith(("float", "int")):
+        return times, False
     given = np.asarray(times) if kind.startswith("datetime64") and "," not in kind else np.asarray(times, object)
     if given.dtype.kind != "M":
         moments = [getattr(item, "start_time", item) for item in given.flat]  # a pandas Period has one

@@ -133,8 +133,8 @@ def test_fit_and_forecast(cli, root, tmp_path):
     fit = pj.fit(*pj.read_series(data), period=1)
     assert cli("fit --period 1", data)["params"] == fit.params
     assert any("--period 1" in warning for warning in cli("fit", data)["warnings"])
-    report = cli("forecast --period 1 --upper 0.9 --horizon 1 --plot risk.png", data)
-    assert report["risk"] == pj.first_passage(fit.process, fit.values[-1], 1, upper=0.9).p_upper
+    report = cli("forecast --period 1 --upper 0.9 --horizon 1 --model plain --plot risk.png", data)
+    assert report["risk"] == pj.first_passage(fit.process, fit.values[-1], 1, "reflect", 0.9).p_upper
     assert report["interval"][0] < report["risk"] < report["interval"][1]
     assert "at any moment" in report["note"]
     assert is_picture(tmp_path / "risk.png")

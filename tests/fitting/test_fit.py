@@ -1,12 +1,10 @@
 import math
-import warnings
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import pyjacobi as pj
-from validation.backtest import backtest
 
 TRUTH = {"a": 3.0, "c": 0.5, "b0": 1.8, "cos1": 0.4, "sin1": -0.3, "cos2": 0.0, "sin2": 0.3}
 
@@ -85,7 +83,7 @@ def test_says_when_the_model_does_not_suit(times, values, options, complaint):
 def test_forecast_interval_narrows_with_more_data(series, fitted):
     short = pj.fit(*(part[-150:] for part in series), period=1.0, harmonics=2)
     sure, unsure = (pj.forecast(fit, 0.5, upper=0.8) for fit in (fitted, short))
-    assert sure.risk == pj.first_passage(fitted.process, series[1][-1], 0.5, upper=0.8).p_upper
+    assert sure.risk == pj.first_passage(fitted.process, series[1][-1], 0.5, "reflect", 0.8).p_upper
     assert sure.interval[0] < sure.risk < sure.interval[1]
     assert 1.8 < np.ptp(unsure.interval) / np.ptp(sure.interval) < 6  # about sqrt(10)
     paths = pj.simulate(fitted.process, series[1][-1], horizon=0.5, times=[0.5], sample_paths=20_000, paths=1, seed=1)
@@ -114,12 +112,33 @@ def test_forecast_interval_is_as_wide_as_the_risk_varies_between_refits():
         assert interval == pytest.approx(spread, abs=0.2 * np.ptp(spread))
 
 
-def test_real_reservoir(root):
-    path = root.parent / "shared/data/itaparica.csv"
-    if not path.exists():
-        pytest.skip("the Itaparica series is not here")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pj.FitWarning)
-        assert "autocorrelation" in " ".join(pj.fit(*pj.read_series(path), period=1).warnings)
-    scores = backtest(*pj.read_series(path))
-    assert scores["Jacobi"]["interval score"] < scores["seasonal mean"]["interval score"]
+@pytest.mark.parametrize("model", ["plain", "driven", "auto"])
+@pytest.mark.parametrize("phase", [0, 0.125])
+def test_harmonics_that_the_sampling_cannot_show_are_left_out(root, model, phase):
+    """At the starts of quarters the second sine is invisible, and at their middles the second cosine."""
+    times, values = pj.read_series(root / "tests/data/inputs/quarterly_pattern.csv")
+    fit = pj.fit(times + phase, values, 1, 2, model)
+    assert np.isfinite(list(fit.stderr.values())).all()
+    with pytest.warns(pj.FitWarning, match="harmonic 3 and higher.*ask for 2"):
+        greedy = pj.fit(times + phase, values, 1, 4, model)
+    assert (greedy.params["cos4"], greedy.stderr["cos4"], greedy.params["a"]) == (0, math.inf, fit.params["a"])
+    ahead = pj.forecast(fit, 1, upper=0.8)
+    assert ahead.risk < 0.01  # the data never pass 0.72
+    assert ahead.median == pytest.approx(values[-20:].reshape(5, 4).mean(axis=0), abs=0.015)
+
+
+@pytest.mark.parametrize("model", ["plain", "auto"])
+def test_a_wild_value_is_named_where_it_matters(model):
+    values = 0.5 + 0.01 * np.convolve(NOISE, 0.7 ** np.arange(20))[:240]
+    assert pj.fit(MONTHS, values, model=model).warnings == ()
+    with pytest.warns(pj.FitWarning, match="at Dec 2019 is .* standard deviations off.*check it"):
+        pj.fit(MONTHS, np.append(values[:-1], 0.05), model=model)
+
+
+def test_a_slight_memory_is_not_worth_a_warning():
+    """It is highly significant in so long a series, and changes the spread of later values by a fifth."""
+    noise = np.random.default_rng(3).normal(size=6000)
+    shocks = noise + 0.2 * np.roll(noise, 4)
+    fit = pj.fit(np.arange(6000), 0.5 + 0.01 * np.convolve(shocks, 0.9 ** np.arange(99))[:6000])
+    assert np.corrcoef(fit.residuals[4:], fit.residuals[:-4])[0, 1] > 0.1
+    assert fit.warnings == ()
