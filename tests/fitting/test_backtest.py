@@ -31,11 +31,9 @@ def test_the_baselines():
 @pytest.mark.heavy
 def test_no_forecast_sees_its_future():
     values = SEASON + 0.01 * NOISE
-    first, second = (
-        pj.backtest((MONTHS, v), period=1, origins=8) for v in (values, np.where(MONTHS > 2015, 0.9, values))
-    )
-    before = first.origins <= 2015
-    assert 2 < before.sum() < 7
+    first = pj.backtest((MONTHS, values), period=1, origins=8)
+    second = pj.backtest((MONTHS, np.where(first.origins[3] < MONTHS, 0.9, values)), period=1, origins=8)
+    before = np.arange(8) <= 3
     assert first.times[:, 0] == pytest.approx(first.origins + 1 / 12)
     assert (first.actual == values[np.searchsorted(MONTHS, first.times)]).all()
     for method in first.scores:
