@@ -39,7 +39,7 @@ fi
 
 # The oldest supported NumPy that exists for this Python, under the tests that exercise NumPy most.
 oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.26"}.get(sys.version_info.minor, "2.1"))')
-install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest hypothesis "pandas<2.3"
+install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest hypothesis "pandas<2.3" xlwt
 oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
     "$checkout"/tests/{test_properties.py,bridge,series,fitting,passage,tourism/test_{storage,policy}.py}
 

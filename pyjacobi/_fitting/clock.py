@@ -11,8 +11,9 @@ import numpy as np
 
 from .._support.arguments import Floats, real
 from .._support.dates import Dates, dates_of, decimal_years
-from ..series._dates import is_date, to_times
+from ..series._dates import to_times
 from ..series._numbers import Cell
+from ..series._spellings import is_date
 from .observations import as_times
 
 _DAY, _YEAR = 86400, 365.2425 * 86400  # in seconds

@@ -19,6 +19,8 @@ class Units:
     percent: bool = False
     name: str = "value"
     skipped: int = 0
+    clipped: int = 0
+    fiscal: bool = False
 
 
 def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
@@ -44,7 +46,13 @@ def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
 
 def _unpacked(data: Any) -> tuple[Any, Any, Units]:
     if isinstance(data, Series):
-        return data[0], data[1], Units(data.dated, data.percent, data.columns[1], data.skipped)
+        return (
+            data[0],
+            data[1],
+            Units(
+                data.dated, data.percent, data.columns[1], data.skipped, data.clipped, data.spelling == "fiscal year"
+            ),
+        )
     if hasattr(data, "dropna") and data.ndim == 1 and hasattr(data, "index"):  # a pandas Series
         known = data.dropna()
         name = Units.name if data.name is None else str(data.name)

@@ -64,11 +64,15 @@ class Wording:
 
     @property
     def of_data(self) -> str:
-        clock = self.clock
-        skipped = f" Rows with no time or value were skipped: {self.units.skipped}." if self.units.skipped else ""
+        clock, units = self.clock, self.units
+        notes = [
+            " A fiscal year stands at the start of the year in which it begins." * units.fiscal,
+            f" Rows with no time or value were skipped: {units.skipped}." * (units.skipped > 0),
+            f" Values were clipped to the limits: {units.clipped}." * (units.clipped > 0),
+        ]
         return (
-            f"{self.units.name}: {clock.times.size} observations, {clock.spacing}, from {clock.label(clock.times[0])} "
-            f"to {clock.label(clock.origin)}. The last is {self.value(self.values[-1])}.{skipped}"
+            f"{units.name}: {clock.times.size} observations, {clock.spacing}, from {clock.label(clock.times[0])} "
+            f"to {clock.label(clock.origin)}. The last is {self.value(self.values[-1])}.{''.join(notes)}"
         )
 
     def of_fit(self, model: str, params: dict[str, float], stderr: dict[str, float]) -> str:

@@ -7,7 +7,7 @@ from .._fitting.backtest import LEVEL, ORIGINS, backtest
 from .._fitting.fit import MODELS, Fit, fit
 from .._fitting.forecast import PATHS, forecast
 from ..series import Series
-from ._options import Arguments, Parser, Report, add_reader, command, count, given, read_file, shown
+from ._options import Arguments, Parser, Report, add_reader, as_read, command, count, given, read_file, shown
 from ._output import save_plot, save_table
 
 _FITTING = ("period", "harmonics", "model")
@@ -49,7 +49,7 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _add_fitting(parser: Parser, model: str) -> None:
-    parser.add_argument("file", help="a CSV file of times, and values from 0 to 1 or percentages")
+    parser.add_argument("file", help="a CSV or Excel file of times, and fractions, percentages or counts")
     parser.add_argument("--period", type=float, help="of a seasonal cycle; 1 is a year if the file has dates")
     parser.add_argument("--harmonics", type=count, help="of that cycle (plain: 1; otherwise what the data support)")
     parser.add_argument("--model", default=model, help=f"{', '.join(MODELS)} ({model})")
@@ -61,7 +61,7 @@ def _about(series: Series) -> Report:
     return {
         "columns": dict(zip(("time", "value"), series.columns, strict=True)),
         "points": times.size,
-        "skipped": series.skipped,
+        **as_read(series),
         "time_unit": "years" if series.dated else "as in the file",
         "first_time": float(times[0]),
         "last_time": float(times[-1]),

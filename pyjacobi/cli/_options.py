@@ -7,6 +7,7 @@ from typing import Any
 
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
+from .._fitting.clock import Clock
 from ..series import Series, read_series
 
 Report = dict[str, Any]
@@ -27,7 +28,20 @@ MODEL_OPTIONS = {
     "center": f"value of V at the middle of the feedback ({shown(DEFAULTS['center'])})",
 }
 SOLVER_OPTIONS = ("method", "tol", "n", "stride", "solver", "weight", "max_iterations")
-READER_OPTIONS = ("time", "value", "where", "dayfirst", "time_format", "percent", "decimal", "repeats", "encoding")
+READER_OPTIONS = (
+    "time",
+    "value",
+    "where",
+    "dayfirst",
+    "time_format",
+    "percent",
+    "decimal",
+    "repeats",
+    "encoding",
+    "capacity",
+    "clip",
+    "sheet",
+)
 
 
 def command(commands: Any, name: str, run: Callable[[Arguments], Report], summary: str, plot: str = "") -> Parser:
@@ -77,14 +91,21 @@ def add_solver(parser: Parser, title: str = "solver") -> None:
 
 def add_reader(parser: Parser) -> None:
     group = parser.add_argument_group("reading the file")
-    group.add_argument("--time", metavar="COLUMN", help="the column of times, by name or position")
+    group.add_argument("--time", metavar="COLUMN", help="the column of times, by name or position; or like year,week")
     group.add_argument("--value", metavar="COLUMN", help="the column of values, by name or position")
     group.add_argument("--where", metavar="COLUMN=VALUE", action="append", help="keep matching rows; may be repeated")
     order = group.add_mutually_exclusive_group()
     order.add_argument("--dayfirst", action="store_true", default=None, help="03/04/2020 is 3 April")
     order.add_argument("--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is 4 March")
-    group.add_argument("--time-format", metavar="FORMAT", help="a strptime format, 'serial' or 'number'")
+    group.add_argument(
+        "--time-format", metavar="FORMAT", help="a strptime format; or quarter, month, week, serial or number"
+    )
     group.add_argument("--percent", action=argparse.BooleanOptionalAction, help="whether values are percentages")
+    group.add_argument("--capacity", metavar="COLUMN|NUMBER", help="the values are counts out of this")
+    group.add_argument(
+        "--clip", action="store_true", default=None, help="move values just outside 0 to 1 onto the limit"
+    )
+    group.add_argument("--sheet", help="of an Excel workbook, by name or position")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
     group.add_argument("--repeats", help="where a time is repeated, keep the first, last or mean")
     group.add_argument("--encoding", help="needed only for an unusual one")
@@ -113,3 +134,13 @@ def read_file(path: str, arguments: Arguments, bounded: bool) -> Series:
             raise ValueError(f"--where must look like State=Victoria, once for each column, got {condition!r}")
         conditions[name] = wanted
     return read_series(path, where=conditions, bounded=bounded, **options)
+
+
+def as_read(series: Series) -> Report:
+    """What every report says of a file."""
+    times = series[0]
+    read = {"as": series.spelling, "first": f"{times[0]:.10g}", "last": f"{times[0]:.10g}", "spacing": "one row"}
+    if times.size > 1:
+        clock = Clock(times, series.dated)
+        read |= {"first": clock.label(times[0]), "last": clock.label(times[-1]), "spacing": clock.spacing}
+    return {"skipped": series.skipped, "clipped": series.clipped, "times": read}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._process.epochs import Epochs
-from ._options import READER_OPTIONS, Arguments, Parser, Report, add_reader, given, read_file, refuse
+from ._options import READER_OPTIONS, Arguments, Parser, Report, add_reader, as_read, given, read_file, refuse
 
 TABLE_OPTIONS = ("start", "hold", *READER_OPTIONS)
 
@@ -68,11 +68,7 @@ def read_varying(arguments: Arguments, names: Sequence[str]) -> tuple[dict[str, 
     for name, series in tables.items():
         start = origin if series.dated or not dates else 0.0
         times, levels = series[0] - start, series[1]
-        report["table" if name == "b" else f"table_{name}"] = {
-            "rows": times.size,
-            "skipped": series.skipped,
-            "start": start,
-        }
+        report["table" if name == "b" else f"table_{name}"] = {"rows": times.size, **as_read(series), "start": start}
         values[name] = (
             (np.append(times, math.inf), np.append(levels, levels[-1])) if arguments.hold else (times, levels)
         )

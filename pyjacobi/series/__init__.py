@@ -1,4 +1,4 @@
-"""Reads a series of observations from a text file, as people really save them."""
+"""Reads a series of observations from a text file or a workbook, as people really publish them."""
 
 from ._read import Series, read_series
 

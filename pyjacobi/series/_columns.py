@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from ._dates import is_date
 from ._numbers import is_missing, is_number
+from ._spellings import is_date
 from ._table import Row, Table, is_data, tidy
 
 _TIME_NAMES = {"t", "time", "date", "datetime", "timestamp", "day", "week", "month", "quarter", "year", "period"}
@@ -20,6 +20,10 @@ def _listing(table: Table, columns: list[int]) -> str:
 
 def _key(text: str) -> str:
     return tidy(text).casefold()
+
+
+def is_named(table: Table, wanted: str) -> bool:
+    return _key(wanted) in map(_key, table.names)
 
 
 def find(table: Table, wanted: str | int) -> int:
@@ -44,6 +48,16 @@ def select_rows(table: Table, where: Mapping[str, str]) -> list[Row]:
             raise ValueError(f"no row has {label(table, column)} = {wanted!r}; that column holds {seen}")
         rows = kept
     return rows
+
+
+def telling_apart(table: Table, rows: list[Row], used: list[int]) -> str | None:
+    """Advice to pick among these rows by a column in which they differ; by words, if there is such a column."""
+    others = [k for k in range(len(table.names)) if k not in used and len({row.cells[k] for row in rows}) > 1]
+    if not others:
+        return None
+    k = min(others, key=lambda k: is_number(rows[0].cells[k]))
+    seen = ", ".join(map(repr, list(dict.fromkeys(row.cells[k] for row in rows))[:8]))
+    return f"pick one series with --where '{label(table, k)}=VALUE', where that column holds {seen}"
 
 
 def choose(
@@ -79,7 +93,8 @@ def _only(table: Table, candidates: list[int], role: str) -> int:
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
+        counts = ", and if it is a count, name the column of its --capacity" * (role == "value")
         raise ValueError(
-            f"the {role} could be in any of the columns {_listing(table, candidates)}; choose with --{role}"
+            f"the {role} could be in any of the columns {_listing(table, candidates)}; choose with --{role}{counts}"
         )
     raise ValueError(f"no column holds the {role}s; choose one with --{role}")

@@ -1,93 +1,76 @@
-"""Cells that hold times. A column is read as a whole, since one date alone may not show its order of day and month.
-
-General date parsers guess cell by cell and fill in what is missing, so the spellings are listed here instead.
-"""
+"""Cells that hold times. A column is read as a whole, since one date alone may not show what its parts mean."""
 
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arguments import Floats
 from .._support.dates import decimal_years
 from ._numbers import Cell, is_number, to_number
+from ._periods import UNITS, Period, read_periods, starts_of
+from ._spellings import JOINED, SPELLINGS, Parts, parts_of
+from ._words import month_numbers, unit_named
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {key: k for k, name in enumerate(_MONTHS.split(), 1) for key in (name, name[:3])} | {"sept": 9}
-_NAME = f"(?P<name>{'|'.join(_MONTH_NUMBERS)})\\.?"
-_YEAR, _ANY_YEAR, _MONTH = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)", r"(?P<month>\d\d?)"
-_DAY, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?:, ?|[ /-])?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_CLOCK = (
-    r"(?:(?:t|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>am|pm)?"
-    r" ?(?:z|utc|gmt|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
-)
-_SPELLINGS = [
-    re.compile(pattern, re.ASCII | re.I)
-    for pattern in (
-        rf"{_YEAR}(?P<mark>[-/.]){_MONTH}(?P=mark){_DAY}{_CLOCK}",
-        rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)(?P=mark) ?{_ANY_YEAR}{_CLOCK}",
-        rf"{_NAME}{_GAP}{_ANY_YEAR}",
-        rf"{_WEEKDAY}{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}{_CLOCK}",
-        rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}(?:, ?|[ /-]){_ANY_YEAR}{_CLOCK}",
-        rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
-        rf"{_YEAR}(?:[-/]|[ -]?m){_MONTH}",
-        rf"{_MONTH}[-/]{_YEAR}",
-        rf"{_YEAR}[ /-]?q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}",
-    )
-]
-# Dates that also read as numbers. They count as dates only if the whole column fits.
-_NEAR_YEAR, _REAL_MONTH = r"(?P<year>(?:1[89]|2[01])\d\d)", r"(?P<month>0[1-9]|1[0-2])"
-_NUMERIC_SPELLINGS = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"{_NEAR_YEAR}{_REAL_MONTH}(?P<day>[0-3]\d)",
-        rf"{_NEAR_YEAR}\.?{_REAL_MONTH}",
-        rf"(?P<month>0?[1-9]|1[0-2])\.{_NEAR_YEAR}",
-    )
-]
-
-Parts = dict[str, str]
+Dated = Sequence[tuple[Cell, Parts]]
 
 
-def _parts(text: str, spellings: Sequence[re.Pattern[str]]) -> Parts | None:
-    for spelling in spellings:
-        if found := spelling.fullmatch(text):
-            return {key: value.lower() for key, value in found.groupdict().items() if value is not None}
-    return None
+class Times(NamedTuple):
+    """Dates are decimal years."""
+
+    values: Floats
+    spelling: str  # "number", "date", or a unit such as "quarter"
 
 
-def is_date(text: str) -> bool:
-    return len(text) < 80 and _parts(text, _SPELLINGS) is not None
-
-
-def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> tuple[Floats, bool]:
-    """The times, and whether they are dates, which become decimal years."""
+def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> Times:
+    if time_format in (None, *UNITS) and (periods := read_periods(cells, name, time_format)):
+        return Times(decimal_years(periods[0]), periods[1])
+    if time_format in UNITS:
+        raise cells[0].error(f"or a later time is not a year and a number, as --time-format {time_format} needs")
     if time_format == "serial" or (time_format is None and _are_serial_days(cells, name)):
-        return decimal_years([_from_serial(cell) for cell in cells]), True
+        return Times(decimal_years([_from_serial(cell) for cell in cells]), "date")
     if time_format not in (None, "number"):
-        return decimal_years([_by_format(cell, str(time_format)) for cell in cells]), True
-    spellings = _SPELLINGS
-    if time_format == "number" or is_number(cells[0].text):
-        fitting = (one for one in _NUMERIC_SPELLINGS if all(one.fullmatch(cell.text) for cell in cells))
-        spellings = [] if time_format else list(fitting)
-        if not spellings:
-            for cell in cells:
-                if not is_number(cell.text) or cell.text.endswith("%"):
-                    raise cell.error(f"is not a plain number like the time on line {cells[0].line}")
-            return np.array([to_number(cell) for cell in cells]), False
+        return Times(decimal_years([_by_format(cell, str(time_format)) for cell in cells]), "date")
+    joined = time_format is None and all(JOINED.fullmatch(cell.text) for cell in cells)
+    if not joined and (time_format == "number" or is_number(cells[0].text)):
+        return Times(_numbers(cells, doubt=time_format is None), "number")
     dates = []
     for cell in cells:
-        parts = _parts(cell.text, spellings)
+        parts = parts_of(cell.text, [JOINED] if joined else SPELLINGS)
         if parts is None:
-            raise cell.error("is not a date in a known spelling; describe it with --time-format, such as '%d %m %Y'")
+            raise cell.error("is not a date in a known spelling; describe it with --time-format, in strptime's codes")
         dates.append((cell, parts))
     _settle_order(dates, dayfirst)
     _settle_century(dates)
-    return decimal_years([_to_datetime(cell, parts) for cell, parts in dates]), True
+    _settle_names(dates)
+    _settle_weeks(dates)
+    if dayfirst is None or "first" not in dates[0][1]:
+        _doubt_the_order(dates, name)
+    return Times(decimal_years([_to_datetime(cell, parts) for cell, parts in dates]), "date")
+
+
+def _numbers(cells: Sequence[Cell], doubt: bool) -> Floats:
+    for cell in cells:
+        if not is_number(cell.text) or cell.text.endswith("%"):
+            raise cell.error(f"is not a plain number like the time on line {cells[0].line}")
+    numbers = np.array([to_number(cell) for cell in cells])
+    distinct = np.unique(numbers)
+    hundreds, ends = np.divmod(distinct, 100)
+    if (
+        doubt
+        and np.unique(hundreds).size > 2
+        and ends.max() <= 53
+        and ends.min() >= 1
+        and np.median(np.diff(distinct)) == 1
+    ):
+        raise cells[0].error(
+            f"and the other times come in bursts whose last two digits never pass {ends.max():.0f}, like dates; give "
+            "their --time-format, such as '%y%m' or '%y%m%d', or say --time-format number"
+        )
+    return numbers
 
 
 def _are_serial_days(cells: Sequence[Cell], name: str) -> bool:
@@ -104,14 +87,25 @@ def _from_serial(cell: Cell) -> datetime:
 
 
 def _by_format(cell: Cell, time_format: str) -> datetime:
+    codes, text, form = set(re.findall(r"%(.)", time_format)), cell.text, time_format
+    if codes & set("UWV") and not codes & set("aAuwdj"):  # strptime ignores a week without a day
+        text, form = f"{text} {7 if 'U' in codes else 1}", f"{form} %u"
     try:
-        moment = datetime.strptime(cell.text, time_format)
-        return moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
+        moment = datetime.strptime(text, form.replace("%Y", "%G") if "V" in codes else form)
+        moment = moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
     except (ValueError, OverflowError, re.error) as error:
         raise cell.error(f"does not match the time format {time_format!r}") from error
+    return moment.replace(year=_full_year(cell, moment.year % 100)) if "y" in codes else moment
 
 
-def _settle_order(dates: Sequence[tuple[Cell, Parts]], dayfirst: bool | None) -> None:
+def _full_year(cell: Cell, year: int) -> int:
+    """Two-digit years run from 1950 to 2039."""
+    if 40 <= year < 50:
+        raise cell.error("is ambiguous: write the year with four digits")
+    return year + (1900 if year >= 50 else 2000)
+
+
+def _settle_order(dates: Dated, dayfirst: bool | None) -> None:
     unsettled = [(cell, parts) for cell, parts in dates if "first" in parts]
     if dayfirst is None:
         days, months = ([cell for cell, parts in unsettled if int(parts[key]) > 12] for key in ("first", "middle"))
@@ -121,36 +115,91 @@ def _settle_order(dates: Sequence[tuple[Cell, Parts]], dayfirst: bool | None) ->
         for cell, parts in [] if days or months else unsettled:
             # With dots the day is always first.
             if parts["mark"] != "." and int(parts["first"]) != int(parts["middle"]):
-                raise cell.error(
-                    "is ambiguous: no date shows whether the day comes first; say --dayfirst or --monthfirst"
-                )
+                raise cell.error(f"is ambiguous: no date shows whether the day comes first; say {_orders(unsettled)}")
     for _, parts in unsettled:
         parts["day"], parts["month"] = (parts["first"], parts["middle"])[:: 1 if dayfirst else -1]
 
 
-def _settle_century(dates: Sequence[tuple[Cell, Parts]]) -> None:
-    """Two-digit years run from 1950 to 2049."""
+def _orders(dates: Dated) -> str:
+    """The two options, and first the one that gives months rather than a few days of each year."""
+    for fixed, likely, other in (("first", "--dayfirst", "--monthfirst"), ("middle", "--monthfirst", "--dayfirst")):
+        if len({int(parts[fixed]) for _, parts in dates}) == 1 and len({parts["year"] for _, parts in dates}) > 1:
+            return f"{likely} if the rows are months or quarters, or {other} if they are a few days of each year"
+    return "--dayfirst or --monthfirst"
+
+
+def _settle_century(dates: Dated) -> None:
     short = [(cell, parts) for cell, parts in dates if len(parts["year"]) == 2]
     for cell, parts in short:
-        if 40 <= int(parts["year"]) < 50:
-            raise cell.error("is ambiguous: write the year with four digits")
-        parts["year"] = ("19" if parts["year"] >= "50" else "20") + parts["year"]
+        parts["year"] = str(_full_year(cell, int(parts["year"])))
     # "Jan 05, Jan 06, ..., Feb 01" has days, not years: the number mostly moves while the month stands still.
-    monthly = [(cell, parts) for cell, parts in short if "day" not in parts]
+    monthly = [(cell, parts) for cell, parts in short if "name" in parts and "day" not in parts]
     steps = [(one["name"], other["name"]) for (_, one), (_, other) in pairwise(monthly)]
     if 0.8 * len(steps) < sum(one == other for one, other in steps) < len(steps):
         raise monthly[0][0].error("is ambiguous: it may be a day without a year; give --time-format")
 
 
+def _settle_names(dates: Dated) -> None:
+    named = [parts for _, parts in dates if "name" in parts]
+    numbers = month_numbers({parts["name"] for parts in named}) if named else {}
+    for parts in named:
+        parts["month"] = str(numbers[parts["name"]])
+    for _, parts in dates:
+        for unit, months in (("quarter", 3), ("half", 6)):
+            if unit in parts:
+                parts["month"] = str(months * (int(parts[unit]) - 1) + 1)
+
+
+def _settle_weeks(dates: Dated) -> None:
+    weekly = [(cell, parts) for cell, parts in dates if "week" in parts]
+    starts = starts_of([Period(cell, int(parts["year"]), parts["week"]) for cell, parts in weekly], "week")
+    for (_, parts), start in zip(weekly, starts, strict=True):
+        day = start + timedelta(int(parts.get("weekday", 1)) - 1)
+        parts.update(year=str(day.year), month=str(day.month), day=str(day.day))
+
+
+def _doubt_the_order(dates: Dated, name: str) -> None:
+    """Days and months that have changed places show as a few days of each year, or as rows out of order."""
+    if not all("day" in parts and not {"name", "week"} & parts.keys() for _, parts in dates):
+        return
+    cell, first = dates[0]
+    read = [(int(parts["year"]), int(parts["month"]), int(parts["day"])) for _, parts in dates]
+    years, months, days = (set(part) for part in zip(*read, strict=True))
+    mark = first.get("mark", "")
+    usual, swapped = (f"--time-format '{mark.join(['%Y', *order])}'" for order in (["%m", "%d"], ["%d", "%m"]))
+    if "first" in first:
+        usual, swapped = "--dayfirst", "--monthfirst"
+    if len(months) == 1 and max(days) <= 12 and len(days) > 2 and len(years) > 1:
+        if unit_named(name) not in ("month", "quarter") or max(days) < 10:
+            raise cell.error(
+                f"and the other dates are the same few days of each year, so the day and the month may have changed "
+                f"places; say {swapped} if the rows are months, or {usual} if they are days"
+            )
+        for _, parts in dates:
+            parts["day"], parts["month"] = parts["month"], parts["day"]
+        return
+    other = [(year, day, month) if day <= 12 else (year, month, day) for year, month, day in read]
+    if len(read) > 20 and _is_sorted(other) and not _is_sorted(read):
+        cell = next(cell for (cell, _), one, two in zip(dates, read, other, strict=True) if one != two)
+        raise cell.error(
+            "and other dates are in order only if their day and month change places, as when a spreadsheet has misread "
+            f"them; export the file again, or say {usual} if they are right"
+        )
+
+
+def _is_sorted(items: list[tuple[int, int, int]]) -> bool:
+    return sorted(items) in (items, items[::-1])
+
+
 def _to_datetime(cell: Cell, parts: Parts) -> datetime:
-    month = _MONTH_NUMBERS.get(parts.get("name", "")) or int(parts.get("month", 3 * int(parts.get("quarter", 1)) - 2))
-    hour = int(parts.get("hour", 0))
-    if "half" in parts and hour <= 12:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
+    if "meridiem" in parts and hour <= 12:
+        hour = hour % 12 + 12 * (parts["meridiem"] == "pm")
     zone = parts.get("zone", "+0")
     offset = timedelta(hours=int(zone), minutes=int(zone[0] + parts.get("zone_minutes", "0")))
+    midnight = (hour, minute) == (24, 0)  # the end of a day, as grid operators write it
     try:
-        day = datetime(int(parts["year"]), month, int(parts.get("day", 1)), hour, int(parts.get("minute", 0)))
-        return day + timedelta(seconds=float(parts.get("second", 0))) - offset
+        day = datetime(int(parts["year"]), int(parts["month"]), int(parts.get("day", 1)), hour - 24 * midnight, minute)
+        return day + timedelta(midnight, float(parts.get("second", 0))) - offset
     except (ValueError, OverflowError) as error:
         raise cell.error(f"is not a real date: {error}") from error

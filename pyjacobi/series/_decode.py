@@ -12,18 +12,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "cp936")
-_NOT_TEXT = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
 
 
-def read_text(path: Path, encoding: str | None, sought: Sequence[str]) -> str:
-    """Numbers and dates read the same in every code page, so only the ``sought`` names can decide between them."""
+def read_bytes(path: Path) -> bytes:
     with path.open("rb") as stream:
         raw = b"" if (too_large := path.stat().st_size > LARGEST_FILE) else stream.read(LARGEST_FILE + 1)
     if too_large or len(raw) > LARGEST_FILE:
         raise ValueError(f"the file is larger than the limit of {LARGEST_FILE >> 20} MiB")
-    for mark, kind in _NOT_TEXT.items():
-        if raw.startswith(mark):
-            raise ValueError(f"the file is {kind}; save it as plain CSV")
+    return raw
+
+
+def decoded(raw: bytes, encoding: str | None, sought: Sequence[str]) -> str:
+    """Numbers read the same in every code page, so only the ``sought`` names can decide between them."""
+    if raw.startswith(b"\x1f\x8b"):
+        raise ValueError("the file is compressed; unpack it first")
     encoding = encoding or _marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")

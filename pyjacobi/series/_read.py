@@ -1,17 +1,22 @@
 """The reader's entry point."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._support.arguments import Floats, instance
+from .._support.arguments import Floats, instance, real
 from .._support.files import FilePath, as_path
-from ._columns import choose, find, label, select_rows
+from ._calendar_columns import joined
+from ._columns import choose, find, is_named, label, select_rows, telling_apart
 from ._dates import to_times
-from ._decode import read_text
-from ._numbers import Cell, check_separators, is_missing, to_values
-from ._table import parse_table
+from ._decode import decoded, read_bytes
+from ._numbers import Cell, is_missing, is_number, is_year, to_number, ungrouped
+from ._table import Row, Table, table_of, text_rows
+from ._values import to_shares, to_values, within_limits
+from ._wide import lengthened
+from ._workbook import is_workbook, sheet_rows
 
 _REPEATS = ("first", "last", "mean")
 
@@ -25,15 +30,21 @@ class Series(tuple[Floats, Floats]):
         Rows that were left out because their time or value is missing.
     dated : bool
         Whether the file has dates, so that the times are decimal years.
+    spelling : str
+        What the times were read as: "number", "date", or a unit such as "quarter" for a year beside a number.
     percent : bool
-        Whether the file has percentages. The values here are fractions either way.
+        Whether the file has percentages or counts. The values here are fractions either way.
+    clipped : int
+        Values that ``clip`` changed.
     columns : (str, str)
         The names of the two columns read.
     """
 
     skipped: int
     dated: bool
+    spelling: str = "date"
     percent: bool = False
+    clipped: int = 0
     columns: tuple[str, str]
 
 
@@ -50,8 +61,11 @@ def read_series(
     repeats: str | None = None,
     encoding: str | None = None,
     bounded: bool = True,
+    capacity: str | float | None = None,
+    clip: bool = False,
+    sheet: str | int | None = None,
 ) -> Series:
-    """Read times and values from a file separated by commas, semicolons or tabs, of up to 64 MiB.
+    """Read times and values from a text file or an Excel workbook, of up to 64 MiB.
 
     Where the file is ambiguous, the ValueError names the line or column, and the option that settles it.
     Its ``--time-format`` is the keyword ``time_format`` here, and so on.
@@ -59,13 +73,14 @@ def read_series(
     Parameters
     ----------
     time, value : str or int, optional
-        The columns, by name (ignoring case) or by position from 1.
+        The columns, by name (ignoring case) or by position from 1. The time may be several, like "year,week".
     where : dict or "column=value", optional
-        Keep only the rows that match, ignoring case.
+        Keep only the rows that match, ignoring case. In a table with a column for each period, it picks the row.
     dayfirst : bool, optional
         Whether 03/04/2020 is in April.
     time_format : str, optional
-        A ``strptime`` format; "serial" for a spreadsheet's day numbers; or "number" for plain numbers.
+        A ``strptime`` format; "half", "quarter", "month", "week" or "day" for a year beside such a number; "serial"
+        for a spreadsheet's day numbers; or "number" for plain numbers.
     percent : bool, optional
         Whether the values are percentages.
     decimal : {".", ","}, optional
@@ -76,10 +91,17 @@ def read_series(
         Needed only for an unusual one.
     bounded : bool
         Whether the values must lie in [0, 1]. False suits a table of b(t).
+    capacity : str or float, optional
+        The values are counts, to be divided by the column of this name or by this number.
+    clip : bool
+        Move values that are a little outside [0, 1] to the nearer limit, instead of refusing them.
+    sheet : str or int, optional
+        Of a workbook, by name or by position from 1.
     """
     for name, given, choices in (
         ("dayfirst", dayfirst, (True, False)),
         ("percent", percent, (True, False)),
+        ("clip", clip, (True, False)),
         ("decimal", decimal, (".", ",")),
         ("repeats", repeats, _REPEATS),
     ):
@@ -88,26 +110,80 @@ def read_series(
     for name, text in (("time_format", time_format), ("encoding", encoding)):
         if text is not None:
             instance(name, text, str)
+    if capacity is not None and percent:
+        raise ValueError("percent does not apply to counts with a capacity")
+    if isinstance(sheet, bool) or not isinstance(sheet, str | numbers.Integral | None):
+        raise TypeError(f"sheet must be a name or a position, got {sheet!r:.80}")
     conditions = _conditions(where)
     try:
-        content = read_text(as_path(path), encoding, [str(time), str(value), *conditions, *conditions.values()])
-        table = parse_table(content, any_time=time_format is not None)
+        sought = [str(time), str(value), str(capacity), *conditions, *conditions.values()]
+        rows, delimiter = _rows(read_bytes(as_path(path)), sheet, encoding, sought, time_format is not None)
+        if time is None and (table := lengthened(rows, delimiter, conditions, value)):
+            time, value, conditions = 1, 2, {}
+        else:
+            table = table_of(rows, delimiter, time_format is not None)
+        size = _capacity(table, capacity)
+        sizes = [size] if isinstance(size, int) else []
+        taken = [*sizes, *(find(table, name) for name in conditions)]
+        table, time = joined(table, time, taken + ([] if value is None else [find(table, value)]))
         rows = select_rows(table, conditions)
-        columns = choose(table, rows, time, value, [find(table, name) for name in conditions])
+        columns = [*choose(table, rows, time, value, taken), *sizes]
         complete = [row for row in rows if not any(is_missing(row.cells[k]) for k in columns)]
         if not complete:
             raise ValueError("every row lacks its time or its value")
-        time_cells, value_cells = ([Cell(row.line, row.cells[k]) for row in complete] for k in columns)
-        times, dated = to_times(time_cells, table.names[columns[0]], dayfirst, time_format)
-        values, in_percent = to_values(value_cells, label(table, columns[1]), percent, bounded)
-        numbers = value_cells if dated else time_cells + value_cells
-        check_separators(numbers, decimal, "," if table.delimiter == ";" else ".")
-        series = Series(_in_order(times, np.array(values), time_cells, repeats))
+        time_cells, cells, *size_cells = _cells(table, complete, columns, decimal, capacity is not None)
+        times = to_times(time_cells, table.names[columns[0]], dayfirst, time_format)
+        name = label(table, columns[1])
+        values = to_values(cells, name, percent) if size is None else to_shares(cells, size_cells[0] if sizes else size)
+        fractions, clipped = values.fractions, 0
+        if bounded:
+            fractions, clipped = within_limits(values, cells, name, clip, size is not None)
+        if repeats is None:
+            _refuse_repeats(times.values, table, complete, columns)
+        series = Series(_in_order(times.values, fractions, repeats))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    series.skipped, series.dated, series.percent = len(rows) - len(complete), dated, in_percent
-    series.columns = (label(table, columns[0]), label(table, columns[1]))
+    series.skipped, series.clipped, series.percent = len(rows) - len(complete), clipped, values.percent
+    series.dated, series.spelling = times.spelling != "number", times.spelling
+    series.columns = (label(table, columns[0]), name)
     return series
+
+
+def _rows(
+    raw: bytes, sheet: str | int | None, encoding: str | None, sought: list[str], any_time: bool
+) -> tuple[list[Row], str]:
+    """And their delimiter, which a workbook has not."""
+    if is_workbook(raw):
+        return sheet_rows(raw, sheet), ""
+    if sheet is not None:
+        raise ValueError("--sheet applies only to an Excel workbook, and this is a text file")
+    return text_rows(decoded(raw, encoding, sought), any_time)
+
+
+def _capacity(table: Table, capacity: str | float | None) -> int | float | None:
+    """An int is the place of a column, and a float is the capacity itself."""
+    if capacity is None:
+        return None
+    if isinstance(capacity, str) and (is_named(table, capacity) or not is_number(capacity)):
+        return find(table, capacity)
+    if isinstance(capacity, str) and "," in capacity:
+        raise ValueError(f"capacity must be written with a decimal point and no separators, got {capacity!r}")
+    size = to_number(Cell(0, capacity)) if isinstance(capacity, str) else real("capacity", capacity)
+    if size <= 0:
+        raise ValueError(f"capacity must be positive, got {capacity}")
+    return size
+
+
+def _cells(table: Table, rows: list[Row], columns: list[int], decimal: str | None, counts: bool) -> list[list[Cell]]:
+    """Of each column, without thousands separators. Among whole counts, 1.234 is as doubtful as 1,234."""
+    cells = [[Cell(row.line, row.cells[k]) for row in rows] for k in columns]
+    first = 0 if is_number(cells[0][0].text) else 1
+    together = [cell for column in cells[first:] for cell in column]
+    usual = "," if table.delimiter == ";" else "."
+    if counts and table.delimiter and any(cell.text.isdigit() for cell in cells[1]):
+        usual = ""
+    together = ungrouped(together, decimal, usual)
+    return [*cells[:first], *(together[k : k + len(rows)] for k in range(0, len(together), len(rows)))]
 
 
 def _conditions(where: Mapping[str, Any] | str | None) -> dict[str, str]:
@@ -121,15 +197,30 @@ def _conditions(where: Mapping[str, Any] | str | None) -> dict[str, str]:
     return {str(name): str(wanted) for name, wanted in (where or {}).items()}
 
 
-def _in_order(times: Floats, values: Floats, cells: list[Cell], repeats: str | None) -> tuple[Floats, Floats]:
+def _refuse_repeats(times: Floats, table: Table, rows: list[Row], columns: list[int]) -> None:
+    distinct, counts = np.unique(times, return_counts=True)
+    if counts.max() == 1:
+        return
+    same = [rows[k] for k in np.flatnonzero(times == distinct[(counts > 1).argmax()])]
+    cell = Cell(same[1].line, same[1].cells[columns[0]])
+    combine = f"combine the rows with --repeats {'|'.join(_REPEATS)}"
+    apart = telling_apart(table, same, columns)
+    if len({row.cells[columns[0]] for row in same}) > 1:
+        advice = f"it is written differently there, so check how the times are read (--time-format), or {combine}"
+    elif is_year(cell.text) and np.median(counts) in (2, 4, 12, 52, 53):
+        advice = f"if the rows are parts of a year, name the columns of both, like --time 'year,month'; else {apart or combine}"
+    else:
+        advice = (
+            f"{apart}, or {combine}"
+            if apart
+            else f"no column for --where tells the rows apart, so remove one, or {combine}"
+        )
+    raise cell.error(f"repeats the time on line {same[0].line}; {advice}")
+
+
+def _in_order(times: Floats, values: Floats, repeats: str | None) -> tuple[Floats, Floats]:
     order = np.argsort(times, kind="stable")
     distinct, first, counts = np.unique(times[order], return_index=True, return_counts=True)
-    if repeats is None and (counts > 1).any():
-        earlier, later = order[first[(counts > 1).argmax()] :][:2]
-        raise cells[later].error(
-            f"repeats the time on line {cells[earlier].line}; pick one series with --where COLUMN=VALUE, "
-            f"or combine the rows with --repeats {'|'.join(_REPEATS)}"
-        )
     if repeats == "mean":
         return distinct, np.add.reduceat(values[order], first) / counts
     return distinct, values[order][first + counts - 1 if repeats == "last" else first]

@@ -13,16 +13,6 @@ VALUES = [0.5283, 0.0, 1.0, 0.07]
 CLEAN = "date,fill\n1999-01-01,0.5283\n1999-04-01,0\n2000-07-01,1\n2000-10-01,0.07\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "series.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return pj.read_series(path, **options)
-
-    return read
-
-
 def table(dates=None, values=VALUES, header="date,fill", mark=","):
     rows = (f"{date}{mark}{value}" for date, value in zip(dates or DATES, values, strict=True))
     return "\n".join([header, *rows]) + "\n"

@@ -1,0 +1,146 @@
+"""Times written as a year and a number, like 2000-1, 2000.1 or 200001. Only the whole column tells what they count."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from ._numbers import Cell, is_number
+from ._words import unit_named
+
+_IN_A_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53, "day": 366}
+UNITS = tuple(_IN_A_YEAR)
+_NEAR_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
+_SPELLINGS = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        r"(?P<year>\d{4})(?P<mark>[-/:\u2013])(?P<part>\d{1,4})",
+        r"(?P<part>\d\d?)(?P<mark>[-/])(?P<year>\d{4})",
+        rf"{_NEAR_YEAR}(?P<mark>[.,])(?P<part>\d\d?)",
+        rf"{_NEAR_YEAR}(?P<mark>)(?P<part>\d{{1,3}})",
+        rf"(?P<part>\d\d?)(?P<mark>\.){_NEAR_YEAR}",
+    )
+]
+
+
+class Period(NamedTuple):
+    cell: Cell
+    year: int
+    part: str
+
+    @property
+    def number(self) -> int:
+        return int(self.part)
+
+
+def is_period(text: str) -> bool:
+    """Those that do not read as numbers too."""
+    return any(spelling.fullmatch(text) for spelling in _SPELLINGS[:2])
+
+
+def read_periods(cells: Sequence[Cell], name: str, unit: str | None) -> tuple[list[datetime], str] | None:
+    """The first day of each, and the unit; None if the column is something else, such as plain numbers."""
+    for spelling in _SPELLINGS:
+        found = (
+            [match for cell in cells if (match := spelling.fullmatch(cell.text))]
+            if spelling.fullmatch(cells[0].text)
+            else []
+        )
+        if len(found) < len(cells):
+            continue
+        periods = [Period(cell, int(match["year"]), match["part"]) for cell, match in zip(cells, found, strict=True)]
+        if spelling is _SPELLINGS[2]:
+            periods = _with_octobers(periods)
+        if unit is None and spelling is _SPELLINGS[0] and _are_fiscal(periods):
+            return [starts_of([period._replace(part="1")], "month")[0] for period in periods], "fiscal year"
+        unit = unit or _judged(periods, name, found[0]["mark"])
+        return None if unit is None else (starts_of(periods, unit), unit)
+    return None
+
+
+def _with_octobers(periods: list[Period]) -> list[Period]:
+    """A spreadsheet saves 1960.10 as 1960.1."""
+    parts = [period.part for period in periods]
+    padded = any(part[0] == "0" for part in parts)
+    if padded:
+        return [period._replace(part=period.part.ljust(2, "0")) for period in periods]
+    beside = zip(periods, ["", *parts], [*parts[1:], ""], strict=False)
+    return [one._replace(part="10") if one.part == "1" and {*pair} == {"9", "11"} else one for one, *pair in beside]
+
+
+def _are_fiscal(periods: list[Period]) -> bool:
+    follows = all(str(period.year + 1).endswith(period.part) and len(period.part) in (2, 4) for period in periods)
+    return follows and len({period.year for period in periods}) > 1
+
+
+def _judged(periods: list[Period], name: str, mark: str) -> str | None:
+    numbers, first = {period.number for period in periods}, periods[0].cell
+    most, digits = max(numbers), {len(period.part) for period in periods}
+    numeric = is_number(first.text)
+    # The count starts again in a new year, so its largest value tells how many a year has.
+    restarts = len({period.year for period in periods}) > 1 and len(numbers) > 1
+    if numeric and (min(numbers) == 0 or most > (366 if digits == {3} else 53)):
+        return None
+    named = unit_named(name, abroad=False)
+    if named in _IN_A_YEAR and most <= _IN_A_YEAR[named] and (named != "day" or digits == {3}):
+        # Months that never pass 4 may be quarters under a careless name, but the name is the better evidence.
+        if not numeric or mark == "" or restarts or digits == {2} or named == "quarter":
+            return named
+    if digits == {3}:
+        return "day" if restarts or not numeric else None
+    if numeric and digits == {1} and not (restarts and most <= 4):
+        return None
+    if most <= 4 and (restarts or digits == {1}) and len(numbers) > 1:
+        if restarts and most == 4 and digits == {1}:
+            return "quarter"
+        raise _ambiguous(first, most, ["half"] * (most == 2) + ["quarter", "month"] + ["number"] * numeric)
+    if most <= 12:
+        return "month"
+    steady = 2 * sum(number + 1 in numbers for number in numbers) >= len(numbers) > 2
+    if steady and (most >= 52 if restarts else most > 13 and mark not in (".", ",")):
+        return "week"
+    if numeric and not (restarts and steady):
+        return None
+    if steady and most > 13:
+        raise _ambiguous(first, most, ["week"] + ["number"] * numeric)
+    worst = max(periods, key=lambda period: period.number).cell
+    raise worst.error("is not a real month; remove any yearly totals, or if these are weeks say --time-format week")
+
+
+def _ambiguous(cell: Cell, most: int, choices: list[str]) -> ValueError:
+    options = " or ".join(f"--time-format {choice}" for choice in choices)
+    return cell.error(f"is ambiguous: the number beside the year never passes {most}; say {options}")
+
+
+def starts_of(periods: Sequence[Period], unit: str) -> list[datetime]:
+    """Weeks are ISO's, from Monday; or the health agencies', from Sunday, if only those have every week 53."""
+    late = [period.year for period in periods if unit == "week" and period.number == 53]
+    sunday = not all(_has_week_53(year, False) for year in late) and all(_has_week_53(year, True) for year in late)
+    starts = []
+    for period in periods:
+        year, k = period.year, period.number - 1
+        if not (0 <= k < _IN_A_YEAR[unit] and 1 < year < 9999):
+            raise period.cell.error(f"is not a real {unit}; describe the spelling with --time-format")
+        if unit == "week" and k == 52 and not _has_week_53(year, sunday):
+            raise period.cell.error(
+                f"is not a real week, as {year} has 52; for other rules, give a --time-format with %U or %W"
+            )
+        if unit == "week":
+            starts.append(_first_week(year, sunday) + timedelta(weeks=k))
+        elif unit == "day":
+            starts.append(datetime(year, 1, 1) + timedelta(k))
+            if starts[-1].year > year:
+                raise period.cell.error(f"is not a real day, as {year} has 365")
+        else:
+            starts.append(datetime(year, 1 + k * 12 // _IN_A_YEAR[unit], 1))
+    return starts
+
+
+def _first_week(year: int, sunday: bool) -> datetime:
+    """The one that holds 4 January."""
+    fourth = datetime(year, 1, 4)
+    return fourth - timedelta((fourth.weekday() + sunday) % 7)
+
+
+def _has_week_53(year: int, sunday: bool) -> bool:
+    return 1 < year < 9999 and (_first_week(year + 1, sunday) - _first_week(year, sunday)).days > 364
