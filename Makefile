@@ -6,7 +6,7 @@ SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacob
 # `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
 MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
 
-.PHONY: demo setup compiler test lint validate validate-full figures bench check-install clean
+.PHONY: demo setup compiler test lint validate validate-full figures bench check-install check-ports clean
 .NOTPARALLEL:
 
 demo: setup
@@ -14,7 +14,7 @@ demo: setup
 
 setup: .venv/installed
 
-test: .venv/extra-test build/checked
+test: .venv/extra-test .venv/mpi build/checked
 	$(BIN)/pytest -q -n auto
 	PYTHONPATH="$(CURDIR)/build/checked" $(BIN)/pytest -q -n auto --checked-build
 
@@ -41,6 +41,9 @@ bench: .venv/extra-bench
 check-install: .venv/extra-packaging
 	bash tests/install.sh
 
+check-ports: .venv/extra-test .venv/extra-packaging
+	bash tests/ports.sh
+
 clean:
 	rm -rf .venv build dist
 
@@ -58,6 +61,10 @@ compiler:
 
 .venv/extra-%: .venv/installed
 	$(PIP) install --quiet --group $*
+	touch $@
+
+.venv/mpi: .venv/installed
+	$(PIP) install --quiet --only-binary :all: --group mpi || echo "There are no MPI wheels for this system, so its test is skipped."
 	touch $@
 
 build/checked: .venv/installed

@@ -8,7 +8,7 @@ project(
 )
 
 if not add_languages('fortran', required: false, native: false)
-  error('pyjacobi needs gfortran. Install it (apt-get install gfortran, dnf install gcc-gfortran, brew install gcc), or run `make setup`.')
+  error('pyjacobi needs gfortran or flang. Install one (apt-get install gfortran, dnf install gcc-gfortran, brew install gcc), or run `make setup`.')
 endif
 
 if get_option('python')

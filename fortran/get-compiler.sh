@@ -13,7 +13,7 @@ elif has dnf; then install="${admin}dnf install -y gcc-gfortran gcc"
 elif has yum; then install="${admin}yum install -y gcc-gfortran gcc"
 elif has zypper; then install="${admin}zypper --non-interactive install gcc-fortran gcc"
 elif has pacman; then install="${admin}pacman -S --needed --noconfirm gcc-fortran gcc"
-elif has apk; then install="${admin}apk add gfortran gcc musl-dev"
+elif has apk; then install="${admin}apk add gfortran gcc musl-dev python3-dev"
 elif has brew; then install="brew install gcc"; admin=""
 else
     echo "pyjacobi needs gfortran, and no known package manager was found. With conda, run:" >&2

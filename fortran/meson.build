@@ -1,25 +1,41 @@
 fs = import('fs')
 fc = meson.get_compiler('fortran')
 checked = get_option('checked')
-openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'))
+gnu = fc.get_id() == 'gcc'
+windows = host_machine.system() == 'windows'
+if not gnu and get_option('openmp').enabled()  # meson's own test fails on flang 19
+  openmp = declare_dependency(compile_args: '-fopenmp', link_args: '-fopenmp')
+else
+  openmp = dependency('openmp', language: 'fortran', required: get_option('openmp'))
+endif
 
 # -fwrapv: the generator's arithmetic wraps. -ffp-contract=off: no instruction set changes a result.
 # -frecursive: no local array is static, so calls from several threads are safe without OpenMP too.
-flags = ['-std=f2008', '-Wall', '-Wextra', '-fwrapv', '-ffp-contract=off', '-frecursive']
-c_flags = ['-Wall', '-Wextra']
-if checked
-  flags += ['-g', '-fcheck=bounds,do,mem,pointer', '-ffpe-trap=invalid,zero,overflow']
-  c_flags += '-DPJ_TRAPS'
-else
-  flags += '-fno-trapping-math'  # lets loops with merge() vectorise, and changes no result
+reentrant = gnu ? ['-frecursive'] : []
+flags = ['-ffp-contract=off'] + reentrant
+if gnu or fc.version().version_compare('>=20')  # before that, flang's arithmetic always wraps
+  flags += '-fwrapv'
 endif
-if checked or get_option('optimization') == '0'
-  # gfortran's checking code draws false warnings of this kind, and so does allocation on assignment unless optimised.
-  flags += '-Wno-maybe-uninitialized'
+c_flags = meson.get_compiler('c').get_supported_arguments('-Wall', '-Wextra')
+if gnu
+  flags += ['-std=f2008', '-Wall', '-Wextra']
+  if checked
+    flags += ['-g', '-fcheck=bounds,do,mem,pointer', '-ffpe-trap=invalid,zero,overflow']
+    c_flags += '-DPJ_TRAPS'
+  else
+    flags += '-fno-trapping-math'  # lets loops with merge() vectorise, and changes no result
+  endif
+  if checked or get_option('optimization') == '0'
+    # gfortran's checking code draws false warnings of this kind, and so does allocation on assignment unless optimised.
+    flags += '-Wno-maybe-uninitialized'
+  endif
+elif checked
+  error('the checked build needs gfortran')
 endif
 
 isa_flags = {'baseline': [], 'avx2': [], 'avx512': []}
-if host_machine.cpu_family() == 'x86_64' and get_option('vector_variants')
+# On Windows, gcc does not align the stack for wide vectors.
+if gnu and not windows and host_machine.cpu_family() == 'x86_64' and get_option('vector_variants')
   isa_flags += {
     'avx2': ['-mavx2'],
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mprefer-vector-width=512'],
@@ -31,10 +47,10 @@ endif
 base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'lanes/xoshiro.f90', fortran_args: flags, pic: true)
 
 # The second flag lets a public procedure be inlined. Elsewhere that would call other versions of exp and log, and move bits.
-lane_flags = ['-fopenmp-simd', '-fno-semantic-interposition']
+lane_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
 lane_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
-  'systems': [['stages', 'dense', 'shifted', 'krylov'], ['-fno-wrapv']],  # an index that may wrap costs a multiplication
+  'systems': [['stages', 'dense', 'shifted', 'krylov'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
 }
 lanes = []
 foreach isa, extra : isa_flags
@@ -88,9 +104,21 @@ kernels = static_library(
 )
 jacobi_dep = declare_dependency(link_with: [kernels, base] + lanes, dependencies: openmp)
 
+# With gfortran's libraries inside it, the program runs anywhere, and repairing a wheel need not put a script in its place.
+runtime = []
+if gnu and windows
+  runtime = ['-static']
+elif gnu and get_option('python')
+  foreach name : ['gomp', 'gfortran', 'quadmath']
+    archive = run_command(fc.cmd_array(), '-print-file-name=lib@0@.a'.format(name), check: true).stdout().strip()
+    runtime += fs.is_absolute(archive) and (name != 'gomp' or openmp.found()) ? [archive] : []
+  endforeach
+endif
+
 executable(
   'jacobi',
   files(
+    windows ? 'app/files_windows.c' : 'app/files_posix.c',
     'app/inputs.f90', 'app/main.f90', 'app/namelist.f90', 'app/output.c', 'app/passage_task.f90', 'app/report.f90',
     'app/settings.f90', 'app/table_file.f90', 'app/tasks.f90', 'app/text_file.f90',
   ),
@@ -99,6 +127,7 @@ executable(
   c_args: c_flags,
   dependencies: jacobi_dep,
   link_language: 'fortran',
+  link_args: runtime,
   install: true,
 )
 
@@ -121,7 +150,7 @@ if get_option('python')
     '_core',
     wrappers,
     c_args: ['-I' + numpy_include],
-    fortran_args: ['-frecursive'],
+    fortran_args: reentrant,
     override_options: ['werror=false'],  # generated code
     link_with: facade_library,
     dependencies: jacobi_dep,

@@ -22,7 +22,14 @@ from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
 from ._process.seasonal import Seasonal
 from ._process.size_history import SizeHistory, read_demes
-from ._support.errors import AccuracyWarning, ConvergenceError, DiffusionWarning, FitWarning, NoSafeRateError
+from ._support.errors import (
+    AccuracyWarning,
+    ConvergenceError,
+    DiffusionWarning,
+    ExecutorError,
+    FitWarning,
+    NoSafeRateError,
+)
 from ._tourism.model import TanhFeedback, TourismModel
 from ._tourism.policy import required_rate, sensitivity
 from ._tourism.scan import Scan, scan
@@ -42,6 +49,7 @@ __all__ = [
     "Driver",
     "Epochs",
     "Estimate",
+    "ExecutorError",
     "FirstPassage",
     "Fit",
     "FitWarning",

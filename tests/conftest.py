@@ -20,15 +20,18 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--checked-build", action="store_true", help="expect the build with bounds checks and traps")
+    parser.addoption("--other-build", action="store_true", help="expect a build in the folder on PYTHONPATH")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "heavy: too much computing for the slower, checked build")
-    if config.getoption("--checked-build"):
+    if config.getoption("--checked-build") or config.getoption("--other-build"):
         import pyjacobi
 
-        assert pyjacobi.build_info()["checked"]
-        os.environ["PATH"] = str(Path(pyjacobi.__file__).parents[1] / "bin") + os.pathsep + os.environ["PATH"]
+        assert pyjacobi.build_info()["checked"] == config.getoption("--checked-build")
+        programs = Path(pyjacobi.__file__).parents[1] / "bin"
+        assert (programs / "jacobi").exists()
+        os.environ["PATH"] = str(programs) + os.pathsep + os.environ["PATH"]
 
 
 def pytest_collection_modifyitems(config, items):
@@ -47,7 +50,7 @@ def run(tmp_path):
 
     def run(*command, status=0, limit=None, **options):
         if limit:
-            command = ("bash", "-c", f'ulimit {limit} && exec "$@"', "bash", *command)
+            command = ("sh", "-c", f'ulimit {limit} && exec "$@"', "sh", *command)
         done = subprocess.run(
             list(map(str, command)),
             cwd=tmp_path,

@@ -30,9 +30,9 @@ plain/bin/pyjacobi info | grep '^openmp  *False'
 
 if [ "$(uname)" = Linux ]; then
     PATH=$tools:$PATH auditwheel repair --wheel-dir repaired dist/*.whl 2>repair.log || { cat repair.log; exit 1; }
-    install bundled repaired/*.whl
-    for binary in bundled/lib/*/site-packages/{pyjacobi/_core*.so,pyjacobi.scripts/jacobi}; do
-        ldd "$binary" | grep 'libgfortran.*pyjacobi.libs'
+    install "with a space" repaired/*.whl
+    ldd "with a space"/lib/*/site-packages/pyjacobi/_core*.so | grep 'libgfortran.*pyjacobi.libs'
+    for binary in "with a space"/{lib/*/site-packages/pyjacobi/_core*.so,bin/jacobi}; do
         if ldd "$binary" | grep -E 'lib(gfortran|gomp|quadmath)' | grep -v pyjacobi.libs; then exit 1; fi
     done
 fi
@@ -42,6 +42,20 @@ oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.2
 install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest hypothesis "pandas<2.3" xlwt
 oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
     "$checkout"/tests/{test_properties.py,bridge,series,fitting,passage,tourism/test_{storage,policy}.py}
+
+echo "== editable"
+git clone --quiet "$checkout" clone
+"$tools/python" -m venv editable
+if editable/bin/pip install --quiet --no-deps -e clone 2>editable.log; then exit 1; fi
+grep -e --no-build-isolation editable.log
+(
+    PATH=$scratch/editable/bin:$PATH
+    pip install --quiet meson-python meson ninja numpy
+    pip install --quiet --no-build-isolation -e clone -Csetup-args=-Doptimization=0
+    echo 'EDITED = True' >>clone/pyjacobi/__init__.py
+    python -c 'import pyjacobi as pj; print(pj.EDITED and pj.solve(pj.TourismModel())(0.1, 1))' | grep '^0.26798'
+    clone/build/cp*/fortran/jacobi --version
+)
 
 echo "== meson alone"
 PATH=$tools:$PATH meson setup alone "$checkout" -Dwerror=true >meson.log

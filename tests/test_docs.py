@@ -45,7 +45,7 @@ def test_page(page, run, tmp_path):
     for number, line in enumerate(script.splitlines(), 1):
         if promise := re.search(r"print\(.*\)  +# (.*)", line):
             assert printed.get(str(number)) == promise[1], line  # a comment after print() states what it prints
-    run("bash", "-ec", "".join(code for kind, code in blocks if kind == "sh").replace(".venv/bin/", ""))
+    run("sh", "-ec", "".join(code for kind, code in blocks if kind == "sh").replace(".venv/bin/", ""))
     for code in (code for kind, code in blocks if kind == "nml"):
         run("jacobi", "/dev/stdin", input=code)
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):

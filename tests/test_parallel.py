@@ -1,16 +1,21 @@
 import ast
 import csv
 import multiprocessing
+import os
+import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import pytest
 
 import pyjacobi as pj
+from pyjacobi.cli import main
 
 NOMINAL = pj.TourismModel()
 
@@ -52,6 +57,8 @@ def test_mpi_ranks_give_the_same_bits(run, root, tmp_path):
     assert ast.literal_eval(grid) == pj.scan(NOMINAL, R=[0.1, 0.2, 0.4], c=[0.3, 0.4]).values.tolist()
     run(*launch, "-m", "pyjacobi", "scan", "--mpi", "--R", "0.2", "--output", "scan.csv")
     assert read_scan(tmp_path / "scan.csv")[0]["value"] == str(pj.solve(NOMINAL)(0.1, 1))
+    done = run("mpiexec", "-n", 3, "pyjacobi", "scan", "--mpi", "--R", "0.1:0.4:7", "--output", "plain.csv")
+    assert (done.stdout.count("points"), len(read_scan(tmp_path / "plain.csv"))) == (1, 7)
 
 
 def test_concurrent_calls_give_the_serial_results():
@@ -110,3 +117,108 @@ def test_scan_command_keeps_other_rows_and_other_files(run, tmp_path):
     (tmp_path / "notes.csv").write_text("mine")
     assert "choose another --output" in run(*command, "notes.csv", "--c", "0.4", status=2).stderr
     assert (tmp_path / "notes.csv").read_text() == "mine"
+
+
+SCAN = (sys.executable, "-m", "pyjacobi", "scan", "--tol", "1e-3", "--output", "scan.csv")
+
+
+@pytest.mark.heavy
+def test_a_second_scan_into_one_file_is_refused(run, tmp_path):
+    path = tmp_path / "scan.csv"
+    run(*SCAN, "--R", "0.3", "--c", "1.2", status=1)  # a failed row, so that the file is rewritten and locked again
+    with subprocess.Popen([*SCAN, "--R", "0.3", "0.1:0.4:5000", "--c", "1.2", "0.4"], cwd=tmp_path) as first:
+        try:
+            while first.poll() is None and path.read_text().count("\n") < 5:
+                time.sleep(0.01)
+            first.send_signal(signal.SIGSTOP)
+            assert "another scan is writing 'scan.csv'" in run(*SCAN, "--R", "0.7", status=2).stderr
+        finally:
+            first.kill()
+    run(*SCAN, "--R", "0.7")
+
+
+def test_a_scan_resumes_from_a_file_that_a_spreadsheet_saved(run, tmp_path):
+    path = tmp_path / "scan.csv"
+    run(*SCAN, "--R", "1", "2")
+    path.write_bytes(path.read_text().replace(".0,", ",").replace("0.001", "1.00E-03").replace("\n", "\r\n").encode())
+    assert "resumed   2" in run(*SCAN, "--R", "1", "2", "3").stdout
+    assert len(read_scan(path)) == 3
+
+
+class Breaking(ThreadPoolExecutor):
+    """As a process pool does when a worker is killed: a task fails, and later ones are refused."""
+
+    def __init__(self):
+        super().__init__(1)
+        self.count = 0
+
+    def submit(self, function, task):
+        self.count += 1
+        if self.count > 3:
+            raise BrokenProcessPool("a worker was killed")
+        if self.count < 3:
+            return super().submit(function, task)
+        lost = Future()
+        lost.set_exception(BrokenProcessPool("a worker was killed"))
+        return lost
+
+
+def test_a_fault_of_the_executor_is_an_error_that_keeps_the_finished_points():
+    with Breaking() as pool, pytest.raises(pj.ExecutorError, match=r"2 of 4 points.*killed") as caught:
+        pj.scan(NOMINAL, R=[0.2, -1, 0.3, 0.4], tol=1e-3, executor=pool)
+    assert np.isfinite(caught.value.scan.values).tolist() == [True, False, False, False]
+    assert list(caught.value.scan.failures) == [(1,)]
+
+
+@pytest.mark.heavy
+def test_a_lambda_or_a_killed_worker_is_an_error():
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(pj.ExecutorError, match="top of a module"):
+            pj.scan(NOMINAL, R=[0.2, 0.3], payoff=lambda z: z, executor=pool)
+        pool.submit(os._exit, 9)
+        with pytest.raises(pj.ExecutorError, match="BrokenProcessPool"):
+            pj.scan(NOMINAL, R=[0.2, 0.3], executor=pool)
+
+
+def test_the_command_leaves_lost_points_to_be_resumed(tmp_path, monkeypatch, capsys):
+    line = [*SCAN[3:-1], str(tmp_path / "scan.csv"), "--R", "0.1:0.4:4"]
+    with monkeypatch.context() as patch:
+        patch.setattr("pyjacobi._support.parallel.ThreadPoolExecutor", lambda workers: Breaking())
+        assert main(line) == 1
+    assert "run it again to resume" in capsys.readouterr().err
+    assert [bool(row["value"]) for row in read_scan(tmp_path / "scan.csv")] == [True, True]
+    assert main(line) == 0
+    assert len(read_scan(tmp_path / "scan.csv")) == 4
+
+
+@pytest.mark.parametrize(("setting", "limit"), [("1", 1), ("1,4", 1), ("nonsense", None), ("0", None)])
+def test_pools_keep_to_omp_num_threads(monkeypatch, setting, limit):
+    sizes = []
+
+    def pool(workers):
+        sizes.append(workers)
+        return ThreadPoolExecutor(workers)
+
+    monkeypatch.setattr("pyjacobi._support.parallel.ThreadPoolExecutor", pool)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    pj.scan(NOMINAL, R=[0.2, 0.3], tol=1e-3)
+    assert sizes == [limit or 8]
+
+
+@pytest.mark.heavy
+def test_a_mean_field_table_is_not_sent_with_every_task():
+    sent = []
+
+    class Remote(ThreadPoolExecutor):
+        def submit(self, *task):
+            sent.append(pickle.dumps(task))
+            return super().submit(*pickle.loads(sent[-1]))
+
+    model, options = (
+        pj.TourismModel(feedback=pj.TanhFeedback()),
+        {"payoff": lambda z: z, "paths": 70_000, "seed": 1, "dt": 0.05},
+    )
+    with Remote(1) as pool:
+        assert pj.simulate(model, executor=pool, **options).mean == pj.simulate(model, **options).mean
+    assert sum(map(len, sent)) < 25e6

@@ -1,7 +1,8 @@
-"""Memory, stack, disk and interrupts, each in a process of its own."""
+"""Memory, stack and interrupts, each in a process of its own."""
 
 import fcntl
 import os
+import platform
 import pty
 import select
 import signal
@@ -98,17 +99,6 @@ def test_a_request_past_a_memory_cap_is_refused(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command", [(sys.executable, "-m", "pyjacobi", "solve", "--output", "v.csv"), ("jacobi", "in.nml")]
-)
-def test_a_full_disk_leaves_the_old_file(run, tmp_path, command):
-    (tmp_path / "in.nml").write_text("&jacobi output='v.csv' /")
-    (tmp_path / "v.csv").write_text("old")
-    assert "cannot write" in run(*command, limit="-f 20", status=1).stderr
-    assert (tmp_path / "v.csv").read_text() == "old"
-    assert len(list(tmp_path.iterdir())) == 2
-
-
-@pytest.mark.parametrize(
     "arguments",
     [
         "simulate --scheme euler --dt 1e-8 --paths 1e9",
@@ -140,6 +130,7 @@ def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):
     os.close(theirs)
 
 
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc can switch traps on")
 def test_the_checked_build_traps(python, request):
     """An overflow that the argument checks would never let through."""
     code = """

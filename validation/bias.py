@@ -18,6 +18,7 @@ from pyjacobi._bridge import sampling
 from pyjacobi._montecarlo.job import Job
 from pyjacobi._montecarlo.simulate import estimate_from
 from pyjacobi._montecarlo.subjects import FIT_TOLERANCE, subject_of
+from pyjacobi._montecarlo.value_table import ValueTable
 from pyjacobi._process.jacobi import sampling_for
 from pyjacobi._process.sides import ENDS, Side, sides_for_fortran, split_sides
 from pyjacobi._tourism.model import parameters
@@ -88,7 +89,7 @@ def measure(case: Case, paths: int, noise: float, seed: int) -> dict[str, float]
         options |= sides_for_fortran(
             case.other_sides or {}, sampling_for(case.model, options["horizon"], FIT_TOLERANCE)
         )
-    job = Job(subject.fields, options, 1000 * seed, round(paths / noise**2), False, subject.table())
+    job = Job(subject.fields, options, 1000 * seed, round(paths / noise**2), False, ValueTable(subject.steering))
     limit, runs = limit_for(case.model, options), []
     for batch in range(_MOST_BATCHES):
         runs.append(estimate_from(job, replace(job, seed=job.seed + batch).run_all(None, False)))

@@ -15,7 +15,8 @@ module pj_inputs
   use pj_names, only: take_process, take_population, pass_fields
   use pj_namelist, only: setting, lower_case
   use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path
-  use pj_table_file, only: read_table, is_same_file
+  use pj_table_file, only: read_table
+  use pj_report, only: is_same_file
   implicit none
   private
   public :: known_keys, take_model

@@ -1,7 +1,7 @@
 !> jacobi: runs the task that a namelist describes.
 program jacobi
   use, intrinsic :: iso_c_binding, only: c_int
-  use, intrinsic :: iso_fortran_env, only: output_unit, error_unit
+  use, intrinsic :: iso_fortran_env, only: error_unit
   use pj_status, only: outcome, fail, failed, bad_input
   use pj_checks, only: word_length, need_choice
   use pj_version, only: version
@@ -9,7 +9,7 @@ program jacobi
   use pj_namelist, only: parse_group
   use pj_settings, only: take_word, take_path
   use pj_inputs, only: namelist_input, known_keys
-  use pj_report, only: close_csv
+  use pj_report, only: print_line, check_printed, warn, is_same_file, close_csv
   use pj_tasks, only: solve_task, simulate_task
   use pj_passage_task, only: passage_task
   implicit none
@@ -32,12 +32,13 @@ program jacobi
   else if (argument == "--help" .or. argument == "-h") then
     call print_help()
   else if (argument == "--version") then
-    write (output_unit, "(a)") "jacobi "//version
+    call print_line("jacobi "//version)
   else if (argument(1:1) == "-") then
     call fail(status, bad_input, "unknown option "//trim(argument)//"; see jacobi --help")
   else
     call run(trim(argument), status)
   end if
+  call check_printed(status)
   if (failed(status)) then
     write (error_unit, "(a)") "jacobi: error: "//trim(status%message)
     call quit(merge(2, 1, status%code == bad_input))
@@ -48,7 +49,7 @@ contains
   subroutine run(path, status)
     character(len=*), intent(in) :: path
     type(outcome), intent(inout) :: status
-    character(len=:), allocatable :: content, output
+    character(len=:), allocatable :: content, output, ignored
     character(len=word_length) :: task
     character(len=word_length), allocatable :: keys(:)
     type(namelist_input) :: input
@@ -56,24 +57,26 @@ contains
     call read_text(path, content, status)
     if (failed(status)) return
     call known_keys(keys)
-    call parse_group(content, "jacobi", keys, input%settings, status)
+    call parse_group(content, "jacobi", keys, input%settings, ignored, status)
     task = "solve"
     call take_word(input%settings, "task", task, status)
     call take_path(input%settings, "output", output, status)
     input%output = output
     call need_choice("task", task, ["solve   ", "simulate", "passage "], status)
+    if (is_same_file(path, output)) call fail(status, bad_input, "output would overwrite the input, '"//path//"'")
     if (failed(status)) return
     if (task == "solve") call solve_task(input, output, status)
     if (task == "simulate") call simulate_task(input, output, status)
     if (task == "passage") call passage_task(input, output, status)
     call close_csv(output, status)
+    if (.not. failed(status)) call warn(ignored)
   end subroutine run
 
   subroutine print_help()
-    write (output_unit, "(a)") &
+    character(len=*), parameter :: lines(*) = [character(len=120) :: &
       "usage: jacobi FILE.nml | --help | --version", &
       "", &
-      "Will a Jacobi diffusion hit its limit, and when? FILE.nml holds one group, such as", &
+      "Will a Jacobi diffusion hit its limit, and when? FILE.nml holds a group such as", &
       "", &
       "  &jacobi  task = 'solve', payoff = 'f1', x = 0.1, z = 1, output = 'v.csv'  /", &
       "", &
@@ -97,6 +100,11 @@ contains
       "               If the process becomes constant, horizon may be inf. A driver allows neither that nor rtol.", &
       "", &
       "On a terminal, results show the digits that their error supports; in a pipe or a file, all 17.", &
-      "A key that does not apply to the task is an error. Exit status: 2 for bad input, 1 for any other failure."
+      "A key that does not apply to the task is an error. Exit status: 2 for bad input, 1 for any other failure."]
+    integer :: k
+
+    do k = 1, size(lines)
+      call print_line(trim(lines(k)))
+    end do
   end subroutine print_help
 end program jacobi

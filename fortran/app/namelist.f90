@@ -12,7 +12,8 @@ module pj_namelist
   type, public :: token
     character(len=:), allocatable :: text
     integer :: line = 0
-    logical :: quoted = .false.
+    logical :: quoted = .false., unclosed = .false.
+    logical :: attached = .false.     !< to the token before, with nothing between
     logical :: after_comma = .false.  !< a comma with no blank beside it joins this to the token before
     integer :: commas = 0             !< between this and the token before
   end type token
@@ -37,20 +38,23 @@ contains
     end do
   end function lower_case
 
-  subroutine parse_group(content, group, keys, settings, status)
+  !> As the standard has it, other groups and what follows the closing slash are passed over, and so is a null value.
+  subroutine parse_group(content, group, keys, settings, ignored, status)
     character(len=*), intent(in) :: content, group
     character(len=*), intent(in) :: keys(:)  !< those that the group knows
     type(setting), allocatable, intent(out) :: settings(:)
+    character(len=:), allocatable, intent(out) :: ignored  !< a warning, if settings that may be meant were passed over
     type(outcome), intent(inout) :: status
     type(token), allocatable :: tokens(:)
     integer :: n, k, last, found
 
     allocate (settings(size(keys)))
     found = 0
-    call split(content, group, tokens, n, status)
-    k = 1
+    ignored = ""
+    call split(content, tokens, n)
+    k = group_start(tokens(:n), group, status) + 1
     do while (k <= n .and. .not. failed(status))
-      if (is_mark(tokens(k), "/") .or. is_mark(tokens(k), "&end") .or. is_mark(tokens(k), "$end")) exit
+      if (closes(tokens(k))) exit
       if (.not. starts_setting(tokens(:n), k)) then
         call complain(tokens(k), "expected 'key = value', found '"//tokens(k)%text//"'", status)
         exit
@@ -65,35 +69,154 @@ contains
       k = last + 1
     end do
     if (k > n) call fail(status, bad_input, "the group &"//group//" has no closing '/'")
-    if (k < n) call complain(tokens(k + 1), "'"//tokens(k + 1)%text//"' follows the '/' that closes the group; " &
-                             //"write a fraction as a decimal, and put a path in quotes", status)
+    if (k < n .and. .not. failed(status)) call check_rest(tokens(k - 1:n), group, ignored, status)
     settings = settings(:found)
   end subroutine parse_group
 
-  subroutine add_setting(name, values, keys, settings, found, status)
-    type(token), intent(in) :: name, values(:)
+  !> The place of "&group". What stands before it is a title or another group, but not a stray setting.
+  integer function group_start(tokens, group, status) result(k)
+    type(token), intent(in) :: tokens(:)
+    character(len=*), intent(in) :: group
+    type(outcome), intent(inout) :: status
+    integer :: stray
+
+    call pass_over(tokens, group, k, stray)
+    if (stray > 0) call complain(tokens(stray), "a setting stands before &"//group, status)
+    if (k > size(tokens)) call fail(status, bad_input, "there is no group &"//group//" in the file")
+  end function group_start
+
+  !> Finds the first "&group", or else the end; and the first "=" before it that is in no group, or else 0.
+  pure subroutine pass_over(tokens, group, k, stray)
+    type(token), intent(in) :: tokens(:)
+    character(len=*), intent(in) :: group
+    integer, intent(out) :: k, stray
+    logical :: in_other
+
+    in_other = .false.
+    stray = 0
+    do k = 1, size(tokens)
+      if (is_mark(tokens(k), "&"//group) .or. is_mark(tokens(k), "$"//group)) return
+      if (is_mark(tokens(k), "=") .and. .not. in_other .and. stray == 0) stray = k
+      in_other = (in_other .or. opens(tokens(k))) .and. .not. closes(tokens(k))
+    end do
+  end subroutine pass_over
+
+  !> The second token closes the group. A slash in 1/2 or in a bare path would do that too, and lose the rest silently.
+  subroutine check_rest(tokens, group, ignored, status)
+    type(token), intent(in) :: tokens(:)
+    character(len=*), intent(in) :: group
+    character(len=:), allocatable, intent(inout) :: ignored
+    type(outcome), intent(inout) :: status
+    integer :: again, stray
+
+    associate (before => tokens(1), slash => tokens(2), after => tokens(3))
+      if (is_mark(slash, "/") .and. .not. (before%quoted .or. opens(before) .or. opens(after)) .and. slash%commas == 0) then
+        if ((after%attached .and. (slash%attached .or. is_mark(before, "="))) .or. &
+            (after%line == before%line .and. verify(after%text, numerals//".") == 0 .and. ends_value(tokens(3:)))) then
+          call complain(after, "'"//after%text//"' follows the '/' that closes the group; " &
+                        //"write a fraction as a decimal, and put a path in quotes", status)
+        end if
+      end if
+    end associate
+    call pass_over(tokens(3:), group, again, stray)
+    if (again + 2 <= size(tokens)) then
+      ignored = "line "//trim(text(tokens(again + 2)%line))//": only the first group &"//group//" is read"
+    else if (stray > 0) then
+      ignored = "line "//trim(text(tokens(stray + 2)%line))//": what follows the '/' that closes &"//group//" is not read"
+    end if
+  end subroutine check_rest
+
+  !> Whether the first token is followed as a value would be.
+  pure logical function ends_value(tokens)
+    type(token), intent(in) :: tokens(:)
+
+    ends_value = size(tokens) > 1
+    if (ends_value) ends_value = closes(tokens(2)) .or. starts_setting(tokens, 2)
+  end function ends_value
+
+  subroutine add_setting(name, listed, keys, settings, found, status)
+    type(token), intent(in) :: name, listed(:)
     character(len=*), intent(in) :: keys(:)
     type(setting), intent(inout) :: settings(:)
     integer, intent(inout) :: found
     type(outcome), intent(inout) :: status
+    type(token), allocatable :: values(:)
     character(len=:), allocatable :: key
-    integer :: k
+    integer :: k, n, bracket, place
 
-    key = lower_case(name%text)
+    bracket = index(name%text//"(", "(")
+    key = lower_case(name%text(:bracket - 1))
     if (.not. any(keys == key)) call complain(name, "unknown key '"//name%text//"'; jacobi --help lists the keys", status)
-    if (size(values) == 0) call complain(name, key//" has no value", status)
-    do k = 1, size(values)
-      if (values(k)%commas > min(k - 1, 1)) call complain(values(k), key//" has an empty value between commas", status)
+    n = size(listed)
+    do while (n > 0)
+      if (.not. is_null(listed(n))) exit
+      n = n - 1
     end do
+    allocate (values, source=listed(:n))
+    do k = 1, n
+      if (values(k)%unclosed) call complain(values(k), "a quote is not closed", status)
+      if (values(k)%commas > min(k - 1, 1) .or. is_null(values(k))) then
+        call complain(values(k), key//" has an empty value before '"//values(n)%text//"', and no default for it", status)
+      end if
+      if (.not. values(k)%quoted .and. index(values(k)%text, "1*") == 1) values(k)%text = values(k)%text(3:)
+    end do
+    if (failed(status) .or. n == 0) return
+    place = found + 1
     do k = 1, found
-      if (settings(k)%key == key) call complain(name, key//" is set twice", status)
+      if (settings(k)%key == key) place = k
     end do
-    if (failed(status)) return
-    found = found + 1
-    settings(found)%key = key
-    settings(found)%line = name%line
-    settings(found)%values = values
+    if (place > found) then
+      found = place
+      settings(place)%key = key
+      settings(place)%line = name%line
+      allocate (settings(place)%values(0))
+    end if
+    call check_subscript(name, name%text(bracket:), settings(place), status)
+    if (bracket <= len(name%text)) values(1)%line = 0  ! it does not stand beside the value before
+    if (.not. failed(status)) settings(place)%values = [settings(place)%values, values]
   end subroutine add_setting
+
+  !> An element or a section, like (3) or (3:5), must go on from the values so far.
+  subroutine check_subscript(name, subscript, item, status)
+    type(token), intent(in) :: name
+    character(len=*), intent(in) :: subscript
+    type(setting), intent(in) :: item
+    type(outcome), intent(inout) :: status
+    character(len=:), allocatable :: next
+    integer :: k, colons
+
+    if (subscript == "" .or. subscript == "(:)") then
+      if (size(item%values) > 0) call complain(name, item%key//" is set twice", status)
+      return
+    end if
+    next = "("//trim(text(size(item%values) + 1))
+    colons = count([(subscript(k:k) == ":", k=1, len(subscript))])
+    if ((subscript /= next//")" .and. index(subscript, next//":") /= 1) .or. colons > 1 .or. size(item%values) > 2000 .or. &
+        any([(index(item%values(k)%text, "*") > 0, k=1, size(item%values))])) then
+      call complain(name, "give "//item%key//" as one list, or up to 2000 of its elements in order from 1", status)
+    end if
+  end subroutine check_subscript
+
+  !> Like 3*.
+  pure logical function is_null(item)
+    type(token), intent(in) :: item
+
+    is_null = .not. item%quoted .and. len(item%text) > 1 .and. verify(item%text, numerals) == len(item%text)
+    if (is_null) is_null = item%text(len(item%text):) == "*"
+  end function is_null
+
+  pure logical function opens(item)
+    type(token), intent(in) :: item
+
+    opens = .not. item%quoted .and. len(item%text) > 1 .and. .not. closes(item)
+    if (opens) opens = scan(item%text, "&$") == 1 .and. scan(item%text(2:2), numerals) == 0
+  end function opens
+
+  pure logical function closes(item)
+    type(token), intent(in) :: item
+
+    closes = is_mark(item, "/") .or. is_mark(item, "&end") .or. is_mark(item, "$end")
+  end function closes
 
   pure logical function is_mark(item, mark)
     type(token), intent(in) :: item
@@ -119,12 +242,11 @@ contains
     call fail(status, bad_input, "line "//trim(text(item%line))//": "//message)
   end subroutine complain
 
-  !> The tokens after "&group". Lines before it are a title, as in Fortran, unless they look like settings.
-  subroutine split(content, group, tokens, n, status)
-    character(len=*), intent(in) :: content, group
+  !> Quotes count only within a group, since a title may hold an apostrophe.
+  subroutine split(content, tokens, n)
+    character(len=*), intent(in) :: content
     type(token), allocatable, intent(out) :: tokens(:)
     integer, intent(out) :: n
-    type(outcome), intent(inout) :: status
     type(token) :: next
     integer :: at, last, previous
     logical :: inside
@@ -135,7 +257,7 @@ contains
     at = 1
     previous = 0
     inside = .false.
-    do while (at <= len(content) .and. .not. failed(status))
+    do while (at <= len(content))
       last = at
       select case (content(at:at))
       case (line_feed)
@@ -147,22 +269,22 @@ contains
       case (" ")
       case default
         next%quoted = inside .and. scan(content(at:at), "'""") == 1
+        next%unclosed = .false.
         if (next%quoted) then
-          call read_quoted(content, at, last, next, status)
+          call read_quoted(content, at, last, next)
         else
           if (scan(content(at:at), "=/") == 0) last = end_before(content, at, " ,=/!"//line_feed)
           next%text = content(at:last)
         end if
         next%after_comma = next%commas == 1 .and. at == previous + 2
-        if (inside) call append(tokens, n, next)
-        if (.not. inside .and. next%text == "=") call complain(next, "a setting stands before &"//group, status)
-        inside = inside .or. is_mark(next, "&"//group) .or. is_mark(next, "$"//group)
+        next%attached = at == previous + 1
+        call append(tokens, n, next)
+        inside = (inside .or. opens(next)) .and. .not. closes(next)
         next%commas = 0
         previous = last
       end select
       at = last + 1
     end do
-    if (.not. inside) call fail(status, bad_input, "there is no group &"//group//" in the file")
   end subroutine split
 
   pure integer function end_before(content, at, marks) result(last)
@@ -173,13 +295,12 @@ contains
     last = merge(at + last - 2, len(content), last > 0)
   end function end_before
 
-  !> A doubled quote stands for itself.
-  subroutine read_quoted(content, at, last, item, status)
+  !> A doubled quote stands for itself. One that is not closed ends with its line.
+  subroutine read_quoted(content, at, last, item)
     character(len=*), intent(in) :: content
     integer, intent(in) :: at
     integer, intent(out) :: last
     type(token), intent(inout) :: item
-    type(outcome), intent(inout) :: status
     integer :: from
 
     item%text = ""
@@ -187,7 +308,8 @@ contains
     do
       last = end_before(content, from, content(at:at)//line_feed) + 1
       if (content(last:min(last, len(content))) /= content(at:at) .or. len(item%text) > 4096) then
-        call complain(item, "a quote is not closed", status)
+        item%unclosed = .true.
+        last = last - 1
         return
       end if
       item%text = item%text//content(from:last - 1)

@@ -1,47 +1,56 @@
-/* Atomic text output for the jacobi program. Fortran has no rename, and gfortran can miss a full disk. */
+/* The text that the jacobi program writes. Fortran has no rename, and its runtimes can miss a full disk. */
 #define _XOPEN_SOURCE 700
+#include "files.h"
 #include <errno.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 static FILE *stream;
-static char target[4200], draft[4300];
-static int failure;
+static char target[PJ_PATH_LENGTH], draft[PJ_PATH_LENGTH + 64];
+static volatile sig_atomic_t drafting;
+static int failure, summary_failure;
 
 static void interrupted(int number)
 {
-    if (draft[0])
+    if (drafting) {
+#ifdef _WIN32
+        close(fileno(stream));  /* an open file cannot be removed there */
+#endif
         unlink(draft);
+    }
     signal(number, SIG_DFL);
     raise(number);
 }
 
-/* Each routine returns 0 or an errno. Text goes to a draft beside the file; a device is written directly. */
+static int folder_length(const char *path)
+{
+    int length = (int)strlen(path);
+
+    while (length > 0 && path[length - 1] != '/' && path[length - 1] != PJ_SEPARATOR)
+        length--;
+    return length;
+}
+
+/* Each routine returns 0 or an errno. Text goes to a draft beside the file, unless that cannot be replaced. */
 int pj_output_open(const char *path)
 {
-    struct stat info;
-    int exists = stat(path, &info) == 0;
-    char *resolved = realpath(path, NULL);
+    int code;
 
-    snprintf(target, sizeof target, "%s", resolved ? resolved : path);
-    free(resolved);
-    if (exists && S_ISREG(info.st_mode) && access(path, W_OK) != 0)
-        return errno;
-    if (!exists || S_ISREG(info.st_mode))
-        snprintf(draft, sizeof draft, "%s.%ld.tmp", target, (long)getpid());
-    signal(SIGINT, interrupted);
-    signal(SIGTERM, interrupted);
-    signal(SIGXFSZ, SIG_IGN);
-    stream = fopen(draft[0] ? draft : path, "w");
-    if (!stream)
-        return errno;
-    if (exists && draft[0])
-        fchmod(fileno(stream), info.st_mode & 0777);
-    return 0;
+    pj_on_termination(interrupted);
+    if (pj_open_in_place(path, &stream))
+        return stream ? 0 : errno;
+    if ((code = pj_follow_links(path, target)) != 0)
+        return code;
+    /* Jobs on other machines may share the folder and the process number. */
+    for (int attempt = 0; !stream && attempt < 1000; attempt++) {
+        snprintf(draft, sizeof draft, "%.*s.jacobi-%ld-%d.tmp", folder_length(target), target, (long)getpid(), attempt);
+        stream = pj_create_like(draft, target);
+        if (!stream && errno != EEXIST)
+            break;
+    }
+    drafting = stream != NULL;
+    return stream ? 0 : errno;
 }
 
 void pj_output_line(const char *line)
@@ -55,25 +64,41 @@ int pj_output_close(int keep)
 {
     if (!stream)
         return 0;
-    if (!failure && (fflush(stream) != 0 || (draft[0] && fsync(fileno(stream)) != 0)))
+    if (!failure && fflush(stream) != 0)
         failure = errno;
-    if (fclose(stream) != 0 && !failure)
+    if (!failure && drafting)
+        failure = pj_make_durable(stream);
+    if (stream != stdout && fclose(stream) != 0 && !failure)
         failure = errno;
-    stream = NULL;
-    if (draft[0] && keep && !failure && rename(draft, target) != 0)
-        failure = errno;
-    if (draft[0] && (!keep || failure))
+    if (drafting && keep && !failure)
+        failure = pj_replace(draft, target);
+    if (drafting && (!keep || failure))
         unlink(draft);
+    drafting = 0;
+    stream = NULL;
     return failure;
+}
+
+void pj_summary_line(const char *line)
+{
+    if ((printf("%s\n", line) < 0 || fflush(stdout) != 0) && !summary_failure)
+        summary_failure = errno ? errno : EIO;
+}
+
+int pj_summary_failure(void)
+{
+    return summary_failure;
 }
 
 int pj_on_terminal(void)
 {
-    return isatty(STDOUT_FILENO);
+    return isatty(fileno(stdout));
 }
 
 void pj_output_reason(int code, char *text, int length)
 {
+    size_t used = strlen(strerror(code));
+
     memset(text, ' ', (size_t)length);
-    memcpy(text, strerror(code), strnlen(strerror(code), (size_t)length));
+    memcpy(text, strerror(code), used < (size_t)length ? used : (size_t)length);
 }

@@ -1,13 +1,14 @@
 !> The summary on standard output and the CSV file of the jacobi program.
 module pj_report
   use, intrinsic :: iso_c_binding, only: c_int, c_char, c_null_char
-  use, intrinsic :: iso_fortran_env, only: output_unit, error_unit
+  use, intrinsic :: iso_fortran_env, only: error_unit
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, io_failure
   use pj_digits, only: supported
   implicit none
   private
-  public :: say, say_measured, say_error, warn, exact, open_csv, csv_line, csv_row, close_csv
+  public :: print_line, check_printed, is_same_file, say, say_measured, say_error, warn, exact
+  public :: open_csv, csv_line, csv_row, close_csv
 
   interface
     integer(c_int) function output_open(path) bind(c, name="pj_output_open")
@@ -35,6 +36,23 @@ module pj_report
       character(kind=c_char), intent(out) :: reason(*)
     end subroutine output_reason
 
+    subroutine summary_line(line) bind(c, name="pj_summary_line")
+      import :: c_char
+      implicit none
+      character(kind=c_char), intent(in) :: line(*)
+    end subroutine summary_line
+
+    integer(c_int) function summary_failure() bind(c, name="pj_summary_failure")
+      import :: c_int
+      implicit none
+    end function summary_failure
+
+    integer(c_int) function same_file(one, other) bind(c, name="pj_same_file")
+      import :: c_int, c_char
+      implicit none
+      character(kind=c_char), intent(in) :: one(*), other(*)
+    end function same_file
+
     integer(c_int) function on_terminal() bind(c, name="pj_on_terminal")
       import :: c_int
       implicit none
@@ -43,10 +61,29 @@ module pj_report
 
 contains
 
+  subroutine print_line(line)
+    character(len=*), intent(in) :: line
+
+    call summary_line(line//c_null_char)
+  end subroutine print_line
+
+  subroutine check_printed(status)
+    type(outcome), intent(inout) :: status
+
+    call check(summary_failure(), "the standard output", status)
+  end subroutine check_printed
+
+  !> By any name or link. A device may well be both read and written.
+  logical function is_same_file(path, other)
+    character(len=*), intent(in) :: path, other
+
+    is_same_file = same_file(path//c_null_char, other//c_null_char) /= 0
+  end function is_same_file
+
   subroutine say(name, value)
     character(len=*), intent(in) :: name, value
 
-    write (output_unit, "(a)") name//repeat(" ", max(14 - len(name), 1))//"= "//trim(value)
+    call print_line(name//repeat(" ", max(14 - len(name), 1))//"= "//trim(value))
   end subroutine say
 
   !> A person at a terminal gets the digits that the error supports, and a program gets all.
@@ -90,7 +127,7 @@ contains
     character(len=*), intent(in) :: path
     type(outcome), intent(inout) :: status
 
-    if (path /= "" .and. .not. failed(status)) call check(output_open(path//c_null_char), path, status)
+    if (path /= "" .and. .not. failed(status)) call check(output_open(path//c_null_char), "output '"//path//"'", status)
   end subroutine open_csv
 
   subroutine csv_line(line)
@@ -116,18 +153,18 @@ contains
     character(len=*), intent(in) :: path
     type(outcome), intent(inout) :: status
 
-    call check(output_close(merge(0, 1, failed(status))), path, status)
+    call check(output_close(merge(0, 1, failed(status))), "output '"//path//"'", status)
     if (path /= "" .and. .not. failed(status)) call say("output", path)
   end subroutine close_csv
 
-  subroutine check(code, path, status)
+  subroutine check(code, what, status)
     integer(c_int), intent(in) :: code
-    character(len=*), intent(in) :: path
+    character(len=*), intent(in) :: what
     type(outcome), intent(inout) :: status
     character(len=100) :: reason
 
     if (code == 0) return
     call output_reason(code, reason, len(reason))
-    call fail(status, io_failure, "cannot write output '"//path//"': "//trim(reason))
+    call fail(status, io_failure, "cannot write "//what//": "//trim(reason))
   end subroutine check
 end module pj_report

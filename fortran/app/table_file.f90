@@ -7,7 +7,7 @@ module pj_table_file
   use pj_settings, only: read_real
   implicit none
   private
-  public :: read_table, is_same_file
+  public :: read_table
 
 contains
 
@@ -91,17 +91,4 @@ contains
     if (len(unquoted) < 2) return
     if (unquoted(1:1) == '"' .and. unquoted(len(unquoted):) == '"') unquoted = trim(adjustl(unquoted(2:len(unquoted) - 1)))
   end function unquoted
-
-  !> By any name or link. The first must exist.
-  logical function is_same_file(path, other)
-    character(len=*), intent(in) :: path, other
-    integer :: unit, found, stat
-
-    is_same_file = .false.
-    open (newunit=unit, file=path, status="old", action="read", iostat=stat)
-    if (stat /= 0) return
-    inquire (file=other, number=found)
-    is_same_file = found == unit
-    close (unit)
-  end function is_same_file
 end module pj_table_file

@@ -1,9 +1,9 @@
 !> The routines of platform.c.
 module pj_platform
-  use, intrinsic :: iso_c_binding, only: c_int
+  use, intrinsic :: iso_c_binding, only: c_int, c_int64_t
   implicit none
   private
-  public :: best_isa, switch_traps
+  public :: best_isa, switch_traps, publish, peek
 
   interface
     integer(c_int) function best_isa() bind(c, name="pj_best_isa")
@@ -16,5 +16,18 @@ module pj_platform
       implicit none
       integer(c_int), intent(in), value :: on
     end function switch_traps
+
+    subroutine publish(word, value) bind(c, name="pj_publish")
+      import :: c_int64_t
+      implicit none
+      integer(c_int64_t), intent(inout) :: word
+      integer(c_int64_t), intent(in), value :: value
+    end subroutine publish
+
+    integer(c_int64_t) function peek(word) bind(c, name="pj_peek")
+      import :: c_int64_t
+      implicit none
+      integer(c_int64_t), intent(in) :: word
+    end function peek
   end interface
 end module pj_platform

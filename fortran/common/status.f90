@@ -1,6 +1,7 @@
 !> Status codes, and the message that travels with a failure. Library code never stops the program.
 module pj_status
   use pj_kinds, only: dp, i8
+  use pj_platform, only: publish, peek
   implicit none
   private
   public :: fail, failed, text, rounded, checkpoint
@@ -46,12 +47,12 @@ contains
 
   !> Publish progress (when given) and notice a request to cancel.
   subroutine checkpoint(monitor, status, done)
-    integer(i8), intent(inout), volatile :: monitor(monitor_size)
+    integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     real(dp), intent(in), optional :: done  !< from 0 to 1
 
-    if (present(done)) monitor(progress_slot) = nint(full_progress*done, i8)
-    if (monitor(cancel_slot) /= 0) call fail(status, cancelled, "cancelled")
+    if (present(done)) call publish(monitor(progress_slot), nint(full_progress*done, i8))
+    if (peek(monitor(cancel_slot)) /= 0) call fail(status, cancelled, "cancelled")
   end subroutine checkpoint
 
   !> To at most nine significant digits, for a message.

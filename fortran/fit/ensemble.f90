@@ -36,8 +36,7 @@ contains
       call long_jump(starts(:, k))
     end do
     !$omp parallel default(none) shared(plan, scenarios, kernels, starts, at_dates, at_marks, touched, coarse, monitor, status) &
-    !$omp private(k, first, last, streams, own_status)
-    own_status = outcome()
+    !$omp private(k, first, last, streams) firstprivate(own_status)
     !$omp do schedule(dynamic)
     do k = 1, size(scenarios)
       if (failed(own_status)) cycle

@@ -20,8 +20,8 @@ module pj_profile
   real(dp), parameter, public :: usual_resolution = 1.0e8_dp
 
   type, public :: profile
-    type(chart) :: chart
-    type(frame) :: span
+    type(chart) :: chart = chart()
+    type(frame) :: span = frame()
     type(piecewise) :: series      !< in s
     !> Past each end of the series, V = outside + (its value at that end - outside) exp(-exponent distance in s).
     real(dp) :: outside(2) = 0, exponent(2) = 0

@@ -20,7 +20,7 @@ module pj_tourism
     real(dp) :: delta = 0.5_dp
     real(dp) :: c = 0.4_dp
     real(dp) :: rate = 0.2_dp  !< the paper's R
-    type(tanh_feedback) :: feedback
+    type(tanh_feedback) :: feedback = tanh_feedback()
   end type tourism_model
 
 contains

@@ -78,8 +78,7 @@ contains
 !$  threads = min(threads, 4*omp_get_num_procs())
     done = 0
     !$omp parallel num_threads(threads) default(none) shared(run, starts, tallies, record, monitor, status, each, wanted, done) &
-    !$omp private(k, own_status, streams, tally, offset, members, now)
-    own_status = outcome()
+    !$omp private(k, streams, tally, offset, members, now) firstprivate(own_status)
     !$omp do schedule(dynamic)
     do k = 1, size(tallies, 2)
       if (failed(own_status)) cycle
@@ -89,7 +88,7 @@ contains
         members = int(min(int(cohort_size, i8), wanted - offset))
         call run_cohort(run, streams, offset + 1, members, tally, record, monitor, own_status)
         !$omp atomic capture
-        done = done + members
+        done = done + int(members, i8)
         now = done
         !$omp end atomic
         call checkpoint(monitor, own_status, real(now, dp)/wanted)

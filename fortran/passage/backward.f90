@@ -39,7 +39,7 @@ module pj_backward
     logical :: timed = .false.
     real(dp) :: log_unit = 0
     real(dp) :: head_start = 0  !< a payoff that fell to 0 could not keep its relative accuracy
-    type(leeway) :: leeway
+    type(leeway) :: leeway = leeway()
     real(dp) :: share = 0.5_dp  !< of the tolerance that this side may take
   end type payoff_rule
 

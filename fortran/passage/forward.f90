@@ -28,7 +28,7 @@ module pj_forward
   !> The side of x whose probability is the unknown. Where that is small, errors count relative to it.
   type, public :: emphasis
     integer :: side = lower_side
-    type(leeway) :: leeway
+    type(leeway) :: leeway = leeway()
     real(dp) :: lenience = 1  !< on errors other than those of the curve itself
     real(dp) :: blur = 0      !< with a driver: from this distance to an end that is cut off, the masses are wanted too
   end type emphasis

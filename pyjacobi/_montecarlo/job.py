@@ -11,6 +11,7 @@ from .._bridge import sampling
 from .._bridge.system import TALLY_SIZE
 from .._support.arguments import Floats, memory_for
 from .._support.parallel import in_order
+from .value_table import ValueTable
 
 
 class Outcome(NamedTuple):
@@ -31,7 +32,7 @@ class Job:
     seed: int
     paths: int
     record_hits: bool
-    table: Floats
+    table: ValueTable
     times: Floats = field(default_factory=lambda: np.zeros(0))
 
     def run(self, blocks: range, progress: bool | None = False) -> Outcome:
@@ -51,7 +52,7 @@ class Job:
             self.subject | self.options,
             records,
             progress,
-            table=self.table,
+            table=self.table.values,
             times=self.times,
             seed=self.seed,
             paths=self.paths,
@@ -63,8 +64,8 @@ class Job:
         blocks = sampling.layout(self.paths).blocks
         if executor is None:
             return self.run(range(blocks), progress)
-        workers = getattr(executor, "num_workers", 0)  # mpi4py's pool tells its size
-        count = min(blocks, max(128, 4 * workers))
+        workers = getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0)  # mpi4py's; Python's
+        count = min(blocks, max(32 if self.table.values.size else 128, 4 * workers))  # each task carries the table
         cuts = [blocks * k // count for k in range(count + 1)]
         parts = in_order(self.run, [range(*pair) for pair in pairwise(cuts)], "simulate", progress, executor)
         joined = (np.concatenate(arrays, axis=-1) for arrays in zip(*(part.records for part in parts), strict=True))

@@ -21,6 +21,7 @@ from .._tourism.solution import Solution
 from .estimate import Estimate, SamplePaths
 from .job import Job, Outcome
 from .subjects import FIT_TOLERANCE, subject_of, warn_of_accuracy
+from .value_table import ValueTable
 
 _MOST_RECORDS = 100_000_000
 
@@ -121,7 +122,7 @@ def simulate(
         if model._is_population:
             limits = {name: options[name] for name in ("horizon", "lower", "upper")}
             warn_of_population(subject.fields | limits, np.array(options["x"]))
-    job = Job(subject.fields, options, seed, paths, hit_times, subject.table())
+    job = Job(subject.fields, options, seed, paths, hit_times, ValueTable(subject.steering))
     samples = _sample(job, *wanted_samples, times is None, progress) if wanted_samples else None
     estimate = estimate_from(job, job.run_all(executor, progress), samples)
     if isinstance(model, TourismModel):

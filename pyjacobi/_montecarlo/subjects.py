@@ -9,7 +9,7 @@ from .._bridge import sampling
 from .._bridge.options import DEFAULTS
 from .._bridge.piecewise import Piecewise
 from .._process.jacobi import JacobiProcess, coefficients_of
-from .._support.arguments import Floats, instance
+from .._support.arguments import instance
 from .._support.errors import AccuracyWarning
 from .._tourism.model import Payoff, TourismModel, parameters, payoff_series
 from .._tourism.solution import Solution
@@ -22,13 +22,6 @@ FIT_TOLERANCE = 1e-6  # of a callable: far below any standard error
 class Subject(NamedTuple):
     fields: dict[str, Any]
     steering: Solution | None = None
-
-    def table(self) -> Floats:
-        """V where mean-field paths read it."""
-        if self.steering is None:
-            return np.zeros((0, 0))
-        axes = sampling.value_axes(parameters(self.steering.model))
-        return np.asfortranarray(self.steering._at(axes["x"][:, None], axes["z"]))
 
 
 def subject_of(

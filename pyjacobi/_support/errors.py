@@ -1,8 +1,16 @@
 """The package's own exceptions and warnings."""
 
+from typing import Any
+
 
 class ConvergenceError(RuntimeError):
     """A solver could not reach its tolerance."""
+
+
+class ExecutorError(RuntimeError):
+    """An executor lost a worker, or could not send it a task. From ``scan``, ``scan`` holds the finished points."""
+
+    scan: Any = None
 
 
 class NoSafeRateError(ValueError):

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -40,7 +40,7 @@ def completed(
         futures: dict[Future[T], int] = {}
         stack.callback(lambda: [future.cancel() for future in futures])
         for index, task in enumerate(tasks):
-            futures[executor.submit(function, task)] = index
+            futures[_submitted(executor, function, task)] = index
 
         def finishing() -> Iterator[tuple[int, "Future[T]"]]:
             for done, future in enumerate(as_completed(futures), 1):
@@ -48,6 +48,16 @@ def completed(
                 yield futures[future], future
 
         yield finishing()
+
+
+def _submitted(executor: Executor, function: Callable[[Any], T], task: Any) -> "Future[T]":
+    """A pool that has just broken fails this task alone, so that those which it did finish are still seen."""
+    try:
+        return executor.submit(function, task)
+    except BrokenExecutor as error:
+        failed: Future[T] = Future()
+        failed.set_exception(error)
+        return failed
 
 
 def in_order(
@@ -60,7 +70,10 @@ def in_order(
 
 
 def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """This job's share of them. A task of one of our pools has had its share already."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = (os.environ.get(name, "").split(",")[0].strip() for name in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT"))
+    return 1 if in_pool() else min(usable, *(int(limit) or usable if limit.isdecimal() else usable for limit in limits))
 
 
 def in_pool() -> bool:

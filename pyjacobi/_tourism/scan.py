@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +13,7 @@ import numpy as np
 
 from .._bridge.options import DEFAULTS
 from .._support.arguments import Floats, array, instance, integer
-from .._support.errors import ConvergenceError
+from .._support.errors import ConvergenceError, ExecutorError
 from .._support.parallel import completed
 from .model import Payoff, TourismModel, checked_start, from_parameters, parameters, payoff_series
 from .solve import Settings, solve
@@ -67,10 +67,15 @@ def scan(
     x, z, payoff
         The start, and the payoff as in ``solve``.
     executor : concurrent.futures.Executor, optional
-        Where to solve; by default on ``threads`` threads, one for each processor.
+        Where to solve; by default on ``threads`` threads: OMP_NUM_THREADS, or one for each processor.
     **keywords
         The values to scan for any of ``delta``, ``c``, ``R``, ``kappa`` and ``center``, one axis each.
         The other keywords are options of ``solve``.
+
+    Raises
+    ------
+    ExecutorError
+        If the executor fails. A point that cannot be solved is no error, and is listed in ``failures``.
 
     Examples
     --------
@@ -82,12 +87,16 @@ def scan(
     points = grid_points(base, axes)
     shape = tuple(axis.size for axis in axes.values())
     result = Scan(axes, np.full(shape, np.nan), np.full(shape, np.nan), {})
-    with evaluating(points, x, z, payoff, keywords, executor, threads, progress) as finishing:
-        for flat, point in finishing:
-            index = tuple(map(int, np.unravel_index(flat, shape)))
-            result.values[index], result.errors[index] = point.value, point.error
-            if point.failure:
-                result.failures[index] = point.failure
+    try:
+        with evaluating(points, x, z, payoff, keywords, executor, threads, progress) as finishing:
+            for flat, point in finishing:
+                index = tuple(map(int, np.unravel_index(flat, shape)))
+                result.values[index], result.errors[index] = point.value, point.error
+                if point.failure:
+                    result.failures[index] = point.failure
+    except ExecutorError as error:
+        error.scan = result
+        raise
     return result
 
 
@@ -124,18 +133,30 @@ def evaluating(
     threads: int | None,
     progress: bool | None,
 ) -> Iterator[Iterator[tuple[int, PointResult]]]:
-    """Gives each point's index and result as it finishes."""
+    """Gives each point's index and result as it finishes. A fault of the executor is raised after all of those."""
     check_request(x, z, payoff, options)
     if executor is not None and threads is not None:
         raise ValueError("threads does not apply when an executor is given")
 
-    def result_of(future: Any) -> PointResult:
-        error = future.exception()  # a lost worker, for one
-        return future.result() if error is None else PointResult(failure=f"{type(error).__name__}: {error}")
+    def results(finishing: Iterator[tuple[int, "Future[PointResult]"]]) -> Iterator[tuple[int, PointResult]]:
+        faults = []
+        for index, future in finishing:
+            if (fault := future.exception()) is None:
+                yield index, future.result()
+            else:
+                faults.append(fault)
+        if faults:
+            cause = f"{type(faults[0]).__name__}: {faults[0]}"
+            advice = "; a payoff for other processes must be defined at the top of a module" * (
+                "pickle" in cause.lower()
+            )
+            raise ExecutorError(
+                f"the executor did not finish {len(faults)} of {len(points)} points ({cause}){advice}"
+            ) from faults[0]
 
     task = partial(_evaluate, x=x, z=z, payoff=payoff, options=options)
     with completed(task, points, "scan", progress, executor, threads) as finishing:
-        yield ((index, result_of(future)) for index, future in finishing)
+        yield results(finishing)
 
 
 def _evaluate(point: dict[str, Any], x: float, z: float, payoff: Payoff, options: dict[str, Any]) -> PointResult:
@@ -143,4 +164,6 @@ def _evaluate(point: dict[str, Any], x: float, z: float, payoff: Payoff, options
         solution = solve(from_parameters(point), payoff, progress=False, **options)
     except (ValueError, ConvergenceError) as error:
         return PointResult(failure=str(error))
+    except (TypeError, MemoryError) as error:
+        return PointResult(failure=f"{type(error).__name__}: {error}")
     return PointResult(solution(x, z), math.nan if solution.error is None else solution.error)

@@ -1,14 +1,16 @@
 """The ``pyjacobi`` command."""
 
 import argparse
-import re
+import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from .. import __version__
 from .._bridge.system import build_info
-from .._support.errors import ConvergenceError, FitWarning
+from .._support.errors import ConvergenceError, ExecutorError, FitWarning
+from .._support.files import explained
 from . import _data, _passage, _scan, _tourism
 from ._options import Report, command
 from ._output import check_outputs, print_report
@@ -26,37 +28,39 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _attach_negatives(words: Sequence[str]) -> list[str]:
-    """argparse takes -1e-3 for an option, but reads --s=-1e-3."""
-    joined: list[str] = []
-    for word in words:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.fullmatch(r"-[\d.]+[eE][-+]?\d+", word):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
-
-
 def _info(_: argparse.Namespace) -> Report:
     return {"version": __version__, **build_info()}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 2 for bad input, 130 after Ctrl-C, and 1 for any other failure."""
-    arguments = _parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
+    arguments = _parser().parse_args(argv)
     try:
         check_outputs(arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # the report carries them
             report = arguments.run(arguments)
-        print_report(report, arguments.json)
-    except (ValueError, TypeError, ConvergenceError, OSError, MemoryError, ImportError) as error:
+        _print(report, arguments.json)
+    except (ValueError, TypeError, ConvergenceError, ExecutorError, OSError, MemoryError, ImportError) as error:
         print(f"pyjacobi: error: {_describe(error)}", file=sys.stderr)
         return 2 if isinstance(error, ValueError | TypeError) else 1
     except KeyboardInterrupt:
         print("pyjacobi: interrupted", file=sys.stderr)
         return 130
     return 1 if report.get("failed") else 0
+
+
+def _print(report: Report, as_json: bool) -> None:
+    """An MPI worker has no report."""
+    try:
+        with explained("the standard output"):
+            if report:
+                print_report(report, as_json)
+                print(end="", flush=True)
+    except OSError:
+        with suppress(OSError):  # or Python would try to write the rest again on its way out
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _describe(error: Exception) -> str:

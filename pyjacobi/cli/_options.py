@@ -1,6 +1,7 @@
 """The groups of options that the commands share."""
 
 import argparse
+import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -47,6 +48,8 @@ READER_OPTIONS = (
 def command(commands: Any, name: str, run: Callable[[Arguments], Report], summary: str, plot: str = "") -> Parser:
     parser: Parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.set_defaults(run=run)
+    # argparse's own pattern takes -1e-3, -inf and -1:1:5 for options.
+    parser._negative_number_matcher = re.compile(r"-(?:\.?\d|inf)", re.I)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     if plot:
         parser.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")

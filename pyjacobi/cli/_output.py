@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 
 from .._bridge.digits import Measured
-from .._support.files import atomic, check_writable
+from .._support.files import atomic, check_writable, is_same_file
 from ._options import Arguments, Report, given
 
 
 def check_outputs(arguments: Arguments) -> None:
     """Before any work starts."""
     tables = [words[0] for name, words in vars(arguments).items() if name.endswith("_table") and words]
-    taken = {Path(path).resolve(): "the input" for path in (*given(arguments, "file", "demes").values(), *tables)}
+    taken = [(path, "the input") for path in (*given(arguments, "file", "demes").values(), *tables)]
     for name, path in given(arguments, "output", "plot").items():
-        if (other := taken.setdefault(Path(path).resolve(), f"--{name}")) != f"--{name}":
-            raise ValueError(f"--{name} would overwrite {other}, '{path}'")
+        for other, role in taken:
+            if is_same_file(path, other):
+                raise ValueError(f"--{name} would overwrite {role}, '{path}'")
+        taken.append((path, f"--{name}"))
         check_writable(path)
         if name == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps"):
             raise ValueError(f"--plot needs a name that ends in .png, .svg, .pdf, .jpg or .eps, got '{path}'")

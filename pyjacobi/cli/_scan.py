@@ -1,11 +1,8 @@
-"""The command scan, whose CSV file is also its record of progress."""
+"""The command scan."""
 
 import argparse
-import csv
-import io
 import math
-from collections.abc import Iterable
-from contextlib import ExitStack
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +10,7 @@ import numpy as np
 
 from .._bridge.options import DEFAULTS
 from .._support.arguments import array
-from .._support.files import atomic
+from .._support.errors import ExecutorError
 from .._tourism.model import TourismModel, parameters
 from .._tourism.scan import check_request, evaluating, grid_points
 from ._options import (
@@ -28,19 +25,17 @@ from ._options import (
     given,
     start_of,
 )
+from ._scan_file import key_of, opened
 
 _SETTINGS = (*MODEL_OPTIONS, "x", "z", "payoff", "discount", *SOLVER_OPTIONS)
-_HEADER = [*_SETTINGS, "value", "error", "failure"]
 
 
 def add_commands(commands: Any) -> None:
     summary = "evaluate the tourism model over a grid of parameters, each given as values or as FIRST:LAST:COUNT"
     parser = command(commands, "scan", _scan, summary)
     parser.add_argument("--output", metavar="FILE", required=True, help="CSV, written as it goes; run again to resume")
-    parser.add_argument("--threads", type=count, help="by default one for each processor")
-    parser.add_argument(
-        "--mpi", action="store_true", help="solve on MPI ranks: mpiexec python -m mpi4py.futures -m pyjacobi"
-    )
+    parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
+    parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")
     add_model(parser, type=_values, nargs="+", metavar="VALUES")
     add_solver(parser)
 
@@ -58,6 +53,19 @@ def _values(text: str) -> list[float]:
 
 
 def _scan(arguments: Arguments) -> Report:
+    if not arguments.mpi:
+        return _scan_on(None, arguments)
+    try:
+        from mpi4py import MPI, futures
+    except ImportError as error:
+        raise ValueError("--mpi needs mpi4py: install pyjacobi with its extra [mpi]") from error
+    # With several ranks, the first leads and the others get no executor. A lone one starts its own workers.
+    pool: Any = futures.MPICommExecutor() if MPI.COMM_WORLD.size > 1 else futures.MPIPoolExecutor()
+    with pool as executor:
+        return {} if executor is None else _scan_on(executor, arguments)
+
+
+def _scan_on(executor: Executor | None, arguments: Arguments) -> Report:
     listed = given(arguments, *MODEL_OPTIONS)
     axes = {name: array(name, list(dict.fromkeys(v for part in listed[name] for v in part))) for name in listed}
     base = parameters(TourismModel()) | ({"center": DEFAULTS["center"]} if "kappa" in axes else {})
@@ -67,56 +75,21 @@ def _scan(arguments: Arguments) -> Report:
     solving = check_request(start["x"], start["z"], payoff, options)
     shared = start | solving.options | {"payoff": payoff, "discount": solving.discount, "method": solving.method}
 
-    def key(point: dict[str, Any]) -> tuple[str, ...]:
-        settings = point | shared
-        return tuple("" if settings.get(name) is None else str(settings[name]) for name in _SETTINGS)
+    def settings(point: dict[str, Any]) -> list[str]:
+        return ["" if value is None else str(value) for value in map((point | shared).get, _SETTINGS)]
 
-    path = Path(arguments.output)
-    done = _resume(path, {key(point) for point in points})
-    waiting = [point for point in points if key(point) not in done]
-    failures = []
-    with ExitStack() as stack:
-        executor = stack.enter_context(_mpi_pool()) if arguments.mpi else None
-        stream = stack.enter_context(path.open("ab", buffering=0))
+    keys, failures = [key_of(settings(point)) for point in points], []
+    with opened(Path(arguments.output), _SETTINGS, set(keys)) as file:
+        waiting = [point for point, key in zip(points, keys, strict=True) if key not in file.done]
         work = evaluating(waiting, start["x"], start["z"], payoff, options, executor, arguments.threads, None)
-        for index, result in stack.enter_context(work):
-            numbers = ("" if math.isnan(number) else number for number in (result.value, result.error))
-            stream.write(_lines([[*key(waiting[index]), *numbers, " ".join(result.failure.split())]]))
-            if result.failure:
-                failures.append(f"{ {name: waiting[index][name] for name in axes} }: {result.failure}")
-    counts = {"points": len(points), "resumed": len(points) - len(waiting), "failed": len(failures)}
-    return counts | {"output": str(path), "warnings": failures[:10]}
-
-
-def _mpi_pool() -> Any:
-    try:
-        from mpi4py.futures import MPIPoolExecutor
-    except ImportError as error:
-        raise ValueError("--mpi needs mpi4py: install pyjacobi with its extra [mpi]") from error
-    return MPIPoolExecutor()
-
-
-def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
-
-
-def _resume(path: Path, wanted: set[tuple[str, ...]]) -> set[tuple[str, ...]]:
-    """Rewrite the file without a half-written last line or this scan's failures, and return the settings done.
-
-    A row holds all its settings, so rows of other scans are kept and never mistaken for this one's.
-    """
-    rows: list[list[str]] = []
-    if path.is_file() and path.stat().st_size:
-        text = path.read_text("utf-8-sig", errors="replace")
         try:
-            rows = [row for row in csv.reader(text[: text.rfind("\n") + 1].splitlines()) if row]
-        except csv.Error:
-            rows = []
-        if rows[:1] != [_HEADER] or any(len(row) != len(_HEADER) for row in rows):
-            raise ValueError(f"'{path}' exists, and is not as a scan wrote it; choose another --output or delete it")
-    kept = [row for row in rows[1:] if not (row[-1] and tuple(row[: len(_SETTINGS)]) in wanted)]
-    with atomic(path) as stream:
-        stream.write(_lines([_HEADER, *kept]))
-    return {tuple(row[: len(_SETTINGS)]) for row in kept}
+            with work as finishing:
+                for index, result in finishing:
+                    numbers = ("" if math.isnan(number) else number for number in (result.value, result.error))
+                    file.add([*settings(waiting[index]), *numbers, " ".join(result.failure.split())])
+                    if result.failure:
+                        failures.append(f"{ {name: waiting[index][name] for name in axes} }: {result.failure}")
+        except ExecutorError as error:
+            raise ExecutorError(f"{error}. The finished rows are kept; run it again to resume") from error
+    counts = {"points": len(points), "resumed": len(points) - len(waiting), "failed": len(failures)}
+    return counts | {"output": str(file.path), "warnings": failures[:10]}

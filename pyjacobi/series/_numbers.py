@@ -35,7 +35,7 @@ def is_year(text: str) -> bool:
 
 
 def ungrouped(cells: Sequence[Cell], decimal: str | None, usual: str) -> list[Cell]:
-    """Without thousands separators. 1,234 or 1.234 is refused, unless the mark is usual or other cells show its role."""
+    """Without thousands separators. 1,234 is refused, unless its mark is the usual one or other cells show its role."""
     long = [found for cell in cells if not _GROUPED.fullmatch(cell.text) and (found := _THOUSANDS.fullmatch(cell.text))]
     if decimal is None and (marks := {found["mark"] for found in long} & {".", ","}):
         decimal = "." if "," in marks else ","

@@ -82,10 +82,9 @@ def _judged(periods: list[Period], name: str, mark: str) -> str | None:
     if numeric and (min(numbers) == 0 or most > (366 if digits == {3} else 53)):
         return None
     named = unit_named(name, abroad=False)
-    if named in _IN_A_YEAR and most <= _IN_A_YEAR[named] and (named != "day" or digits == {3}):
-        # Months that never pass 4 may be quarters under a careless name, but the name is the better evidence.
-        if not numeric or mark == "" or restarts or digits == {2} or named == "quarter":
-            return named
+    fits = named in _IN_A_YEAR and most <= _IN_A_YEAR[named] and (named != "day" or digits == {3})
+    if fits and (mark not in (".", ",") or restarts or digits == {2} or named == "quarter"):
+        return named
     if digits == {3}:
         return "day" if restarts or not numeric else None
     if numeric and digits == {1} and not (restarts and most <= 4):

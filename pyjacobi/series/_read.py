@@ -4,21 +4,18 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .._support.arguments import Floats, instance, real
 from .._support.files import FilePath, as_path
 from ._calendar_columns import joined
-from ._columns import choose, find, is_named, label, select_rows, telling_apart
+from ._columns import choose, find, is_named, label, select_rows
 from ._dates import to_times
 from ._decode import decoded, read_bytes
-from ._numbers import Cell, is_missing, is_number, is_year, to_number, ungrouped
+from ._numbers import Cell, is_missing, is_number, to_number, ungrouped
+from ._repeats import REPEATS, in_order, refuse_repeats
 from ._table import Row, Table, table_of, text_rows
 from ._values import to_shares, to_values, within_limits
 from ._wide import lengthened
 from ._workbook import is_workbook, sheet_rows
-
-_REPEATS = ("first", "last", "mean")
 
 
 class Series(tuple[Floats, Floats]):
@@ -103,7 +100,7 @@ def read_series(
         ("percent", percent, (True, False)),
         ("clip", clip, (True, False)),
         ("decimal", decimal, (".", ",")),
-        ("repeats", repeats, _REPEATS),
+        ("repeats", repeats, REPEATS),
     ):
         if given is not None and given not in choices:
             raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {given!r:.80}")
@@ -139,8 +136,8 @@ def read_series(
         if bounded:
             fractions, clipped = within_limits(values, cells, name, clip, size is not None)
         if repeats is None:
-            _refuse_repeats(times.values, table, complete, columns)
-        series = Series(_in_order(times.values, fractions, repeats))
+            refuse_repeats(times.values, table, complete, columns)
+        series = Series(in_order(times.values, fractions, repeats))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
     series.skipped, series.clipped, series.percent = len(rows) - len(complete), clipped, values.percent
@@ -195,32 +192,3 @@ def _conditions(where: Mapping[str, Any] | str | None) -> dict[str, str]:
     if where is not None and not isinstance(where, Mapping):
         raise TypeError(f"where must be a dict or a string, got {where!r:.80}")
     return {str(name): str(wanted) for name, wanted in (where or {}).items()}
-
-
-def _refuse_repeats(times: Floats, table: Table, rows: list[Row], columns: list[int]) -> None:
-    distinct, counts = np.unique(times, return_counts=True)
-    if counts.max() == 1:
-        return
-    same = [rows[k] for k in np.flatnonzero(times == distinct[(counts > 1).argmax()])]
-    cell = Cell(same[1].line, same[1].cells[columns[0]])
-    combine = f"combine the rows with --repeats {'|'.join(_REPEATS)}"
-    apart = telling_apart(table, same, columns)
-    if len({row.cells[columns[0]] for row in same}) > 1:
-        advice = f"it is written differently there, so check how the times are read (--time-format), or {combine}"
-    elif is_year(cell.text) and np.median(counts) in (2, 4, 12, 52, 53):
-        advice = f"if the rows are parts of a year, name the columns of both, like --time 'year,month'; else {apart or combine}"
-    else:
-        advice = (
-            f"{apart}, or {combine}"
-            if apart
-            else f"no column for --where tells the rows apart, so remove one, or {combine}"
-        )
-    raise cell.error(f"repeats the time on line {same[0].line}; {advice}")
-
-
-def _in_order(times: Floats, values: Floats, repeats: str | None) -> tuple[Floats, Floats]:
-    order = np.argsort(times, kind="stable")
-    distinct, first, counts = np.unique(times[order], return_index=True, return_counts=True)
-    if repeats == "mean":
-        return distinct, np.add.reduceat(values[order], first) / counts
-    return distinct, values[order][first + counts - 1 if repeats == "last" else first]

@@ -29,7 +29,7 @@ def _months(language: str) -> dict[str, int]:
         _plain(name).split()[-1].removeprefix("d\u2019"): number
         for context in ("format", "stand-alone")
         for width in ("wide", "abbreviated")
-        for number, name in get_month_names(width, context, language).items()  # type: ignore[arg-type]
+        for number, name in get_month_names(width, context, language).items()
     }
     starts = defaultdict(set)
     for name, number in names.items():

@@ -172,3 +172,8 @@ def test_failure_is_one_line(cli, line, status, message):
     error = cli(line, status=status)
     assert message in error
     assert error.count("\n") == 1
+
+
+def test_negative_numbers_are_not_options(cli):
+    assert cli("passage --a 1 --b -1e-3 --c 0.3 --x 0.5 --horizon 1")["process"]["b"] == -0.001
+    assert cli("scan --kappa 0.5 --center 0.1 -1e-3 -.2:-1E-1:2 --tol 1e-3 --output s.csv")["points"] == 4

@@ -150,7 +150,25 @@ SAME = {
     "tabs and no-break spaces": CLEAN.replace("  ", "\t").replace(" = ", "\xa0=\t"),
     "one line": '&jacobi method="monotone",n=20,c=3d-1,x=.5,/',
     "old style": CLEAN.replace("/", "&end").replace("'", ""),
+    "other groups": f"&grid n = 7, name = 'a/b &jacobi c=1 /' /\n{CLEAN}&plot c = 'it''s'\n/\n",
+    "text after the slash": CLEAN.replace("/", "/ the end, isn't it\n2 cases were run"),
+    "text on the slash": CLEAN.replace("\n/", " /end"),
+    "null values": CLEAN.replace("x = 0.5", "delta = , z = 1* R = x = 1*0.5,, discount ="),
 }
+
+
+def test_settings_that_are_not_read_draw_a_warning(run, jacobi):
+    for rest, warning in (
+        (CLEAN.replace("20", "30"), "line 6: only the first group"),
+        ("z = 0.9", "line 6: what follows"),
+    ):
+        assert jacobi(CLEAN) == jacobi(CLEAN + rest)
+        assert warning in run("jacobi", "in.nml").stderr
+
+
+def test_elements_of_a_list(jacobi):
+    whole, apart = "b_times=0,1,2 b_values=.5,.6,.7", "b_times(1)=0 b_values(1:2)=.5,.6 b_times(2:)=1,2 b_values(3)=.7"
+    assert jacobi(FROM_FILE.replace("b_file='b.csv'", apart)) == jacobi(FROM_FILE.replace("b_file='b.csv'", whole))
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
@@ -174,7 +192,14 @@ def test_namelists_as_editors_save_them(jacobi, content):
         ("&jacobi c = 1.0 /", "condition (7)"),
         ("&jacobi x = 1.5 /", "x must lie in"),
         ("&jacobi c = 0.3 c = 0.4 /", "c is set twice"),
-        ("&jacobi c = , x = 0.5 /", "c has no value"),
+        ("&jacobi c = , 0.5 /", "c has an empty value before '0.5'"),
+        ("&jacobi delta = 1 / 2 /", "'2' follows the '/'"),
+        ("&jacobi output = /tmp/v.csv /", "put a path in quotes"),
+        ("&jacobi output = out/v.csv /", "put a path in quotes"),
+        ("&jacobi b_times(2) = 1 /", "elements in order"),
+        ("&jacobi b_times = 0, 2*, 1 /", "b_times has an empty value"),
+        ("&jacobi detla = , /", "unknown key"),
+        ("&jacobi output = 'in.nml' /", "would overwrite the input"),
         ("&jacobi method = 'monotone', n = 2.5 /", "n must be a positive integer"),
         ("&jacobi method = 'monotone', n = 500000 /", "memory"),
         ("&jacobi n = 100 /", "n does not apply"),
