@@ -14,7 +14,7 @@ demo: setup
 
 setup: .venv/installed
 
-test: .venv/extra-test .venv/mpi build/checked
+test: .venv/extra-test .venv/if-built-mpi .venv/if-built-validate build/checked
 	$(BIN)/pytest -q -n auto
 	PYTHONPATH="$(CURDIR)/build/checked" $(BIN)/pytest -q -n auto --checked-build
 
@@ -63,8 +63,8 @@ compiler:
 	$(PIP) install --quiet --group $*
 	touch $@
 
-.venv/mpi: .venv/installed
-	$(PIP) install --quiet --only-binary :all: --group mpi || echo "There are no MPI wheels for this system, so its test is skipped."
+.venv/if-built-%: .venv/installed
+	$(PIP) install --quiet --only-binary :all: --group $* || echo "This system has no wheels for '$*', so its tests are skipped."
 	touch $@
 
 build/checked: .venv/installed

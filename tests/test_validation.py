@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+pytest.importorskip("flint")
+
 import pyjacobi as pj
 from validation import bias, collocation, laplace
 from validation.__main__ import compute, main

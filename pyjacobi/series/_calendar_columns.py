@@ -12,15 +12,19 @@ _TAGGED = re.compile(r"(?:q|qtr|quarter|t|m|w|wk|week|h|s) ?\d\d?", re.ASCII | r
 _TAGS = {"quarter": " Q", "month": " M", "week": " W", None: "-"}
 
 
-def joined(table: Table, time: str | int | None, taken: list[int]) -> tuple[Table, str | int | None]:
+def joined(table: Table, time: str | int | None, taken: list[int], search: bool) -> tuple[Table, str | int | None]:
     """The table with those columns made one, and its position; or both as they are.
 
-    ``time`` may list the columns, like "year,week". They are never looked for among those ``taken``.
+    ``time`` may list the columns, like "year,week". Without it, a search looks among those not ``taken``.
     """
     if isinstance(time, str) and "," in time and time not in table.names:
         columns = [find(table, name.strip()) for name in time.split(",")]
     else:
-        columns = [] if time is not None else _found(table, [k for k in range(len(table.names)) if k not in taken])
+        columns = (
+            []
+            if time is not None or not search
+            else _found(table, [k for k in range(len(table.names)) if k not in taken])
+        )
     if not 2 <= len(columns) <= 4:
         return table, time
     tag = _TAGS.get(unit_named(table.names[columns[1]]), "-")
@@ -35,6 +39,8 @@ def joined(table: Table, time: str | int | None, taken: list[int]) -> tuple[Tabl
 
 
 def _written(year: str, tag: str, part: str, day: str = "", hour: str = "") -> str:
+    if is_date(year):  # and the part is its hour
+        return f"{year} {part}{':00' * part.isdigit()}"
     if not day:
         return f"{year}{tag if part.isdigit() else ' '}{part}"
     date = f"{day} {part} {year}" if is_month(part) else f"{year}-{part}-{day}"

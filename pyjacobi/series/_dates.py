@@ -26,6 +26,8 @@ class Times(NamedTuple):
 
 
 def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> Times:
+    if time_format in (None, *UNITS) and all(re.fullmatch(r"\d{5,}\.0", cell.text) for cell in cells):
+        cells = [cell._replace(text=cell.text[:-2]) for cell in cells]  # as a column of floats is saved
     if time_format in (None, *UNITS) and (periods := read_periods(cells, name, time_format)):
         return Times(decimal_years(periods[0]), periods[1])
     if time_format in UNITS:
@@ -41,7 +43,10 @@ def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_forma
     for cell in cells:
         parts = parts_of(cell.text, [JOINED] if joined else SPELLINGS)
         if parts is None:
-            raise cell.error("is not a date in a known spelling; describe it with --time-format, in strptime's codes")
+            garbled = "if its letters are garbled, name the file's --encoding; else " * (not cell.text.isascii())
+            raise cell.error(
+                f"is not a date in a known spelling; {garbled}describe it with --time-format, in strptime's codes"
+            )
         dates.append((cell, parts))
     _settle_order(dates, dayfirst)
     _settle_century(dates)
@@ -55,22 +60,28 @@ def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_forma
 def _numbers(cells: Sequence[Cell], doubt: bool) -> Floats:
     for cell in cells:
         if not is_number(cell.text) or cell.text.endswith("%"):
-            raise cell.error(f"is not a plain number like the time on line {cells[0].line}")
+            raise cell.error(f"is not a plain number like the time on line {cells[0].line}; keep one kind of period")
     numbers = np.array([to_number(cell) for cell in cells])
-    distinct = np.unique(numbers)
-    hundreds, ends = np.divmod(distinct, 100)
-    if (
-        doubt
-        and np.unique(hundreds).size > 2
-        and ends.max() <= 53
-        and ends.min() >= 1
-        and np.median(np.diff(distinct)) == 1
-    ):
+    if doubt and _come_in_bursts(np.unique(numbers)):
         raise cells[0].error(
-            f"and the other times come in bursts whose last two digits never pass {ends.max():.0f}, like dates; give "
-            "their --time-format, such as '%y%m' or '%y%m%d', or say --time-format number"
+            "and the other times come in bursts, as the digits of dates do; give their --time-format, such as '%y%m', "
+            "'%y%m%d' or '%m%Y', or say --time-format number"
         )
     return numbers
+
+
+def _come_in_bursts(times: Floats) -> bool:
+    """Whether they count up in one decimal place, and jump whenever a higher place changes."""
+    gaps = np.diff(times)
+    if gaps.size < 6:
+        return False
+    step = np.sort(gaps)[gaps.size // 2]
+    starts = times[1:][gaps > 2.5 * step]
+    if starts.size < 2:
+        return False
+    places = np.log10([step, step / 2, np.median(np.diff(starts))])
+    whole = np.abs(places - places.round()) < 0.005
+    return bool(whole[2] and whole[:2].any() and 0.5 < places[2] - places[0] < 4.5)
 
 
 def _are_serial_days(cells: Sequence[Cell], name: str) -> bool:
@@ -145,6 +156,8 @@ def _settle_names(dates: Dated) -> None:
     for parts in named:
         parts["month"] = str(numbers[parts["name"]])
     for _, parts in dates:
+        if "roman" in parts:
+            parts["quarter"] = str(("i", "ii", "iii", "iv").index(parts["roman"]) + 1)
         for unit, months in (("quarter", 3), ("half", 6)):
             if unit in parts:
                 parts["month"] = str(months * (int(parts[unit]) - 1) + 1)

@@ -14,11 +14,12 @@ _NEAR_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _SPELLINGS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
-        r"(?P<year>\d{4})(?P<mark>[-/:\u2013])(?P<part>\d{1,4})",
+        r"(?:FY ?)?(?P<year>\d{4})(?P<mark>[-/:\u2013])(?P<part>\d{1,4})",
         r"(?P<part>\d\d?)(?P<mark>[-/])(?P<year>\d{4})",
         rf"{_NEAR_YEAR}(?P<mark>[.,])(?P<part>\d\d?)",
         rf"{_NEAR_YEAR}(?P<mark>)(?P<part>\d{{1,3}})",
         rf"(?P<part>\d\d?)(?P<mark>\.){_NEAR_YEAR}",
+        rf"{_NEAR_YEAR}(?P<mark> )(?P<part>\d\d?)",
     )
 ]
 
@@ -83,6 +84,8 @@ def _judged(periods: list[Period], name: str, mark: str) -> str | None:
         return None
     named = unit_named(name, abroad=False)
     fits = named in _IN_A_YEAR and most <= _IN_A_YEAR[named] and (named != "day" or digits == {3})
+    if named == "month" and restarts and most == 4 and digits == {1}:
+        raise _ambiguous(first, most, ["quarter", "month"])
     if fits and (mark not in (".", ",") or restarts or digits == {2} or named == "quarter"):
         return named
     if digits == {3}:

@@ -122,7 +122,7 @@ def read_series(
         size = _capacity(table, capacity)
         sizes = [size] if isinstance(size, int) else []
         taken = [*sizes, *(find(table, name) for name in conditions)]
-        table, time = joined(table, time, taken + ([] if value is None else [find(table, value)]))
+        table, time = joined(table, time, taken + ([] if value is None else [find(table, value)]), repeats is None)
         rows = select_rows(table, conditions)
         columns = [*choose(table, rows, time, value, taken), *sizes]
         complete = [row for row in rows if not any(is_missing(row.cells[k]) for k in columns)]

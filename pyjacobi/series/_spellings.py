@@ -26,6 +26,7 @@ SPELLINGS = [
         rf"{_YEAR}[ /:-]?{_QUARTER}",
         rf"{_QUARTER}{_GAP}{_ANY_YEAR}",
         rf"(?P<quarter>[1-4])[qt][ /-]?{_ANY_YEAR}",
+        rf"{_YEAR}[ /:.-](?a:(?P<roman>i{{1,3}}|iv))",
         rf"{_YEAR}[ /:-]?[hs](?P<half>[12])",
         rf"{_YEAR}[ /:-]?(?:w|wk|week) ?(?P<week>[0-9]{{1,2}})(?:-?(?P<weekday>[1-7]))?",
         rf"(?:w|wk|week) ?(?P<week>[0-9]{{1,2}})(?:, ?|[ /-]){_YEAR}",

@@ -66,7 +66,7 @@ def table_of(rows: list[Row], delimiter: str, any_time: bool) -> Table:
     # Rows just above with a gap or a typing error are data too, and must not pass for the header.
     while first > 0 and _holds_data(rows[first - 1], 1):
         first -= 1
-    last = max(k for k, row in enumerate(rows) if _holds_data(row, 1) or is_data(row.cells[0]))
+    last = next(k for k in reversed(range(len(rows))) if _holds_data(rows[k], 1) or is_data(rows[k].cells[0]))
     names = _header(rows[:first], rows[first])
     body = rows[first : last + 1] + [row for row in rows[last + 1 :] if _is_garbled_data(row)]
     if delimiter == " ":

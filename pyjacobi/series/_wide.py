@@ -25,7 +25,13 @@ def lengthened(rows: list[Row], mark: str, where: Mapping[str, str], value: str 
         names = [_YEAR_CODE.sub("", cell) for cell in row.cells]
         periods = [k for k, name in enumerate(names) if _is_time(name)]
         below = rows[place + 1 :]
-        if len({names[k] for k in periods}) >= _LEAST_PERIODS and below and (not is_data(names[0]) or len(below) == 1):
+        # A row of data may have three counts near 2000 too, but then so has the next.
+        heads = (
+            len({names[k] for k in periods}) >= _LEAST_PERIODS
+            and below
+            and sum(map(_is_time, below[0].cells)) < len(periods)
+        )
+        if heads and (not is_data(names[0]) or len(below) == 1):
             return _one_row(names, periods, below, mark, where)
         if sum(map(is_data, row.cells)) > 1:
             return None

@@ -52,6 +52,8 @@ SPELT = [
     (MONTHS, lambda d: str(float(f"{d:%Y}.{d.month}"))),
     *[(WEEKS, form) for form in ("{g}-W{w:02}", "{g}W{w:02}", "{g}{w:02}", "{g}-{w:02}", "{g}-{w}", "{g}.{w:02}")],
     *[(WEEKS, form) for form in ("{g}-W{w:02}-1", "Week {w} {g}", "{g}/{w}")],
+    *[(QUARTERS, form) for form in ("{d:%Y} {q}", "{d:%Y}{q}.0")],
+    (QUARTERS, lambda d: f"{d.year}-{['I', 'II', 'III', 'IV'][d.month // 3]}"),
     (WEEKS[:30], "{g}{w:02}"),
     *[(DAYS, form) for form in ("{d:%Y%j}", "{d:%Y-%j}", "{d:%Y%m%d}00", "{d:%Y%m%d}0000", "{d:%d %m %y}")],
     (DAYS, lambda d: f"{d - dt.timedelta(1)} 24:00"),
@@ -110,6 +112,18 @@ def test_regions_are_not_taken_for_quarters(read):
     assert read(content, where="zone=1")[0].tolist() == [1961, 1962, 1963]
 
 
+def test_a_date_beside_its_hour(read):
+    content = "date,hour,v\n" + "".join(f"2021-01-0{1 + k // 24},{k % 24 + 1},0.5\n" for k in range(48))
+    with pytest.raises(ValueError, match="--time 'date,hour'"):
+        read(content, value="v")
+    assert (read(content, time="date,hour")[0] - 2021) * 8760 == pytest.approx(np.arange(1, 49))
+    assert read(content, value="v", repeats="mean")[0].size == 2
+
+
+def test_counts_near_2000_are_not_a_header_of_years(read):
+    assert read("site,year,n,beds\nA,2001,1890,2100\nA,2002,1995,2100\n", capacity="beds")[1].tolist() == [0.9, 0.95]
+
+
 def test_weeks_of_the_health_agencies(read):
     series = read("year,week,v\n2014,52,0.1\n2014,53,0.2\n2015,1,0.3\n")
     assert (series[0][2] - 2015) * 365 == pytest.approx(3)  # Sunday, 4 January
@@ -128,6 +142,14 @@ def test_weeks_of_the_health_agencies(read):
         (MONTHS, "{d:%m.%d.%Y}", "--monthfirst if the rows are months", {"dayfirst": False}),
         (MONTHS, "{d:%d %m %y}", "--dayfirst if the rows are months", {"dayfirst": True}),
         (MONTHS, "{d:%y%m}", "'%y%m'", {"time_format": "%y%m"}),
+        (MONTHS, "{d:%y.%m}", "--time-format", {"time_format": "%y.%m"}),
+        (MONTHS, "{d:%y%m%d}", "'%y%m%d'", {"time_format": "%y%m%d"}),
+        (
+            [day.replace(year=day.year + k) for k in (0, 3) for day in MONTHS[:36]],
+            "{d:%m%Y}",
+            "'%m%Y'",
+            {"time_format": "%m%Y"},
+        ),
         (WEEKS[:60], "{g}_{w}", "--time-format", {"time_format": "%Y_%V"}),
     ],
 )
@@ -166,6 +188,8 @@ def test_dates_that_a_spreadsheet_has_half_swapped_are_refused(read):
         np.arange(20001, 20040),
         np.arange(19990, 21000, 101),
         np.arange(1, 400),
+        np.array([day for day in range(200) if day % 7 < 5]),
+        np.round([year + month / 12 for year in range(2000, 2006) for month in range(4, 9)], 4),
     ],
 )
 def test_plain_numbers_stay_numbers(read, times):
