@@ -13,7 +13,7 @@ done
 
 echo "== $flang"
 FC=$flang pip --disable-pip-version-check install --quiet --no-deps --target "$scratch/flang" -Csetup-args=-Dopenmp=enabled .
-PYTHONPATH=$scratch/flang pytest -q -n auto --other-build
+PYTHONPATH=$scratch/flang pytest -q -n auto --other-build -m "not heavy"
 
 echo "== Windows"
 cd "$scratch"

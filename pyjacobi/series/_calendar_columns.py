@@ -30,12 +30,17 @@ def joined(table: Table, time: str | int | None, taken: list[int], search: bool)
     tag = _TAGS.get(unit_named(table.names[columns[1]]), "-")
     rows, year = [], ""
     for row in table.rows:
-        year = row.cells[columns[0]] or year  # a year is often written only where it changes
-        rest = [row.cells[k] for k in columns[1:]]
+        year = _whole(row.cells[columns[0]]) or year  # a year is often written only where it changes
+        rest = [_whole(row.cells[k]) for k in columns[1:]]
         text = "" if any(map(is_missing, [year, *rest])) else _written(year, tag, *rest)
         rows.append(Row(row.line, [*("" if k in columns else cell for k, cell in enumerate(row.cells)), text]))
     name = "+".join(label(table, k) for k in columns)
     return table._replace(names=[*table.names, name], rows=rows), name
+
+
+def _whole(text: str) -> str:
+    """A column of floats has 1960.0."""
+    return text.removesuffix(".0")
 
 
 def _written(year: str, tag: str, part: str, day: str = "", hour: str = "") -> str:
@@ -49,9 +54,9 @@ def _written(year: str, tag: str, part: str, day: str = "", hour: str = "") -> s
 
 def _found(table: Table, free: list[int]) -> list[int]:
     """Plain numbers count as months and the like only under such a name: they might be regions."""
-    cells = {k: [row.cells[k] for row in table.rows[:500] if not is_missing(row.cells[k])] for k in free}
+    cells = {k: [_whole(row.cells[k]) for row in table.rows[:500] if not is_missing(row.cells[k])] for k in free}
     filled = [k for k in free if cells[k]]
-    years = [k for k in filled if all(map(is_year, cells[k]))]
+    years = [k for k in filled if sum(map(is_year, cells[k])) > 0.8 * len(cells[k])]
     if len(filled) < 2 or not years or any(is_date(cells[k][0]) for k in filled):
         return []
     if len(years) > 1:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from ._numbers import is_missing, is_number
 from ._spellings import is_date
-from ._table import Row, Table, is_data, tidy
+from ._table import Row, Table, is_data, tidy, without_unit
 
 _TIME_NAMES = {"t", "time", "date", "datetime", "timestamp", "day", "week", "month", "quarter", "year", "period"}
 _SAMPLE = 200  # rows that decide what a column holds
@@ -27,10 +27,11 @@ def is_named(table: Table, wanted: str) -> bool:
 
 
 def find(table: Table, wanted: str | int) -> int:
-    """By name, ignoring case; else by position, from 1."""
+    """By name, ignoring case; else by position, from 1; else by the name without its unit."""
     everything = list(range(len(table.names)))
     found = [k for k in everything if _key(table.names[k]) == _key(str(wanted))]
     found = found or [k for k in everything if str(k + 1) == str(wanted)]
+    found = found or [k for k in everything if without_unit(_key(table.names[k])) == _key(str(wanted))]
     if len(found) > 1:
         raise ValueError(f"several columns are named {wanted!r}; give the position of one, such as {found[0] + 1}")
     if not found:

@@ -39,6 +39,11 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def without_unit(name: str) -> str:
+    start, _, end = name.rpartition(" ")
+    return start if start and _UNIT.fullmatch(end) else name
+
+
 def is_data(text: str) -> bool:
     return is_number(text) or is_date(text)
 

@@ -31,7 +31,7 @@ def lengthened(rows: list[Row], mark: str, where: Mapping[str, str], value: str 
             and below
             and sum(map(_is_time, below[0].cells)) < len(periods)
         )
-        if heads and (not is_data(names[0]) or len(below) == 1):
+        if heads and (not all(map(is_data, names)) or len(below) == 1):
             return _one_row(names, periods, below, mark, where)
         if sum(map(is_data, row.cells)) > 1:
             return None
@@ -42,11 +42,11 @@ def lengthened(rows: list[Row], mark: str, where: Mapping[str, str], value: str 
 
 
 def _one_row(names: list[str], periods: list[int], rows: list[Row], mark: str, where: Mapping[str, str]) -> Table:
-    keys = [k for k in range(periods[0]) if names[k] or k == 0]
+    keys = [k for k in range(periods[0] or len(names)) if k not in periods and (names[k] or k == 0)]
     packed = {k: names[k].split("\\")[0].split(",") if "\\" in names[k] else [names[k]] for k in keys}
     keyed = []
     for row in rows:
-        cells = [_FLAGS.sub("", cell) if k >= periods[0] else cell for k, cell in enumerate(row.cells)]
+        cells = [_FLAGS.sub("", cell) if k not in keys else cell for k, cell in enumerate(row.cells)]
         if any(cells[len(names) :]):
             raise ValueError(f"line {row.line} has more fields than the {len(names)} of the header")
         cells += [""] * len(names)

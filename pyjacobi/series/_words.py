@@ -69,7 +69,7 @@ def _units(language: str) -> dict[str, str]:
 
 def unit_named(name: str, abroad: bool = True) -> str | None:
     """The unit of time, in English, that a column's name stands for."""
-    words = _plain(name).replace("_", " ").split()
+    words = _plain(name).replace("_", " ").replace("-", " ").split()
     for word in words if len(words) < 3 else []:
         if word in _UNITS or word in _SHORT_UNITS:
             others = {"iso", "epi", "mmwr", "calendar", "no", "nr", "number", "num", "name", "ref", word}

@@ -92,6 +92,7 @@ def test_a_month_that_differs_between_languages_is_refused(read):
         (MONTHS, "y,name", "{d:%Y},{d:%B}"),
         (MONTHS, "year,month", lambda d: f"{d.year if d.month == 1 or d == MONTHS[0] else ''},{d:%b}"),
         (MONTHS, "year,quarter,month", "{d:%Y},{q},{d.month}"),
+        (MONTHS, "year,month", "{d:%Y}.0,{d.month}.0"),
         (QUARTERS, "year,qtr", "{d:%Y},{q}"),
         (QUARTERS, "year,part", "{d:%Y},Q{q}"),
         (QUARTERS, "year,period", "{d:%Y},{q}"),
@@ -234,6 +235,14 @@ def test_a_column_for_each_period(read):
         read(EUROSTAT, where={"geo": "BE"})
     with pytest.raises(ValueError, match="--where 'Country Name=VALUE'"):
         read(BANK)
+
+
+def test_the_keys_may_follow_the_periods(read):
+    assert read("2000,2001,2002,geo\n.1,.2,.3,A\n.4,.5,.6,B\n", where="geo=B")[1].tolist() == [0.4, 0.5, 0.6]
+
+
+def test_a_column_may_be_named_without_its_unit(read):
+    assert read("year,month,n,beds\n-,-,-,(all)\n2000,1,5,10\n", capacity="beds")[1].tolist() == [0.5]
 
 
 def test_a_row_for_each_year(read):
