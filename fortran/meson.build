@@ -118,7 +118,7 @@ endif
 executable(
   'jacobi',
   files(
-    windows ? 'app/files_windows.c' : 'app/files_posix.c',
+    windows ? 'app/files_windows.c' : 'app/files_posix.c', 'app/entropy.c',
     'app/inputs.f90', 'app/main.f90', 'app/namelist.f90', 'app/output.c', 'app/passage_task.f90', 'app/report.f90',
     'app/settings.f90', 'app/table_file.f90', 'app/tasks.f90', 'app/text_file.f90',
   ),

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds with flang and runs the tests; then builds jacobi for Windows and runs it under Wine.
+# Builds with flang and runs the lighter tests; then builds jacobi for Windows and runs it under Wine.
 # On Debian: apt-get install flang-22 libomp-22-dev gfortran-mingw-w64-x86-64-posix wine wine64
 set -euo pipefail
 checkout=$PWD

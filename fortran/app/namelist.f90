@@ -172,7 +172,7 @@ contains
       allocate (settings(place)%values(0))
     end if
     call check_subscript(name, name%text(bracket:), settings(place), status)
-    if (bracket <= len(name%text)) values(1)%line = 0  ! it does not stand beside the value before
+    if (bracket <= len(name%text)) values(1)%line = -size(settings(place)%values)  ! on no line with the one before
     if (.not. failed(status)) settings(place)%values = [settings(place)%values, values]
   end subroutine add_setting
 

@@ -1,5 +1,6 @@
 !> Takes typed values out of a parsed namelist. A value that is absent leaves its variable as it was.
 module pj_settings
+  use, intrinsic :: iso_c_binding, only: c_int64_t
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, text
   use pj_checks, only: word_length
@@ -7,6 +8,13 @@ module pj_settings
   implicit none
   private
   public :: has, is_word, read_real, take_number, take_list, take_word, take_path, take_seed, refuse_unused
+
+  interface
+    integer(c_int64_t) function fresh_seed() bind(c, name="pj_fresh_seed")
+      import :: c_int64_t
+      implicit none
+    end function fresh_seed
+  end interface
 
 contains
 
@@ -187,13 +195,10 @@ contains
     integer(i8), intent(out) :: seed
     type(outcome), intent(inout) :: status
     character(len=*), parameter :: largest = "18446744073709551615"
-    real(dp) :: fresh
     integer :: k, j
 
     call find_single(settings, "seed", k, status)
-    call random_seed()
-    call random_number(fresh)
-    digits = trim(text(int(fresh*2.0_dp**53, i8)))
+    digits = trim(text(fresh_seed()))
     seed = 0
     if (k > 0) then
       digits = settings(k)%values(1)%text

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import pyjacobi as pj
-from pyjacobi._bridge import probes, processes
+from pyjacobi._bridge import fitting, probes
 from pyjacobi._process.jacobi import coefficients_of
 
 PROCESSES = [
@@ -88,5 +88,5 @@ def test_the_bessel_loop_has_those_exponents(process, side, x):
 
 
 def test_the_moments_of_a_fit_have_that_drift():
-    mean, _ = processes.moments(1.3, 0.7, 1.0, np.array([0.4 / 1.3]), 0 * X, X, np.full(X.size, 1e-7))
+    mean, _ = fitting.moments(1.3, 0.7, 1.0, np.array([0.4 / 1.3]), 0 * X, X, np.full(X.size, 1e-7))
     np.testing.assert_allclose((mean - X) / 1e-7, formulas(pj.JacobiProcess(1.3, 0.4, 0.7))["drift"], atol=1e-6)
