@@ -82,9 +82,7 @@ class Forecast:
             risk, interval, least = (getattr(self, name + kind) for name in ("risk", "interval", "error"))
             if risk is not None:
                 most = (interval[1] - interval[0]) / 400
-                risk, *ends = (
-                    measured(p, max(min(p / 100, most), min(least, p / 2 or least))) for p in (risk, *interval)
-                )
+                risk, *ends = (measured(p, max(min(p / 100, most), least)) for p in (risk, *interval))
                 found |= {f"risk{kind}": risk, f"interval{kind}": tuple(ends)}
         return found
 

@@ -71,9 +71,9 @@ def _numbers(cells: Sequence[Cell], doubt: bool) -> Floats:
 
 
 def _come_in_bursts(times: Floats) -> bool:
-    """Whether they count up in one decimal place, and jump whenever a higher place changes."""
+    """Whether they count up in one decimal place, and jump whenever a higher place changes. No date is 0."""
     gaps = np.diff(times)
-    if gaps.size < 6:
+    if gaps.size < 6 or times[0] <= 0:
         return False
     step = np.sort(gaps)[gaps.size // 2]
     starts = times[1:][gaps > 2.5 * step]

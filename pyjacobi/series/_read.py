@@ -39,7 +39,7 @@ class Series(tuple[Floats, Floats]):
 
     skipped: int
     dated: bool
-    spelling: str = "date"
+    spelling: str = ""
     percent: bool = False
     clipped: int = 0
     columns: tuple[str, str]

@@ -96,6 +96,12 @@ def test_threads_and_instructions_do_not_change_the_paths(python, root, monkeypa
     assert python(code).stdout == usual
 
 
+def test_a_risk_below_its_error_reads_as_a_bound(occupancy):
+    ahead = pj.forecast(occupancy, "1m", lower=0.4, period=1)
+    assert ahead.risk < ahead.error
+    assert repr(ahead).startswith("Forecast(risk=< ")
+
+
 def test_a_horizon_without_an_observation_date(occupancy):
     ahead = pj.forecast(occupancy, "10d", upper=0.72, period=1)
     assert (ahead.risk_observed, ahead.samples.shape) == (0, (4096, 0))

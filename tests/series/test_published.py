@@ -189,6 +189,7 @@ def test_dates_that_a_spreadsheet_has_half_swapped_are_refused(read):
         np.arange(20001, 20040),
         np.arange(19990, 21000, 101),
         np.arange(1, 400),
+        np.array([0, 1, 2, 10, 11, 12, 20, 21, 22, 30]),  # a table of pulses
         np.array([day for day in range(200) if day % 7 < 5]),
         np.round([year + month / 12 for year in range(2000, 2006) for month in range(4, 9)], 4),
     ],
