@@ -10,9 +10,9 @@ from .._support.arguments import Floats, fraction, integer
 from .._support.parallel import in_order
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock
-from .fit import MOST_HARMONICS, checked_period, estimate_for
+from .fit import MOST_HARMONICS, checked_period, estimate_for, least_points
 from .observations import observed
-from .paths import quantiles, run_paths
+from .paths import median_and_range, run_paths
 from .report import Wording, page, share
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ def backtest(
     first = max(
         times.size // 2,
         _LEAST_PAST,
-        0 if harmonics is None else 2 * integer("harmonics", harmonics, 0, MOST_HARMONICS) + 6,
+        0 if harmonics is None else least_points(integer("harmonics", harmonics, 0, MOST_HARMONICS)),
     )
     if times.size < first + 4:
         raise ValueError(f"too few points: {times.size}, where a backtest needs {first + 4}")
@@ -152,8 +152,7 @@ def backtest(
         leads, scenarios = coming - times[cut - 1], estimate.scenarios(_PATHS // SCENARIO_PATHS, 0)
         ours = run_paths(estimate.data, scenarios, leads, leads[-1], step=clock.step).at_dates.T
         forecasts = ours, seasonal_mean(*past, coming, period, clock.step), last_value(past[1], steps)
-        levels = [0.5, (1 - level) / 2, (1 + level) / 2]
-        return np.array([[*quantiles(each, levels), crps(each, values[cut : cut + steps])] for each in forecasts])
+        return np.array([[*median_and_range(each, level), crps(each, values[cut : cut + steps])] for each in forecasts])
 
     results = np.array(in_order(scored, cuts.tolist(), "backtest", progress, None))
     median, low, high, errors = (dict(zip(METHODS, part, strict=True)) for part in results.transpose(2, 1, 0, 3))

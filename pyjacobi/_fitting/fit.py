@@ -160,14 +160,18 @@ def estimate_for(
     if period is None and harmonics:
         raise ValueError("harmonics needs a period")
     period = checked_period(period)
-    if times.size < 2 * harmonics + 6:
-        raise ValueError(f"too few points: {times.size}, where {2 * harmonics + 3} parameters need {2 * harmonics + 6}")
+    if times.size < (least := least_points(harmonics)):
+        raise ValueError(f"too few points: {times.size}, where {2 * harmonics + 3} parameters need {least}")
     if np.ptp(values) < 1e-9:
         raise ValueError(f"values do not vary (all are {values[0]:g}), so there is nothing to fit")
     seasons = Seasons.seen_at(times, period, harmonics)
     if model == "plain":
         return PlainEstimate.of(Likelihood(times, values, seasons))
     return Posterior.of(StateSpace(times, values, seasons, model == "auto"))
+
+
+def least_points(harmonics: int) -> int:
+    return 2 * harmonics + 6
 
 
 def checked_period(period: float | None) -> float:

@@ -17,7 +17,7 @@ from .clock import Clock
 from .fit import Fit, fit_series, issue
 from .observations import observed
 from .outlook import Forecast  # pickles of release 0.1.0 look for it here
-from .paths import PAIR, Paths, Risk, Thresholds, passed, quantiles, risk_of, run_paths
+from .paths import PAIR, Paths, Risk, Thresholds, median_and_range, passed, quantiles, risk_of, run_paths
 from .plain import PlainEstimate
 from .plain_risk import solved_risk
 
@@ -132,7 +132,7 @@ class _Question:
         estimate = self.fit._estimate
         mixed = self._paths(estimate.scenarios(self.scenarios, self.seed))
         best = self._paths(estimate.best_scenarios(self.scenarios)) if isinstance(estimate, PlainEstimate) else mixed
-        median, *band = quantiles(mixed.at_dates.T, [0.5, (1 - self.level) / 2, (1 + self.level) / 2])
+        median, *band = median_and_range(mixed.at_dates.T, self.level)
         fan = dict(zip(_FAN_LEVELS, self._resampled(mixed, quantiles(mixed.at_marks, _FAN_LEVELS)), strict=True))
         setting = self.level, self.horizon, *self.thresholds, (), self.fit, self.fit.origin + self._ahead
         values = Forecast(None, None, *setting, None, None, fan, error=None, sample_times=self.dates)

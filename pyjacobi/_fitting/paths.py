@@ -114,6 +114,11 @@ def risk_of(touched: Floats, level: float) -> Risk:
     return Risk(curve, np.array([low, high]), math.hypot(pairs.std(ddof=1) / math.sqrt(pairs.size), 1 / paths))
 
 
+def median_and_range(values: Floats, level: float) -> Floats:
+    """For each row: its median, and the low and high ends of its middle share."""
+    return quantiles(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+
+
 def quantiles(values: Floats, levels: list[float] | tuple[float, ...]) -> Floats:
     """By level and row. NumPy's own takes several times as long as this sort."""
     places = np.array(levels) * (values.shape[1] - 1)

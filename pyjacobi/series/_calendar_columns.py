@@ -9,22 +9,20 @@ from ._table import Row, Table
 from ._words import is_month, unit_named
 
 _TAGGED = re.compile(r"(?:q|qtr|quarter|t|m|w|wk|week|h|s) ?\d\d?", re.ASCII | re.I)
-_TAGS = {"quarter": " Q", "month": " M", "week": " W", None: "-"}
+_TAGS: dict[str | None, str] = {"quarter": " Q", "month": " M", "week": " W"}
 
 
 def joined(table: Table, time: str | int | None, taken: list[int], search: bool) -> tuple[Table, str | int | None]:
-    """The table with those columns made one, and its position; or both as they are.
+    """The table with those columns made one, and its name; or both as they are.
 
     ``time`` may list the columns, like "year,week". Without it, a search looks among those not ``taken``.
     """
     if isinstance(time, str) and "," in time and time not in table.names:
         columns = [find(table, name.strip()) for name in time.split(",")]
+    elif time is None and search:
+        columns = _found(table, [k for k in range(len(table.names)) if k not in taken])
     else:
-        columns = (
-            []
-            if time is not None or not search
-            else _found(table, [k for k in range(len(table.names)) if k not in taken])
-        )
+        columns = []
     if not 2 <= len(columns) <= 4:
         return table, time
     tag = _TAGS.get(unit_named(table.names[columns[1]]), "-")
@@ -45,11 +43,15 @@ def _whole(text: str) -> str:
 
 def _written(year: str, tag: str, part: str, day: str = "", hour: str = "") -> str:
     if is_date(year):  # and the part is its hour
-        return f"{year} {part}{':00' * part.isdigit()}"
+        return _at_hour(year, part)
     if not day:
         return f"{year}{tag if part.isdigit() else ' '}{part}"
     date = f"{day} {part} {year}" if is_month(part) else f"{year}-{part}-{day}"
-    return f"{date} {hour}{':00' * hour.isdigit()}" if hour else date
+    return _at_hour(date, hour) if hour else date
+
+
+def _at_hour(date: str, hour: str) -> str:
+    return f"{date} {hour}{':00' * hour.isdigit()}"
 
 
 def _found(table: Table, free: list[int]) -> list[int]:

@@ -10,7 +10,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[.,' \u2019])\d{3}(?:(?P=mark)\d{3}){0,5}(?:(?!(?P=mark))[.,]\d{1,40})?", re.ASCII
 )
-_YEAR = re.compile(r"(?:1[89]|2[01])\d\d", re.ASCII)
+NEAR_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"  # a number that may be a year
+_YEAR = re.compile(NEAR_YEAR, re.ASCII)
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nil", "missing", "?", ":"}
 
 

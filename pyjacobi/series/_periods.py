@@ -5,21 +5,20 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ._numbers import Cell, is_number
+from ._numbers import NEAR_YEAR, Cell, is_number
 from ._words import unit_named
 
 _IN_A_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53, "day": 366}
 UNITS = tuple(_IN_A_YEAR)
-_NEAR_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _SPELLINGS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         r"(?:FY ?)?(?P<year>\d{4})(?P<mark>[-/:\u2013])(?P<part>\d{1,4})",
         r"(?P<part>\d\d?)(?P<mark>[-/])(?P<year>\d{4})",
-        rf"{_NEAR_YEAR}(?P<mark>[.,])(?P<part>\d\d?)",
-        rf"{_NEAR_YEAR}(?P<mark>)(?P<part>\d{{1,3}})",
-        rf"(?P<part>\d\d?)(?P<mark>\.){_NEAR_YEAR}",
-        rf"{_NEAR_YEAR}(?P<mark> )(?P<part>\d\d?)",
+        rf"{NEAR_YEAR}(?P<mark>[.,])(?P<part>\d\d?)",
+        rf"{NEAR_YEAR}(?P<mark>)(?P<part>\d{{1,3}})",
+        rf"(?P<part>\d\d?)(?P<mark>\.){NEAR_YEAR}",
+        rf"{NEAR_YEAR}(?P<mark> )(?P<part>\d\d?)",
     )
 ]
 

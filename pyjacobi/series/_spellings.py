@@ -6,6 +6,7 @@ General date parsers guess cell by cell and fill in what is missing, so the spel
 import re
 from collections.abc import Sequence
 
+from ._numbers import NEAR_YEAR
 from ._periods import is_period
 from ._words import is_month
 
@@ -40,7 +41,7 @@ SPELLINGS = [
 ]
 # It also reads as a number, and so counts as a date only if the whole column fits.
 JOINED = re.compile(
-    r"(?P<year>(?:1[89]|2[01])\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"
+    rf"{NEAR_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"
     r"(?:(?P<hour>[0-2]\d)(?:(?P<minute>[0-5]\d)(?P<second>[0-5]\d)?)?)?",
     re.ASCII,
 )
