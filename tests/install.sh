@@ -68,4 +68,5 @@ link_and_run() {  # as docs/fortran.md says to
 link_and_run examples/from_fortran.f90 | grep '^0.26798699'
 link_and_run tests/data/release-0.1.0/from_fortran.f90 | grep '^0.26798699'
 link_and_run tests/data/release-0.1.0/offered_names.f90
+link_and_run tests/data/release-882468f/offered_names.f90
 echo "Every installation works."

@@ -30,10 +30,10 @@ def answers(value):
     match value:
         case pj.TourismModel():
             found = [value.rho, pj.solve(value)(0.1, 1)]
-        case pj.Seasonal():
+        case pj.Seasonal() | pj.Epochs() | pj.SizeHistory():
             found = [value(TIMES)]
         case pj.JacobiProcess():
-            found = [pj.first_passage(value, 0.6, 1, upper=0.8).p_upper]
+            found = [pj.first_passage(value, 0.6, 1, upper=0.8, tol=1e-6 if value.driver else None).p_upper]
         case pj.Solution():
             found = [value([0.1, 0.5, 0.99], [[0.5], [1]]), value.values.mean(), value.safe_region(0.3, 0.8)]
             found += [] if value.iterations is None else [value.iterations, value.cycled_rows]
@@ -43,7 +43,8 @@ def answers(value):
             found = [value.cdf(TIMES), value.survival(TIMES), value.discounted(0.5, "either")]
             found += [value.mean_time()] if value.horizon == np.inf else []
         case pj.Fit():
-            found = [value.times, value.residuals, value.moments(value.origin, 0.5, value.origin + 0.3)]
+            found = [value.times, value.residuals]
+            found += [value.moments(value.origin, 0.5, value.origin + 0.3)] if value.model == "plain" else []
         case pj.Forecast():
             found = [answers(value.fit)]
         case _:
@@ -60,6 +61,10 @@ def seeded_runs():
         "mean field": (mean_field, {"solution": pj.solve(mean_field, method="monotone", n=50)}),
         "ends": (process, {"x": 0.05, "horizon": 1}),
         "thresholds": (process, {"x": 0.5, "horizon": 1, "lower": 0.3, "upper": 0.7, "discount": 1}),
+        "single": (model, {"noise": "single"}),
+        "population": (pj.wright_fisher(pj.Epochs({0: 500, 50: 100}), 0.02, 0.2, 1e-5), {"x": 0.3, "horizon": 200}),
+        "moving": (process, {"x": 0.5, "horizon": 1, "lower": "reflect", "upper": ([0, 1], [0.7, 0.9])}),
+        "driver": (pj.JacobiProcess(1, 0.6, 0.4, driver=pj.Driver(2, 0.3)), {"x": 0.5, "horizon": 1, "upper": 0.8}),
     }
     found = {}
     for name, (subject, options) in cases.items():

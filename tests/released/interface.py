@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,9 @@ import pyjacobi as pj
 from pyjacobi.cli import _parser
 
 DATA = Path(__file__).parents[1] / "data"
+EXAMPLES = DATA.parents[1] / "examples"
 
+_DRIVEN = "--a 1 --b 0.6 --c 0.4 --driver-rate 2 --driver-sigma 0.3 --x 0.5 --upper 0.8 --horizon 0.5"
 COMMANDS = [
     "info",
     "solve --tol 1e-3 --output out.csv",
@@ -25,9 +28,19 @@ COMMANDS = [
     "scan --R 0.2 --tol 1e-3 --output out.csv",
     "fit series.csv --period 1",
     "forecast series.csv --period 1 --lower 0.3 --upper 0.9 --horizon 0.1 --output out.csv",
+    "passage --a 1 --b 0.6 --c-epochs 0=0.4 0.5=0.6 --s 1 --h 0.2 --x 0.5 --lower reflect --upper 0.8 --horizon 1 "
+    "--rtol 1e-2 --density-at 0.5 --output out.csv",
+    f"passage {_DRIVEN} --tol 1e-2 --map --output out.csv",
+    f"simulate {_DRIVEN} --paths 100 --seed 1 --noise single",
+    "fixation --N 1000 --s 0.001",
+    "fixation --demes island.yaml --s 0.001 --horizon 100 --tol 1e-3",
+    "fixation --N 1000 --s-table s.csv --hold --start 0.5 --tol 1e-3",
+    "fit series.csv --period 1 --model auto",
+    "forecast series.csv --period 1 --model auto --upper 0.9 --horizon 0.3 --seed 1 --output out.csv",
+    "backtest series.csv --period 1 --model plain --horizon 0.3 --origins 3 --output out.csv",
 ]
 
-# Between them, these set every key.
+# Between them, these set every key, and each form of a value that varies.
 NAMELISTS = [
     "task='solve' delta=0.5 c=0.4 R=0.2 payoff='f2' discount=0.1 x=0.5 z=0.9 tol=1e-3 output='out.csv'",
     "method='filtered' n=20 stride=2 solver='relaxation' weight=0.4 max_iterations=9000 kappa=0.5 center=0.1",
@@ -35,6 +48,11 @@ NAMELISTS = [
     "task='simulate' a=1 b=0.6 c=0.4 x=0.5 horizon=1 lower=0.2 upper=0.8 side='upper' paths=100",
     "task='passage' a=1 b_times=0,1 b_values=0.6,0.9 c=0.4 x=0.5 upper=0.8 horizon=1 tol=1e-3 output='out.csv'",
     "task='passage' a=0 b=0 c=1 x=0.5 horizon=inf discount=1 tol=1e-3 output='out.csv'",
+    "task='passage' N_epochs=0,50 N_values=500,100 s_file='s.csv' h=0.2 u=1e-4 v=1e-4 lower='reflect' horizon=1 x=0.9 "
+    "upper_times=0,1 upper_values=0.92,0.95 tol=1e-3 rtol=1e-2 density_at=0.5 output='out.csv'",
+    "task='passage' N=1000 s=0.001 horizon=inf",
+    "task='simulate' a=1 b=0.6 c=0.4 driver_rate=2 driver_sigma=0.3 driver_start=0.1 x=0.5 upper=0.8 horizon=1 "
+    "noise='single' paths=100",
 ]
 
 
@@ -116,7 +134,9 @@ def _run(command, folder, text=None):
 
 def json_keys(folder):
     (folder / "b.csv").write_text("t,b\n0,0.6\n1,0.9\n")
-    (folder / "series.csv").write_bytes((DATA.parents[1] / "examples/occupancy.csv").read_bytes())
+    (folder / "s.csv").write_text("t,s\n0,0.002\n1,0.001\n")
+    shutil.copy(EXAMPLES / "occupancy.csv", folder / "series.csv")
+    shutil.copy(EXAMPLES / "bottleneck.yaml", folder / "island.yaml")
     for line in COMMANDS:
         printed, columns = _run([sys.executable, "-m", "pyjacobi", *line.split(), "--json"], folder)
         facts = [*(f"prints {key}" for key in _keys(json.loads(printed))), *columns]

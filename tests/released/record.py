@@ -11,9 +11,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import pyjacobi as pj
 
 from . import contents, interface
+from .interface import EXAMPLES
 
 SCAN = "scan --R 0.1 0.2 --c 0.4 1.5 --kappa 0.5 --payoff f2 --discount 0.1 --tol 1e-4 --output"
 
@@ -32,14 +35,42 @@ def objects():
     ]
     assert passages[1].cdf(1) > 0  # its curve is cached too
     estimate = pj.simulate(linear, 0.5, payoff="f3", paths=50, seed=1, hit_times=True, sample_paths=2, times=[0, 0.5])
-    series = pj.read_series(interface.DATA.parents[1] / "examples/occupancy.csv")
+    series = pj.read_series(EXAMPLES / "occupancy.csv")
     fit = pj.fit(*(part[:120] for part in series), period=1)
     return [
         *(feedback, linear, mean_field, seasonal, *processes, linear.to_process(0.9)),
         *(pj.solve(linear, lambda z: abs(z - 0.7), tol=1e-2), sweep, *passages, estimate, estimate.samples),
         *(pj.scan(linear, c=[0.4, 1.5], tol=1e-3), series, fit, pj.forecast(fit, 0.5, upper=0.85)),
         *(pj.ConvergenceError("no"), pj.NoSafeRateError("no"), pj.FitWarning("no")),
+        *(pj.AccuracyWarning("no"), pj.DiffusionWarning("no"), pj.ExecutorError("no")),
+        *wider_processes(),
+        *fitted_models(series),
     ]
+
+
+def wider_processes():
+    """Populations, epochs, moving thresholds and a driver, with their results."""
+    epochs, driver = pj.Epochs({0: 0.4, 0.5: 0.6}), pj.Driver(2.0, 0.3, 0.1)
+    history = pj.read_demes(EXAMPLES / "bottleneck.yaml")
+    stepped, driven = pj.JacobiProcess(1, 0.6, epochs, 2.0, 0.2), pj.JacobiProcess(1, 0.6, 0.4, driver=driver)
+    populations = [pj.wright_fisher(history, 0.002), pj.wright_fisher(1000, ([0, 2], [0.0, 0.01]), u=1e-4, v=1e-4)]
+    passages = [
+        pj.first_passage(stepped, [0.3, 0.5], 1, "reflect", ([0, 1], [0.8, 0.9]), tol=1e-6),
+        pj.first_passage(pj.JacobiProcess(1, 0.6, 0.3), 0.3, 1, upper=0.9, rtol=1e-4),
+        pj.first_passage(populations[0], 0.3, math.inf),
+        pj.first_passage(driven, 0.6, 1, upper=0.8, tol=1e-6),
+    ]
+    assert all(np.all(passage.cdf(1) >= 0) for passage in passages)  # the curves are now cached
+    grid = pj.first_passage(driven, 0.6, 1, upper=0.8, tol=1e-3).map([0.4, 0.6], [-0.1, 0.1])
+    estimate = pj.simulate(driven, 0.6, horizon=1, upper=0.8, paths=50, seed=1, hit_times=True, sample_paths=2)
+    return [epochs, driver, history, stepped, driven, *populations, *passages, grid, estimate, estimate.samples]
+
+
+def fitted_models(series):
+    data = tuple(part[:120] for part in series)
+    fits = [pj.fit(*data, period=1, model=model) for model in ("auto", "driven")]
+    forecasts = [pj.forecast(fit, 0.1, upper=0.85, paths=1024) for fit in fits]
+    return [*fits, *forecasts, pj.backtest(data, 0.3, period=1, model="plain", origins=3)]
 
 
 def record(folder):

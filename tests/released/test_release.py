@@ -18,29 +18,31 @@ import pyjacobi as pj
 from . import contents, interface
 from .record import SCAN
 
-RELEASE = interface.DATA / "release-0.1.0"
+RELEASES = sorted(interface.DATA.glob("release-*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
 
 
-def unpickled(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+def unpickled(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.heavy
 def test_signatures_flags_json_keys_and_namelist_keys(tmp_path):
-    promised = set((RELEASE / "interface.txt").read_text().splitlines())
-    assert sorted(promised - interface.promises(tmp_path)) == []
-    now = interface.required()
-    assert [name for name, then in recorded("required").items() if not set(now[name]) <= set(then)] == []
+    kept, now = interface.promises(tmp_path), interface.required()
+    for release in RELEASES:
+        assert sorted(set((release / "interface.txt").read_text().splitlines()) - kept) == []
+        assert [name for name, then in recorded(release, "required").items() if not set(now[name]) <= set(then)] == []
 
 
 def test_seeds_repeat():
     now = contents.seeded_runs()
-    for name, then in recorded("seeds").items():
-        assert now[name] == pytest.approx(then, rel=1e-9), name
+    for release in RELEASES:
+        for name, then in recorded(release, "seeds").items():
+            assert now[name] == pytest.approx(then, rel=1e-9), name
 
 
 def holds(now, then):
@@ -50,34 +52,40 @@ def holds(now, then):
     return now == then
 
 
-@pytest.mark.parametrize("name", recorded("contents"))
-def test_pickles_open_whole(name):
-    for value, then in zip(unpickled(name), recorded("contents")[name], strict=True):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [pytest.param(each, name, id=f"{each.name}-{name}") for each in RELEASES for name in recorded(each, "contents")],
+)
+def test_pickles_open_whole(release, name):
+    for value, then in zip(unpickled(release, name), recorded(release, "contents")[name], strict=True):
         assert type(value) is getattr(pj, name)
         for copy in (value, pickle.loads(pickle.dumps(value))):
             assert holds(contents.stored(copy), then["stored"])
             np.testing.assert_allclose(contents.answers(copy), then["answers"], rtol=0, atol=2e-6)
         if hasattr(value, "plot"):
-            assert value.plot(Figure().add_subplot()).lines
+            assert value.plot(Figure().add_subplot()).has_data()
 
 
-def test_pickled_functions_are_found():
-    assert all(function is getattr(pj, name) for name, function in unpickled("functions").items())
+@each_release
+def test_pickled_functions_are_found(release):
+    assert all(function is getattr(pj, name) for name, function in unpickled(release, "functions").items())
 
 
-def test_a_pickle_opens_before_the_package_is_imported(run):
-    code = f"import pickle; print(pickle.load(open({str(RELEASE / 'TourismModel.pickle')!r}, 'rb'))[0].delta)"
+@each_release
+def test_a_pickle_opens_before_the_package_is_imported(run, release):
+    code = f"import pickle; print(pickle.load(open({str(release / 'TourismModel.pickle')!r}, 'rb'))[0].delta)"
     assert run(sys.executable, "-c", code).stdout == "0.6\n"
 
 
-def test_a_scan_file_resumes(run, tmp_path):
+@each_release
+def test_a_scan_file_resumes(run, tmp_path, release):
     def finished(folder):
         return [row for row in csv.DictReader((folder / "scan.csv").read_text().splitlines()) if row["value"]]
 
-    shutil.copy(RELEASE / "scan.csv", tmp_path)
+    shutil.copy(release / "scan.csv", tmp_path)
     report = json.loads(run(sys.executable, "-m", "pyjacobi", *SCAN.split(), "scan.csv", "--json", status=1).stdout)
     assert (report["points"], report["resumed"], report["failed"]) == (4, 2, 2)
-    assert finished(tmp_path) == finished(RELEASE)
+    assert finished(tmp_path) == finished(release)
 
 
 def test_solutions_open():
