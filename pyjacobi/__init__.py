@@ -6,7 +6,7 @@ for a series of observations.
 """
 
 from . import _aliases
-from ._bridge.system import build_info
+from ._bridge.system import VERSION, build_info
 from ._fitting.backtest import Backtest, backtest
 from ._fitting.fit import Fit, fit
 from ._fitting.forecast import forecast
@@ -39,7 +39,7 @@ from .series import Series, read_series
 
 _aliases.register()
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "AccuracyWarning",

@@ -9,6 +9,7 @@ contains
 
   subroutine constants(handle)
     use pj_status, only: monitor_size, cancel_slot, progress_slot, full_progress
+    use pj_version, only: version
     use pj_checks, only: word_length
     use pj_process, only: lower_side, upper_side, largest_rate, longest_horizon
     use pj_algebra, only: for_ever
@@ -25,6 +26,7 @@ contains
     type(parcel), pointer :: p
 
     p => parcel_at(handle)
+    call p%reply%put("version", version)
     call p%reply%put("monitor_size", monitor_size)
     call p%reply%put("cancel_slot", cancel_slot)
     call p%reply%put("progress_slot", progress_slot)

@@ -7,6 +7,7 @@ from .parcels import call
 
 _shared = call(core.system.constants)
 
+VERSION: str = _shared["version"]
 MONITOR_SIZE = int(_shared["monitor_size"])
 CANCEL_SLOT, PROGRESS_SLOT = (int(_shared[name]) - 1 for name in ("cancel_slot", "progress_slot"))
 FULL_PROGRESS: float = _shared["full_progress"]

@@ -1,3 +1,4 @@
+import importlib.metadata
 import json
 import math
 import sys
@@ -28,6 +29,7 @@ def is_picture(path):
 
 
 def test_versions_agree(run):
+    assert pj.__version__ == importlib.metadata.version("pyjacobi")
     assert run(sys.executable, "-m", "pyjacobi", "--version").stdout == f"pyjacobi {pj.__version__}\n"
     assert run("jacobi", "--version").stdout == f"jacobi {pj.__version__}\n"
 
