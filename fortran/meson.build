@@ -82,7 +82,7 @@ kernels = static_library(
     'marcher/leeway.f90', 'marcher/lines.f90', 'marcher/march.f90', 'marcher/marcher.f90', 'marcher/mean_line.f90',
     'marcher/mesh.f90', 'marcher/modes.f90', 'marcher/problem.f90', 'marcher/profile.f90', 'marcher/replay.f90', 'marcher/rows.f90',
     'marcher/sheet.f90', 'marcher/stage_system.f90', 'marcher/step.f90', 'marcher/step_error.f90', 'marcher/strip.f90',
-    'marcher/strip_mesh.f90', 'marcher/tracking.f90', 'marcher/weights.f90',
+    'marcher/strip_mesh.f90', 'marcher/tracking.f90', 'marcher/weights.f90', 'marcher/wells.f90',
     'fit/dynamics.f90', 'fit/ensemble.f90', 'fit/filter.f90', 'fit/moments.f90', 'fit/root_step.f90', 'fit/scenario.f90',
     'fit/transition.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',

@@ -8,13 +8,14 @@ module pj_leap
   use pj_chart, only: frame, terms, locate, terms_at
   use pj_problem, only: diffusion_problem, held
   use pj_mesh, only: coarse_edges
+  use pj_wells, only: misses_paths
   use pj_sorted, only: merged
   use pj_parabola, only: parabola, new_parabola, weights_at
   use pj_grid, only: halve, unresolved
   use pj_resolvent, only: resolvent, discretise, transform, inverted
   implicit none
   private
-  public :: first_edges, leap, fitted_leap, drop_sides, more_nodes
+  public :: first_edges, resolve_paths, leap, fitted_leap, drop_sides, more_nodes
 
   !> The degree of the solve that fits the mesh, and of the one that then gives the answer.
   integer, parameter, public :: rough_degree = 12, fine_degree = 16
@@ -56,6 +57,24 @@ contains
       end do
     end do
   end function first_edges
+
+  !> Halves elements until none could leak in this time. An element that rounding cannot halve leaves too many of them.
+  pure subroutine resolve_paths(problem, now, space, time, edges, v)
+    type(diffusion_problem), intent(in) :: problem
+    type(instant), intent(in) :: now
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: time
+    real(dp), allocatable, intent(inout) :: edges(:), v(:, :, :)
+    logical, allocatable :: marked(:)
+    integer :: e
+
+    allocate (marked(0))
+    do while (size(edges) <= most_elements)
+      marked = [(misses_paths(problem, frame(), now, edges(e - 1:e), time), e=2, size(edges))]
+      if (.not. any(marked)) return
+      call halve(space, marked, edges, v)
+    end do
+  end subroutine resolve_paths
 
   !> Those of the solve that checks one with this many.
   pure integer function more_nodes(nodes)
@@ -107,7 +126,7 @@ contains
     end do
   end subroutine drop_sides
 
-  !> As leap, with as many elements and nodes as V needs at these times.
+  !> As leap, with as many elements and nodes as the paths need, and V at these times.
   pure subroutine fitted_leap(kernels, problem, now, space, times, need, edges, first, path, u, fits)
     type(kernel_set), intent(in) :: kernels
     type(diffusion_problem), intent(in) :: problem
@@ -125,6 +144,7 @@ contains
     integer :: k
 
     fits = .false.
+    call resolve_paths(problem, now, space, times(size(times)), edges, first)
     do
       path = new_parabola(need%nodes, times(1), times(size(times)))
       if (size(edges) > most_elements .or. real(path%z(1))*times(size(times)) > most_gain) return
