@@ -1,0 +1,194 @@
+"""A reference that cannot leak: the diffusion as a chain that steps between neighbouring nodes in logit(x).
+
+Its rates are Scharfetter and Gummel's (1969), from the exact scale density, so a barrier keeps its height on any grid.
+Time goes by extrapolated implicit Euler steps, and nothing in their elimination is subtracted, so rounding loses no
+paths either. The grid is halved until Romberg's table settles. No code or method is shared with the product.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from pyjacobi._support.arguments import Floats
+
+_ORDER = 6  # of the extrapolation in time
+_STEP_ERROR = 1e-10
+_SETTLED = 1e-9  # no finer grid is tried once the probabilities are this good
+_MOST_WORK = 1e6  # nodes times steps of a grid, past which it is the last
+_NEGLIGIBLE = 1e-200  # is added to every node, since subnormal numbers are slow
+
+_compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
+
+
+class Schedule(NamedTuple):
+    """A row of a, b, c and s at each time, joined by straight lines. A time that stands twice is a jump."""
+
+    times: Floats
+    rows: Floats
+    h: float
+
+
+class Reference(NamedTuple):
+    """A row for each time: the probability of a hit on the lower side, on the upper, and the density at each point."""
+
+    values: Floats
+    errors: Floats
+
+
+def potential(row: Floats, h: float, s: Floats) -> Floats:
+    """The logarithm of the scale density in s = logit(x). Paths gather in its wells."""
+    (a, b, c, selection), x = row, expit(s)
+    pull = b * log_expit(s) + (a - b) * log_expit(-s) + selection * x * (h + (0.5 - h) * x)
+    return np.asarray(log_expit(s) + log_expit(-s) - 2 * pull / c**2)
+
+
+def turning_points(row: Floats, h: float) -> list[tuple[float, float]]:
+    """s at each well and ridge of the potential, in order, and its curvature there, which is positive in a well."""
+    (a, b, c, selection), x = row, np.polynomial.Polynomial([0, 1])
+    slope = 1 - 2 * x - 2 * (b - a * x + selection * x * (1 - x) * (h + (1 - 2 * h) * x)) / c**2
+    roots = sorted(root.real for root in slope.trim().roots() if root.imag == 0 and 1e-13 < root.real < 1 - 1e-13)
+    return [(float(logit(root)), float(slope.deriv()(root) * root * (1 - root))) for root in roots]
+
+
+def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, points: Floats) -> Reference:
+    """A side is a threshold, an end of (0, 1), or "reflect". The points lie between them, and the times ascend."""
+    edges = _first_grid(schedule, sides, x, float(times[0]), points)
+    start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
+    kinds = np.array([2 if side == "reflect" else 1 if side in (0, 1) else 0 for side in sides])
+    table: list[list[Floats]] = []
+    for level in range(8):
+        n = 2**level
+        s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
+        values, steps = _on_grid(schedule, kinds, s, n * start, times, n * np.array(places, int))
+        table.append([values])
+        for k in range(min(level, 3)):
+            table[-1].append(table[-1][k] + (table[-1][k] - table[-2][k]) / (4 ** (k + 1) - 1))
+        if level >= 2:
+            found = _judged(table)
+            if found.errors[:, :2].max() < _SETTLED or steps * s.size > _MOST_WORK:
+                break
+    return found
+
+
+def _judged(table: list[list[Floats]]) -> Reference:
+    """Until a cell is thinner than the drift's layer, the chain's own noise blurs a front, and nothing is known."""
+    before, last = (np.abs(fine[0] - rough[0]) for rough, fine in pairwise(table[-3:]))
+    errors = 2 * np.abs(table[-1][-1] - table[-2][-1]) + 3 * _STEP_ERROR
+    errors[(last > before / 3) & (last > 10 * _STEP_ERROR)] = np.inf
+    return Reference(table[-1][-1], errors)
+
+
+def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: float, points: Floats) -> Floats:
+    """Graded towards the start, the thresholds, and each well and ridge."""
+    rows, h = schedule.rows, schedule.h
+    noise, push = rows[:, 2].min() ** 2, np.abs(rows[:, [0, 1, 3]]).sum(axis=1).max() * (1 + abs(h))
+    cut = 25 + math.log(1 + (push + 1 / first) / noise)
+    ends = [way * cut if side in ("reflect", 0, 1) else logit(side) for way, side in zip((-1, 1), sides, strict=True)]
+    marks = np.unique(np.clip([*ends, *logit([x, *points])], *ends))
+    few = rows[np.unique(np.linspace(0, len(rows) - 1, 8).astype(int))]
+    features = [(s, abs(bend) ** -0.5) for row in few for s, bend in turning_points(row, h)]
+    for s in (*ends, np.clip(logit(x), *ends)):
+        slope = max(abs(np.diff(potential(row, h, s + np.array([-1e-6, 1e-6])))[0]) / 2e-6 for row in few)
+        features.append((s, min(math.sqrt(noise * first / (expit(s) * expit(-s))), 2 / (slope + 1e-9))))
+    centres, widths = np.transpose([feature for feature in features if abs(feature[0]) < cut] or [(0.0, 1.0)])
+
+    def walk(s: float, last: float) -> Iterator[float]:
+        while s < last:
+            yield s
+            step = min(0.15 + 0.05 * abs(s), float(np.min(0.5 * widths + 0.2 * np.abs(s - centres))))
+            s = last if s + 1.3 * step > last else s + step
+
+    return np.array([*(s for pair in pairwise(marks) for s in walk(*pair)), marks[-1]])
+
+
+def _on_grid(
+    schedule: Schedule, kinds: Any, s: Floats, start: int, times: Floats, places: Any
+) -> tuple[Floats, int]:
+    """The values of a Reference, and the steps taken. State k + 1 is node k, and the outer two are the ends of (0, 1)."""
+    x = expit(s)
+    parts = np.diff([s, log_expit(s), log_expit(-s), x * (schedule.h + (0.5 - schedule.h) * x)])
+    variance, p = x * expit(-s), np.zeros(s.size + 2)
+    p[start + 1] = 1
+    stopped = [slice(0, 1 + (kinds[0] == 0)), slice(-1 - (kinds[1] == 0), None)]
+    values, steps = [], 0
+    for first, last in pairwise(np.unique([*schedule.times[schedule.times < times[-1]], *times])):
+        k = np.searchsorted(schedule.times, first, "right")
+        slope = (schedule.rows[k] - schedule.rows[k - 1]) / (schedule.times[k] - schedule.times[k - 1])
+        row = schedule.rows[k - 1] + slope * (first - schedule.times[k - 1])
+        steps += _advance(p, parts, variance, kinds, row, slope, last - first)
+        if last in times:
+            mass = _rates(parts, variance, kinds, row + slope * (last - first))[2]
+            values.append([*(p[side].sum() for side in stopped), *(p[places + 1] / mass[places + 1])])
+    return np.array(values), steps
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _rates(parts: Floats, variance: Floats, kinds: Any, row: Floats) -> Floats:
+    """Of a step down and a step up, and the length in x that each node stands for."""
+    a, b, c, selection = row
+    n, scale = variance.size, 2 / c**2
+    down, up, mass = found = np.zeros((3, n + 2))
+    for k in range(n - 1):
+        width = parts[0, k]
+        rise = (1 - scale * b) * parts[1, k] + (1 - scale * (a - b)) * parts[2, k] - scale * selection * parts[3, k]
+        steep = abs(rise)
+        uphill = steep / math.expm1(min(steep, 400.0)) if steep > 0 else 1.0
+        share = (1 - uphill) / steep if steep > 1e-3 else 0.5 - steep / 12
+        up[k + 1], down[k + 2] = (uphill + max(-rise, 0.0)) / width, (uphill + max(rise, 0.0)) / width
+        share = share if rise > 0 else 1 - share
+        mass[k + 1] += width * share
+        mass[k + 2] += width * (1 - share)
+    for side, node, outward, inward in ((0, 1, down, scale * b), (1, n, up, scale * (a - b))):
+        if kinds[side] == 1 and inward < 1:  # beyond the last node, both densities are exponentials
+            outward[node] = 1 - inward
+            mass[node] += 1
+        else:
+            mass[node] += 1 / inward if kinds[side] and inward > 0 else np.inf
+    for k in range(1, n + 1):
+        mass[k] *= variance[k - 1]
+        down[k] /= scale * mass[k]
+        up[k] /= scale * mass[k]
+    return found
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _euler(p: Floats, down: Floats, up: Floats, dt: float, steps: int) -> None:
+    """Each column of the system sums to 1, so a pivot is a sum of positive terms."""
+    inverse, kept = np.ones(p.size), 1.0
+    for k in range(1, p.size):
+        kept = 1 + dt * down[k] * kept * inverse[k - 1]
+        inverse[k] = 1 / (kept + dt * up[k])
+    for _ in range(steps):
+        for k in range(1, p.size):
+            p[k] = (p[k] + _NEGLIGIBLE) + (dt * up[k - 1] * inverse[k - 1]) * p[k - 1]
+        for k in range(p.size - 2, -1, -1):
+            p[k] = p[k] * inverse[k] + (dt * down[k + 1] * inverse[k]) * p[k + 1]
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _advance(p: Floats, parts: Floats, variance: Floats, kinds: Any, row: Floats, slope: Floats, length: float) -> int:
+    """Returns the number of steps tried."""
+    rates, varying = _rates(parts, variance, kinds, row), np.any(slope != 0)
+    table, t, dt, tries = np.zeros((_ORDER, p.size)), 0.0, length, 0
+    while t < length:
+        dt, tries = min(dt, length - t), tries + 1
+        for j in range(_ORDER):
+            table[j] = p
+            for k in range(j + 1 if varying else 1):
+                if varying:
+                    rates = _rates(parts, variance, kinds, row + slope * (t + dt * (k + 1) / (j + 1)))
+                _euler(table[j], rates[0], rates[1], dt / (j + 1), 1 if varying else j + 1)
+            for k in range(j, 0, -1):
+                for i in range(p.size):
+                    table[k - 1, i] = table[k, i] + (table[k, i] - table[k - 1, i]) * (k / (j + 1 - k))
+        error = np.abs(np.cumsum(table[0] - table[1])).max() / _STEP_ERROR
+        if error <= 1:
+            p[:] = table[0]
+            t = length if dt >= length - t else t + dt
+        dt *= min(0.85 / (error + 1e-9) ** (1 / _ORDER), 4.0) if error <= 1 else max(0.7 / error**0.3, 0.01)
+    return tries
