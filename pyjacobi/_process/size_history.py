@@ -80,7 +80,7 @@ def is_demes_graph(value: Any) -> bool:
 def read_demes(model: Any, deme: str | None = None, start: float | None = None) -> SizeHistory:
     """Read the size history of one deme and its ancestors, as the N of ``wright_fisher``. It needs ``pyjacobi[demes]``.
 
-    Migration, admixture, selfing and cloning that touch this line after the start are refused.
+    Migration, admixture, selfing and cloning that touch this line after the start, or at its end, are refused.
 
     Parameters
     ----------
@@ -107,16 +107,17 @@ def read_demes(model: Any, deme: str | None = None, start: float | None = None) 
     spans = dict(_line(graph, deme, math.inf if start is None else start))
     epochs = [(name, e) for name in reversed(spans) for e in graph[name].epochs if e.start_time > spans[name][1]]
     origin = max(epochs[0][1].end_time, spans[epochs[0][0]][1]) if start is None else float(start)
-    _refuse_gene_flow(graph, {name: (min(oldest, origin), newest) for name, (oldest, newest) in spans.items()})
+    reach = max(origin, math.nextafter(end, math.inf))  # the deme's last moment holds for ever, so it always counts
+    _refuse_gene_flow(graph, {name: (min(oldest, reach), newest) for name, (oldest, newest) in spans.items()})
     unit = graph.generation_time or 1
     stretches = []
     for name, epoch in epochs:
         oldest, newest = min(epoch.start_time, origin), max(epoch.end_time, spans[name][1])
+        for habit in ("selfing_rate", "cloning_rate"):
+            if getattr(epoch, habit) and reach > newest:
+                raise ValueError(f"deme {name!r} has a {habit}, which a Wright-Fisher population does not")
         if oldest <= newest:
             continue
-        for habit in ("selfing_rate", "cloning_rate"):
-            if getattr(epoch, habit):
-                raise ValueError(f"deme {name!r} has a {habit}, which a Wright-Fisher population does not")
         first, last = (_size(epoch, time) for time in (oldest, newest))
         times = (origin - oldest) / unit, (origin - newest) / unit
         stretches.append(Stretch(*times, first, last, epoch.size_function == "exponential"))
