@@ -222,3 +222,26 @@ def test_a_mean_field_table_is_not_sent_with_every_task():
     with Remote(1) as pool:
         assert pj.simulate(model, executor=pool, **options).mean == pj.simulate(model, **options).mean
     assert sum(map(len, sent)) < 25e6
+
+
+@pytest.mark.skipif(len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs Linux and two cores")
+@pytest.mark.parametrize("setting", [{"OMP_PLACES": "threads"}, {"OMP_PROC_BIND": "true"}])
+def test_binding_openmp_binds_neither_python_nor_the_tasks_of_a_pool(python, setting):
+    code = """
+import os
+from pyjacobi._bridge import long_calls
+from pyjacobi._support.parallel import in_order
+
+def call(*arguments, real=long_calls.call, **options):
+    reply = real(*arguments, **options)
+    print(sorted(os.sched_getaffinity(0)))
+    return reply
+
+pj.simulate(pj.TourismModel(), paths=5000)
+print(sorted(os.sched_getaffinity(0)))
+long_calls.call = call
+in_order(lambda _: pj.simulate(pj.TourismModel(), paths=5000), [0], "", False, None)
+"""
+    seen = python(code, env=os.environ | setting).stdout.splitlines()
+    assert len(seen) >= 2
+    assert set(seen) == {str(sorted(os.sched_getaffinity(0)))}

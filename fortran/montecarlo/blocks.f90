@@ -37,10 +37,13 @@ contains
 !$  default_threads = omp_get_max_threads()
   end function default_threads
 
-  !> Sets that default, for the calling thread alone.
+  !> Sets that default, for the calling thread alone. If OpenMP binds that thread to a core, it does so now and not later.
   subroutine limit_threads(most)
     integer, intent(in) :: most
 
+    !$omp parallel num_threads(1)
+    !$omp barrier
+    !$omp end parallel
     if (default_threads() <= most) return
 !$  call omp_set_num_threads(most)
   end subroutine limit_threads

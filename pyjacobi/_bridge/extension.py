@@ -2,10 +2,29 @@
 
 import importlib
 import importlib.util
+import os
 import pkgutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+
+@contextmanager
+def staying_unbound() -> Iterator[None]:
+    """Under OMP_PLACES or OMP_PROC_BIND, OpenMP binds the thread that loads it, or first uses it, to one core.
+
+    Every thread and process that this one started would inherit that.
+    """
+    if not hasattr(os, "sched_getaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    try:
+        yield
+    finally:
+        if os.sched_getaffinity(0) != cores:
+            os.sched_setaffinity(0, cores)
 
 
 def _load() -> Any:
@@ -19,7 +38,8 @@ def _load() -> Any:
             "pyjacobi's Fortran extension is not built for this Python. In the checkout, run `make setup` and use "
             ".venv/bin/python, or run `pip install .` (which needs gfortran)."
         )
-    return importlib.import_module(name)
+    with staying_unbound():
+        return importlib.import_module(name)
 
 
 core: Any = _load()

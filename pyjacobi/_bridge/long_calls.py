@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.parallel import in_pool, stop_requested
 from .._support.progress import ProgressBar, check_wanted
-from .extension import core
+from .extension import core, staying_unbound
 from .parcels import Reply, Request, call, opened, send
 from .system import CANCEL_SLOT, FULL_PROGRESS, MONITOR_SIZE, PROGRESS_SLOT
 
@@ -46,7 +46,8 @@ def run(routine: Callable[..., Any], request: Request, label: str, progress: boo
     def work() -> None:
         try:
             if alone:
-                core.system.use_one_thread()
+                with staying_unbound():  # or all tasks of the pool would share the first core
+                    core.system.use_one_thread()
             results.append(call(routine, request, monitor=monitor, **arguments))
         except BaseException as error:
             results.append(error)
