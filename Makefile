@@ -1,5 +1,7 @@
 # Every target sets up what it needs, in .venv/ and build/.
 PYTHON ?= python3
+# CI makes warnings errors. A newer compiler's warning must not stop a user's tests.
+WERROR ?= false
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacobi -type f ! -name '*.pyc')
@@ -39,7 +41,7 @@ bench: .venv/extra-bench
 	$(MODULE) benchmarks
 
 check-install: .venv/extra-packaging
-	bash tests/install.sh
+	WERROR=$(WERROR) bash tests/install.sh
 
 check-ports: .venv/extra-test .venv/extra-packaging
 	bash tests/ports.sh
@@ -69,4 +71,4 @@ compiler:
 
 build/checked: .venv/installed
 	rm -rf $@
-	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 -Csetup-args=-Dwerror=true .
+	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 -Csetup-args=-Dwerror=$(WERROR) .

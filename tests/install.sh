@@ -24,7 +24,7 @@ install git "git+file://${checkout// /%20}"
 
 # As on a processor other than x86-64, with a compiler that lacks OpenMP. Unoptimised, it must give the same bits.
 install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
-    -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror=true
+    -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror="${WERROR:-false}"
 plain/bin/pyjacobi info | grep '^openmp  *False'
 [ "$(estimate plain)" = "$(estimate wheel)" ]
 
@@ -58,7 +58,7 @@ grep -e --no-build-isolation editable.log
 )
 
 echo "== meson alone"
-PATH=$tools:$PATH meson setup alone "$checkout" -Dwerror=true >meson.log
+PATH=$tools:$PATH meson setup alone "$checkout" -Dwerror="${WERROR:-false}" >meson.log
 PATH=$tools:$PATH meson compile -C alone >meson.log || { cat meson.log; exit 1; }
 alone/fortran/jacobi "$checkout/examples/solve.nml" | grep '^value *= 2.6798'
 link_and_run() {  # as docs/fortran.md says to
