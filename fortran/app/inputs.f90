@@ -5,7 +5,7 @@ module pj_inputs
   use pj_checks, only: unset, word_length
   use pj_piecewise, only: piecewise, constant
   use pj_algebra, only: step_table
-  use pj_table, only: join_rows, check_epochs, check_coverage
+  use pj_table, only: join_rows, check_epochs, check_coverage, past_warning
   use pj_process, only: jacobi_process, check_coefficient
   use pj_tourism, only: tourism_model, check_model, named_payoff, default_payoff
   use pj_solve_options, only: solve_options
@@ -16,7 +16,7 @@ module pj_inputs
   use pj_namelist, only: setting, lower_case
   use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path
   use pj_table_file, only: read_table
-  use pj_report, only: is_same_file
+  use pj_report, only: is_same_file, warn
   implicit none
   private
   public :: known_keys, take_model
@@ -181,5 +181,6 @@ contains
       call join_rows(name, times, values, value, status)
       call check_coverage(times(1), times(size(times)), self%horizon, status, name)
     end if
+    if (.not. failed(status)) call warn(past_warning(name, times, values))
   end subroutine read_series
 end module pj_inputs

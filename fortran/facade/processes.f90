@@ -3,7 +3,7 @@ module processes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: check_values, check_driver, check_starts, check_span, join, noise, add, evaluate
+  public :: check_values, check_driver, check_starts, check_span, check_past, join, noise, add, evaluate
 
 contains
 
@@ -55,6 +55,18 @@ contains
     p => parcel_at(handle)
     call check_coverage(first, last, horizon, p%status, name)
   end subroutine check_span
+
+  subroutine check_past(handle, name, times, values)
+    use pj_table, only: past_warning
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    real(c_double), intent(in) :: times(:), values(:)
+    type(parcel), pointer :: p
+
+    p => parcel_at(handle)
+    call p%reply%put_warning("warning", past_warning(name, times, values))
+  end subroutine check_past
 
   !> Straight lines through a table.
   subroutine join(handle, name, times, values)

@@ -1,13 +1,13 @@
 !> Conditions on a coefficient that is given as a table. It is b, unless a name says otherwise.
 module pj_table
   use pj_kinds, only: dp
-  use pj_status, only: outcome, fail, failed, bad_input, text
+  use pj_status, only: outcome, fail, failed, bad_input, text, message_length
   use pj_checks, only: word_length, need_count
   use pj_piecewise, only: piecewise, linear_table
   use pj_algebra, only: for_ever
   implicit none
   private
-  public :: check_table, check_coverage, check_epochs, join_rows
+  public :: check_table, check_coverage, check_epochs, join_rows, past_warning
 
   real(dp), parameter, public :: most_table_rows = 1.0e6_dp
 
@@ -90,6 +90,18 @@ contains
                                               //" follows "//trim(text(times(k - 1))))
     end do
   end subroutine check_epochs
+
+  !> Blank unless a table or epochs make all their changes before the process starts, as when times count back from today.
+  pure function past_warning(name, times, values) result(message)
+    character(len=*), intent(in) :: name
+    real(dp), intent(in) :: times(:), values(:)
+    character(len=message_length) :: message
+
+    message = ""
+    if (any(times > 0 .and. times <= huge(times)) .or. maxval(values) <= minval(values)) return
+    message = "every change of "//name//" comes by time 0, when the process starts, so only the last value counts; " &
+              //"to start earlier, shift the times"
+  end function past_warning
 
   pure function name_or_b(name) result(label)
     character(len=*), intent(in), optional :: name

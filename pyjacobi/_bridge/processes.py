@@ -1,5 +1,7 @@
 """The coefficients of a process: their limits and tables."""
 
+import warnings
+
 from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats
@@ -22,6 +24,11 @@ def check_starts(name: str, times: Floats) -> None:
 
 def check_span(name: str, times: Floats, horizon: float) -> None:
     call(core.processes.check_span, name=name, first=times[0], last=times[-1], horizon=horizon)
+
+
+def warn_if_past(name: str, times: Floats, values: Floats) -> None:
+    for message in call(core.processes.check_past, name=name, times=times, values=values).values():
+        warnings.warn(message, UserWarning, stacklevel=3)
 
 
 def joined(name: str, times: Floats, values: Floats) -> Piecewise:

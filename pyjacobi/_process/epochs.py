@@ -36,6 +36,7 @@ class Epochs(Structured):
         values = vector("the values of epochs", list(epochs.values()))
         order = np.argsort(times)
         processes.check_starts("epochs", times[order])
+        processes.warn_if_past("these epochs", times, values)
         object.__setattr__(self, "times", tuple(times[order].tolist()))
         object.__setattr__(self, "values", tuple(values[order].tolist()))
 

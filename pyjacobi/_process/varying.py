@@ -53,6 +53,7 @@ def checked_varying(name: str, value: Any) -> Varying:
         raise ValueError(f"the table of {name} has {len(times)} times but {len(values)} values")
     processes.joined(name, times, values)
     processes.check_values(name, values)
+    processes.warn_if_past(name, times, values)
     return tuple(times.tolist()), tuple(values.tolist())
 
 

@@ -68,6 +68,12 @@ def read_varying(arguments: Arguments, names: Sequence[str]) -> tuple[dict[str, 
     for name, series in tables.items():
         start = origin if series.dated or not dates else 0.0
         times, levels = series[0] - start, series[1]
+        if times[-1] <= 0 and arguments.start is None and np.ptp(levels) > 0:
+            raise ValueError(
+                f"the whole of --{name}-table lies before the start: its times run from {series[0][0]:g} to "
+                f"{series[0][-1]:g}, and the process starts at {start:g}. To start at its first row, "
+                f"pass --start {series[0][0]:.10g}"
+            )
         report["table" if name == "b" else f"table_{name}"] = {"rows": times.size, **as_read(series), "start": start}
         values[name] = (
             (np.append(times, math.inf), np.append(levels, levels[-1])) if arguments.hold else (times, levels)

@@ -92,6 +92,13 @@ def test_every_coefficient_and_side_may_vary(cli, tmp_path):
     assert cli(f"passage {line} --horizon inf --hold --tol 1e-4")["p_upper"] == pytest.approx(1, abs=1e-4)
 
 
+def test_a_table_that_ends_at_the_start_points_to_the_remedy(cli, tmp_path):
+    (tmp_path / "N.csv").write_text("time,N\n0,16000\n-100,1000\n-400,500\n")
+    line = "fixation --s 0.001 --N-table N.csv --hold --tol 1e-5"
+    assert "pass --start -400" in cli(line, status=2)
+    assert cli(f"{line} --start -400")["p_fixation"] == pytest.approx(0.008143, abs=1e-6)
+
+
 def test_fixation(cli, tmp_path):
     report = cli("fixation --N 10000 --s 0.001 --plot fate.png")
     allele = pj.first_passage(pj.wright_fisher(10000, 0.001), 5e-5, math.inf)

@@ -86,6 +86,28 @@ def test_files_as_editors_save_them(model, encoding):
     assert pj.read_demes(model(HISTORY.replace("\n", "\r\n").encode(encoding)), "stay").present == 2000
 
 
+STEADY = """
+time_units: generations
+demes: [{name: A, epochs: [{start_size: 1000}]}, {name: B, epochs: [{start_size: 500}]}]
+"""
+
+
+def test_gene_flow_that_ended_before_the_start_is_no_obstacle(model):
+    assert pj.read_demes(model(STEADY + "migrations: [{demes: [A, B], rate: 0.01, end_time: 5}]"), "A")(0) == 1000
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: pj.Epochs({-400: 500, -100: 1000, 0: 16000}),
+        lambda: pj.wright_fisher(([-400, 0, math.inf], [500, 16000, 16000])),
+    ],
+)
+def test_a_history_that_is_over_at_the_start_draws_a_warning(make):
+    with pytest.warns(UserWarning, match="only the last value counts"):
+        make()
+
+
 MIXED = (
     "  - {name: mix, ancestors: [stay, leave], proportions: [0.5, 0.5], start_time: 100, epochs: [{start_size: 90}]}"
 )
@@ -97,6 +119,8 @@ MIXED = (
         (HISTORY + "migrations: [{demes: [stay, leave], rate: 1e-4}]", "leave", "migration from 'stay' to 'leave'"),
         (HISTORY + "migrations: [{demes: [stay, leave], rate: 1e-4}]", None, "migration"),
         (HISTORY + "pulses: [{sources: [stay], dest: leave, proportions: [0.1], time: 9}]", "leave", "admixture"),
+        (STEADY + "migrations: [{demes: [A, B], rate: 0.01}]", "A", "migration from 'A' to 'B'"),
+        (STEADY.replace("1000", "1000, cloning_rate: 0.5"), "A", "cloning_rate"),
         (HISTORY + MIXED, "mix", "'mix' is an admixture"),
         (HISTORY.replace("14000", "14000, selfing_rate: 0.1"), "stay", "selfing_rate"),
         (HISTORY, None, r"choose one of \['stay', 'leave'\]"),

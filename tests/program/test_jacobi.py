@@ -166,6 +166,11 @@ def test_settings_that_are_not_read_draw_a_warning(run, jacobi):
         assert warning in run("jacobi", "in.nml").stderr
 
 
+def test_epochs_that_are_over_at_the_start_draw_a_warning(run, jacobi):
+    jacobi("&jacobi task='passage' horizon=10 N_epochs=-400,0 N_values=500,16000 /")
+    assert run("jacobi", "in.nml").stderr.count("every change of N comes by time 0") == 1
+
+
 def test_elements_of_a_list(jacobi):
     whole, apart = "b_times=0,1,2 b_values=.5,.6,.7", "b_times(1)=0 b_values(1:2)=.5,.6 b_times(2:)=1,2 b_values(3)=.7"
     assert jacobi(FROM_FILE.replace("b_file='b.csv'", apart)) == jacobi(FROM_FILE.replace("b_file='b.csv'", whole))
