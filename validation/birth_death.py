@@ -20,6 +20,7 @@ _ORDER = 6  # of the extrapolation in time
 _STEP_ERROR = 1e-10
 _SETTLED = 1e-9  # no finer grid is tried once the probabilities are this good
 _MOST_WORK = 1e6  # nodes times steps of a grid, past which it is the last
+_HOPELESS = 30 * _MOST_WORK  # past which it is not finished
 _NEGLIGIBLE = 1e-200  # is added to every node, since subnormal numbers are slow
 
 _compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -61,10 +62,13 @@ def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, p
     start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
     kinds = np.array([2 if side == "reflect" else 1 if side in (0, 1) else 0 for side in sides])
     table: list[list[Floats]] = []
+    found = Reference(*(np.full((times.size, 2 + points.size), fill) for fill in (0.0, np.inf)))
     for level in range(8):
         n = 2**level
         s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
         values, steps = _on_grid(schedule, kinds, s, n * start, times, n * np.array(places, int))
+        if steps * s.size > _HOPELESS:
+            break
         table.append([values])
         for k in range(min(level, 3)):
             table[-1].append(table[-1][k] + (table[-1][k] - table[-2][k]) / (4 ** (k + 1) - 1))
@@ -106,9 +110,7 @@ def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: flo
     return np.array([*(s for pair in pairwise(marks) for s in walk(*pair)), marks[-1]])
 
 
-def _on_grid(
-    schedule: Schedule, kinds: Any, s: Floats, start: int, times: Floats, places: Any
-) -> tuple[Floats, int]:
+def _on_grid(schedule: Schedule, kinds: Any, s: Floats, start: int, times: Floats, places: Any) -> tuple[Floats, int]:
     """The values of a Reference, and the steps taken. State k + 1 is node k, and the outer two are the ends of (0, 1)."""
     x = expit(s)
     parts = np.diff([s, log_expit(s), log_expit(-s), x * (schedule.h + (0.5 - schedule.h) * x)])
@@ -120,7 +122,7 @@ def _on_grid(
         k = np.searchsorted(schedule.times, first, "right")
         slope = (schedule.rows[k] - schedule.rows[k - 1]) / (schedule.times[k] - schedule.times[k - 1])
         row = schedule.rows[k - 1] + slope * (first - schedule.times[k - 1])
-        steps += _advance(p, parts, variance, kinds, row, slope, last - first)
+        steps += _advance(p, parts, variance, kinds, row, slope, last - first, _HOPELESS / s.size - steps)
         if last in times:
             mass = _rates(parts, variance, kinds, row + slope * (last - first))[2]
             values.append([*(p[side].sum() for side in stopped), *(p[places + 1] / mass[places + 1])])
@@ -171,11 +173,13 @@ def _euler(p: Floats, down: Floats, up: Floats, dt: float, steps: int) -> None:
 
 
 @_compiled  # type: ignore[untyped-decorator]
-def _advance(p: Floats, parts: Floats, variance: Floats, kinds: Any, row: Floats, slope: Floats, length: float) -> int:
-    """Returns the number of steps tried."""
+def _advance(
+    p: Floats, parts: Floats, variance: Floats, kinds: Any, row: Floats, slope: Floats, length: float, most: float
+) -> int:
+    """Returns the number of steps tried, and gives up once that passes ``most``."""
     rates, varying = _rates(parts, variance, kinds, row), np.any(slope != 0)
     table, t, dt, tries = np.zeros((_ORDER, p.size)), 0.0, length, 0
-    while t < length:
+    while t < length and tries <= most:
         dt, tries = min(dt, length - t), tries + 1
         for j in range(_ORDER):
             table[j] = p

@@ -103,7 +103,9 @@ def _side(
     if kind == "escape" and wells:
         s = wells[-int(end)] + (2 * end - 1) * np.geomspace(1e-6, 20, 400)
         height = potential(row, h, s) - potential(row, h, s[:1])
-        return _exact(np.clip(expit(s[np.argmax(height > random.uniform(0.5, 12 + math.log1p(length)))]), 1e-9, 1 - 1e-9))
+        return _exact(
+            np.clip(expit(s[np.argmax(height > random.uniform(0.5, 12 + math.log1p(length)))]), 1e-9, 1 - 1e-9)
+        )
     return {"end": end, "reflect": "reflect"}.get(str(kind), _exact(abs(end - 0.6 * 10 ** random.uniform(-2, 0))))
 
 

@@ -8,7 +8,7 @@ module pj_leap
   use pj_chart, only: frame, terms, locate, terms_at
   use pj_problem, only: diffusion_problem, held
   use pj_mesh, only: coarse_edges
-  use pj_wells, only: misses_paths
+  use pj_wells, only: misses_paths, samples
   use pj_sorted, only: merged
   use pj_parabola, only: parabola, new_parabola, weights_at
   use pj_grid, only: halve, unresolved
@@ -58,21 +58,24 @@ contains
     end do
   end function first_edges
 
-  !> Halves elements until none could leak in this time. An element that rounding cannot halve leaves too many of them.
+  !> Halves elements until none could leak in this time, or until there are too many for a leap.
   pure subroutine resolve_paths(problem, now, space, time, edges, v)
     type(diffusion_problem), intent(in) :: problem
     type(instant), intent(in) :: now
     type(basis), intent(in) :: space
     real(dp), intent(in) :: time
     real(dp), allocatable, intent(inout) :: edges(:), v(:, :, :)
-    logical, allocatable :: marked(:)
-    integer :: e
+    real(dp) :: w(samples), rest(samples)
+    integer :: e, k
 
-    allocate (marked(0))
-    do while (size(edges) <= most_elements)
-      marked = [(misses_paths(problem, frame(), now, edges(e - 1:e), time), e=2, size(edges))]
-      if (.not. any(marked)) return
-      call halve(space, marked, edges, v)
+    e = 1
+    do while (e < size(edges) .and. size(edges) <= most_elements)
+      call locate(problem%chart, edges(e), (edges(e + 1) - edges(e))*[(k, k=0, samples - 1)]/(samples - 1), w, rest)
+      if (misses_paths(problem, frame(), now, space%degree, edges(e:e + 1), w, rest, time)) then
+        call halve(space, [(k == e, k=1, size(edges) - 1)], edges, v)
+      else
+        e = e + 1
+      end if
     end do
   end subroutine resolve_paths
 

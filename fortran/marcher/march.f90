@@ -7,11 +7,11 @@ module pj_march
   use pj_dispatch, only: choose_kernels
   use pj_basis, only: lobatto_basis, radau_basis
   use pj_modes, only: modes_of
-  use pj_chart, only: terms, terms_at
   use pj_problem, only: diffusion_problem, stops_of, held
-  use pj_mesh, only: new_mesh, splittable, adapt, most_degree
+  use pj_mesh, only: new_mesh, splittable, adapt, most_degree, most_elements
   use pj_marcher, only: marcher
   use pj_tracking, only: find_front
+  use pj_wells, only: grade_mesh, keep_grading
   use pj_rows, only: on_short_row, stride
   use pj_step, only: solve_step, accept
   use pj_weights, only: relaxation
@@ -29,7 +29,6 @@ module pj_march
   integer, parameter :: level_stages(4) = [4, 7, 6, 7], level_degree(4) = [8, 8, 12, 16]
   integer, parameter :: strip_degree(4) = [8, 12, 12, 16]
   integer, parameter :: feedback_stages(4) = [4, 5, 6, 7]  !< whose stages are always eliminated together
-  integer, parameter :: most_elements = 1000
   integer, parameter :: most_attempts = 20000  !< between two stops
   integer, parameter :: spell = 25000000       !< in squares of the size of an element's system, summed over elements
   integer, parameter :: most_idle_spells = 6
@@ -113,6 +112,7 @@ contains
       if (max(h, shortest) >= remaining/1.05_dp) arrival = m%stops(m%next_stop)
       h = arrival - m%t
       allowed = m%tol*relaxation(m, arrival)
+      call grade_mesh(m, h)
       call solve_step(m, h, allowed, solved)
       if (solved) then
         call estimate_errors(m, h, allowed, time_error)
@@ -190,7 +190,7 @@ contains
     slack = merge(0.1_dp, 0.007_dp, m%problem%feedback%active)
     if (m%problem%tracking) call find_front(m)
     split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, 1.0e-30_dp), 1.5_dp), 30.0_dp) > 1
-    if (m%problem%keeps_slopes) call hold_steep_elements(m)
+    call keep_grading(m)
     allowed = m%tol*relaxation(m, m%t + m%next_h)
     if (m%problem%process%driver%active) then
       call split_strip(m, 0.6_dp)
@@ -200,18 +200,4 @@ contains
     call adapt(m%space, m%problem%chart, m%mesh, split .and. splittable(m%mesh), slack*allowed, m%problem%dual, weights)
     m%mesh%earlier_error = m%mesh%error
   end subroutine anticipate
-
-  !> Those across which the drift changes V's slope by more than a few factors of e. They pass for new, which never merge.
-  pure subroutine hold_steep_elements(m)
-    type(marcher), intent(inout) :: m
-    type(terms) :: at
-    integer :: e
-
-    do e = 1, size(m%mesh)
-      associate (part => m%mesh(e), middle => m%space%degree/2, last => m%time%degree)
-        at = terms_at(m%problem%chart, m%stage%span(last), m%stage%at(last), m%problem%dual, part%w(middle), part%rest(middle))
-        if (abs(at%drift)*(part%right - part%left) > at%diffusion) part%age = 0
-      end associate
-    end do
-  end subroutine hold_steep_elements
 end module pj_march

@@ -9,6 +9,7 @@ module pj_mesh
   private
   public :: most_degree, new_mesh, coarse_edges, node_offsets, splittable, adapt, remesh, move_edges
 
+  integer, parameter, public :: most_elements = 1000
   real(dp), parameter :: steepest_grading = 30
 
   type, public :: element

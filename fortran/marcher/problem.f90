@@ -55,7 +55,9 @@ module pj_problem
     real(dp) :: greatest_noise = 0, greatest_push = 0  !< bounds on c and on |drift| + c^2/4, if they are known
     !> Errors are orthogonal to smooth functions, so once diffusion has smoothed them, they count this many times less.
     real(dp) :: lenience = 1
-    logical :: keeps_slopes = .false.  !< elements do not merge where the drift is strong, since they carry a slow leak
+    !> A leak through a barrier adds up over this time; with 0, none is looked for. Its rate is set by V's slope on the barrier,
+    !> however small that is. So errors in s count relative to V's change across an element, plus this floor.
+    real(dp) :: leak_time = 0, leak_floor = 1
     real(dp) :: short_row = 0       !< stops that are closer than this are crossed by pj_rows
   end type diffusion_problem
 

@@ -5,6 +5,7 @@ module pj_rows
   use pj_status, only: outcome, checkpoint, monitor_size
   use pj_mesh, only: splittable, adapt
   use pj_marcher, only: marcher
+  use pj_wells, only: grade_mesh
   use pj_step, only: solve_step, accept
   use pj_step_error, only: estimate_errors
   implicit none
@@ -37,6 +38,7 @@ contains
 
     h = m%stops(m%next_stop) - m%t
     call checkpoint(monitor, status)
+    call grade_mesh(m, h)
     solved = .false.
     do while (.not. solved)
       call solve_step(m, h, m%tol, solved, lenience=stage_lenience)

@@ -18,7 +18,7 @@ contains
     real(dp), intent(in) :: h, allowed
     real(dp), intent(out) :: time_error
     real(dp), allocatable :: weights(:)
-    real(dp) :: final(0:most_degree), errors(2), c(0:most_stages, 0:most_degree)
+    real(dp) :: final(0:most_degree), errors(2), c(0:most_stages, 0:most_degree), relative
     integer :: n, s, e
 
     n = m%space%degree
@@ -36,10 +36,12 @@ contains
           m%coefficients(:, :, e) = c(:, :n)
         end if
         final(:n) = part%v(:n) + m%change(s, :, e)
-        part%weight = error_weight(m, part, h, allowed/m%tol)*size_weight(m, m%stage%span(s), part, final(:n))
+        part%weight = error_weight(m, part, h, allowed/m%tol)
         if (m%problem%lenience > 1) part%weight = part%weight*max(lasting_share(m, part, h), 1/m%problem%lenience)
+        relative = size_weight(m, m%stage%span(s), part, final(:n))
+        part%time_error = part%weight*relative*errors(2)
+        part%weight = part%weight*max(relative, 1/(minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor))
         part%error = part%weight*errors(1)/allowed
-        part%time_error = part%weight*errors(2)
         time_error = max(time_error, part%time_error)
       end associate
     end do

@@ -105,7 +105,7 @@ contains
         weight = weight*flushed_share(m, part, h)
         ! Or no path can have come this far from a start.
         apart = max(p%wanted(1) - (span%gap(1) + span%width*part%w(n)), span%gap(1) + span%width*part%w(0) - p%wanted(2))
-        if (left*p%fastest_motion < 1.0e-4_dp*max(apart, 0.0_dp)**2) weight = min(weight, relaxed*m%tol/1.0e-2_dp)
+        if ((left + h)*p%fastest_motion < 1.0e-4_dp*max(apart, 0.0_dp)**2) weight = min(weight, relaxed*m%tol/1.0e-2_dp)
       end if
     end associate
   end function error_weight

@@ -4,47 +4,87 @@
 !> polynomial cannot follow that once Pe passes its degree, and as Pe grows, the barrier that it sees falls to nothing.
 !> Paths then leak out of a well, V settles on a constant, and no test of V's smoothness can tell. So wherever Pe is large,
 !> elements must be graded towards the places that hold paths up: a well, a ridge, a stretch where the drift nearly
-!> vanishes, and a threshold from which it points away. Those elements alone keep a barrier of about exp(40).
+!> vanishes, and a threshold from which it points away.
 module pj_wells
   use pj_kinds, only: dp
   use pj_instant, only: instant, lower_side, upper_side
-  use pj_chart, only: frame, terms, locate, terms_at
-  use pj_problem, only: diffusion_problem, held
+  use pj_coefficients, only: instant_at
+  use pj_chart, only: frame, terms, terms_at
+  use pj_problem, only: diffusion_problem, frame_at, held, free
+  use pj_mesh, only: splittable, adapt, most_elements
+  use pj_marcher, only: marcher
   implicit none
   private
-  public :: misses_paths
+  public :: misses_paths, grade_mesh, keep_grading
 
-  real(dp), parameter :: most_peclet = 12   !< degree 12 gives exp(12) to three digits
   real(dp), parameter :: most_contrast = 4  !< of the drift: a zero of it is then a third of the element's width away
-  integer, parameter :: samples = 9         !< the drift is a cubic, so it cannot hide a zero between these
+  integer, parameter, public :: samples = 5 !< the drift is a cubic, so it cannot be even at these and vanish between them
 
 contains
 
-  pure logical function misses_paths(problem, span, now, edges, time)
+  !> An element of degree n gives exp(n) to about three digits, so that is the largest Peclet number that it may have.
+  pure logical function misses_paths(problem, span, now, degree, edges, w, rest, time)
     type(diffusion_problem), intent(in) :: problem
     type(frame), intent(in) :: span
     type(instant), intent(in) :: now
+    integer, intent(in) :: degree
     real(dp), intent(in) :: edges(2)
-    real(dp), intent(in) :: time  !< for which V goes unseen
+    real(dp), intent(in) :: w(samples), rest(samples)  !< from edge to edge: see pj_chart
+    real(dp), intent(in) :: time  !< over which a leak would add up
     type(terms) :: at(samples)
-    real(dp) :: w(samples), rest(samples), width
-    integer :: k
+    real(dp) :: width, inward(2)
 
     width = edges(2) - edges(1)
-    call locate(problem%chart, edges(1), width*[(k, k=0, samples - 1)]/(samples - 1), w, rest)
     at = terms_at(problem%chart, span, now, problem%dual, w, rest)
-    misses_paths = maxval(abs(at%drift))*width > most_peclet*maxval(at%diffusion)
+    misses_paths = maxval(abs(at%drift))*width > degree*maxval(at%diffusion)
     ! Until the drift has had time to cross the element, whatever it does to V is still there to be seen.
     misses_paths = misses_paths .and. any(abs(at%drift)*time > at%mass*width)
     if (.not. misses_paths) return
-    misses_paths = .not. (is_even(at%drift) .or. is_even(at%drift*(minval(at%mass)/at%mass)))
-    if (problem%condition(lower_side) == held .and. edges(1) <= problem%ends(lower_side)) then
-      misses_paths = misses_paths .or. at(1)%drift > 0
-    end if
-    if (problem%condition(upper_side) == held .and. edges(2) >= problem%ends(upper_side)) then
-      misses_paths = misses_paths .or. at(samples)%drift < 0
-    end if
+    inward = [1, -1]*merge(-1, 1, problem%dual)*at([1, samples])%drift
+    misses_paths = .not. (is_even(at%drift) .or. is_even(at%drift*(minval(at%mass)/at%mass))) &
+                   .or. any(problem%condition == merge(free, held, problem%dual) .and. inward > 0 &
+                            .and. [edges(1) <= problem%ends(lower_side), edges(2) >= problem%ends(upper_side)])
   end function misses_paths
+
+  !> Halves a march's elements until none misses the paths at the end of a step of this length.
+  pure subroutine grade_mesh(m, h)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h
+    type(instant) :: now
+    type(frame) :: span
+    integer :: nodes(samples), e, k
+
+    if (m%problem%leak_time <= 0) return
+    now = instant_at(m%problem%process, m%t, h)
+    span = frame_at(m%problem, m%t, h, m%t)
+    nodes = [(e*m%space%degree/(samples - 1), e=0, samples - 1)]
+    e = 1
+    do while (e <= size(m%mesh) .and. size(m%mesh) <= most_elements)
+      if (misses_paths(m%problem, span, now, m%space%degree, [m%mesh(e)%left, m%mesh(e)%right], m%mesh(e)%w(nodes), &
+                       m%mesh(e)%rest(nodes), m%problem%leak_time) .and. splittable(m%mesh(e))) then
+        call adapt(m%space, m%problem%chart, m%mesh, [(k == e, k=1, size(m%mesh))], 0.0_dp)
+      else
+        e = e + 1
+      end if
+    end do
+  end subroutine grade_mesh
+
+  !> An element that would miss the paths if it merged with the next passes for new, since new ones do not merge.
+  pure subroutine keep_grading(m)
+    type(marcher), intent(inout) :: m
+    integer :: e
+
+    if (m%problem%leak_time <= 0) return
+    do e = 1, size(m%mesh) - 1
+      associate (one => m%mesh(e), next => m%mesh(e + 1), n => m%space%degree, last => m%time%degree)
+        if (min(one%age, next%age) == 0) cycle
+        if (misses_paths(m%problem, m%stage%span(last), m%stage%at(last), n, [one%left, next%right], &
+                         [one%w(:n:n/2), next%w(n/2:n:n/2)], [one%rest(:n:n/2), next%rest(n/2:n:n/2)], m%problem%leak_time)) then
+          one%age = 0
+        end if
+      end associate
+    end do
+  end subroutine keep_grading
 
   pure logical function is_even(drift)
     real(dp), intent(in) :: drift(:)

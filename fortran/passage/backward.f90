@@ -19,7 +19,7 @@ module pj_backward
   use pj_lines, only: line_profiles, lines_of, load_lines
   use pj_leap, only: first_edges
   use pj_log_panels, only: log_sum
-  use pj_scales, only: scales, scales_of, cut_for, is_long, leak_floor
+  use pj_scales, only: scales, scales_of, cut_for, watch_leaks
   use pj_feller, only: exit_table, tabulate_exit, exit_logs
   implicit none
   private
@@ -29,6 +29,7 @@ module pj_backward
   !> the error, so solves that check each other must differ both in s and in t.
   integer, parameter, public :: row_levels = 3
   integer, parameter :: row_orders(2, row_levels) = reshape([8, 5, 12, 6, 16, 7], [2, row_levels])
+  real(dp), parameter :: longest_life = 1.0e100_dp  !< of a discounted path, which keeps its products finite
   integer, parameter :: fewest_rows = 100
   real(dp), parameter :: longest_row = 0.05_dp  !< beside the process's own time
 
@@ -131,7 +132,7 @@ contains
     logical, intent(in) :: steady
     type(diffusion_problem) :: problem
     type(scales) :: least
-    real(dp) :: length
+    real(dp) :: length, lifetime
 
     length = times(2) - times(1)
     least = scales_of(leg, length, goal%discount)
@@ -144,13 +145,12 @@ contains
     problem%discount = goal%discount
     problem%leeway = goal%leeway
     problem%steady = steady
+    lifetime = merge(longest_life, length, steady)
+    if (goal%discount > 1/lifetime) lifetime = 1/goal%discount
+    call watch_leaks(problem, least, lifetime, how%tol)
     if (steady) return
     problem%tracking = .true.
     problem%lenience = how%lenience
-    if (is_long(least, length) .and. goal%discount*length < 100) then
-      problem%leeway%floor = min(problem%leeway%floor, leak_floor(least, length))
-      problem%keeps_slopes = .true.
-    end if
     problem%start_window = 0.01_dp*least%time
     if (any(problem%condition == held)) problem%start_window = problem%start_window*min(1.0_dp, least%noise**2*least%time)
     problem%jump_window = problem%start_window/100

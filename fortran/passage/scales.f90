@@ -5,9 +5,15 @@ module pj_scales
   use pj_coefficients, only: jacobi_process, instant_at, extremes, settling_time
   use pj_ends, only: threshold_at, is_interior, can_stop
   use pj_leeway, only: leeway
+  use pj_problem, only: diffusion_problem
   implicit none
   private
-  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, may_hold_paths
+  public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, watch_leaks, may_hold_paths
+
+  !> V is far more accurate at the edges of elements, which set the rate of a leak, than within them. So errors may add up over
+  !> this many of the process's own times before they count. With 100, the study of long waits finds none past its estimate.
+  real(dp), parameter :: unseen_times = 100
+  real(dp), parameter :: least_change = 1.0e-14_dp  !< in V, that stands out from rounding where V is near 1
 
   type, public :: scales
     real(dp) :: time      !< the shortest of the process's own making, or the horizon if that is shorter
@@ -50,13 +56,24 @@ contains
     long_time = 1.0e4_dp/least%motion
   end function long_time
 
-  !> The floor of pj_leeway at which such a leak is seen.
+  !> A change in V of this size on a barrier could move it by `unseen_times` over this time.
   pure real(dp) function leak_floor(least, time)
     type(scales), intent(in) :: least
     real(dp), intent(in) :: time
 
-    leak_floor = 100/(least%motion*time)
+    leak_floor = unseen_times/max(least%motion*time, unseen_times)
   end function leak_floor
+
+  !> Makes a march see a leak that adds up over this time.
+  pure subroutine watch_leaks(problem, least, time, tol)
+    type(diffusion_problem), intent(inout) :: problem
+    type(scales), intent(in) :: least
+    real(dp), intent(in) :: time, tol  !< tol is that of a step
+
+    if (problem%process%driver%active .or. leak_floor(least, time) >= 1) return
+    problem%leak_time = time
+    problem%leak_floor = min(max(leak_floor(least, time), least_change/tol), 1.0_dp)
+  end subroutine watch_leaks
 
   !> Whether the drift may point outward at an end that reflects. V has a broken power of the distance there, so errors
   !> fall slowly, and two solves that are much alike could agree and both be wrong.
