@@ -87,7 +87,7 @@ kernels = static_library(
     'fit/transition.f90',
     'contour/grid.f90', 'contour/leap.f90', 'contour/parabola.f90', 'contour/resolvent.f90', 'contour/saddle.f90',
     'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',
-    'passage/backward.f90', 'passage/curve.f90', 'passage/discrete.f90', 'passage/distribution.f90', 'passage/driven.f90',
+    'passage/backward.f90', 'passage/curve.f90', 'passage/density.f90', 'passage/discrete.f90', 'passage/distribution.f90', 'passage/driven.f90',
     'passage/endless.f90', 'passage/feller.f90', 'passage/first_spread.f90', 'passage/forward.f90', 'passage/leap_curves.f90',
     'passage/leap_values.f90', 'passage/log_panels.f90', 'passage/masses.f90', 'passage/passage.f90', 'passage/rare.f90',
     'passage/refinement.f90', 'passage/route.f90', 'passage/scales.f90',

@@ -21,6 +21,7 @@ _STEP_ERROR = 1e-10
 _SETTLED = 1e-9  # no finer grid is tried once the probabilities are this good
 _MOST_WORK = 1e6  # nodes times steps of a grid, past which it is the last
 _HOPELESS = 30 * _MOST_WORK  # past which it is not finished
+_ROUGH_DENSITY = 0.02  # one that the last halving changed by more than this share is in the tail of a blur
 _NEGLIGIBLE = 1e-200  # is added to every node, since subnormal numbers are slow
 
 _compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -61,6 +62,7 @@ def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, p
     edges = _first_grid(schedule, sides, x, float(times[0]), points)
     start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
     kinds = np.array([2 if side == "reflect" else 1 if side in (0, 1) else 0 for side in sides])
+    cells = np.append([1.0, 1.0], (np.gradient(edges) * expit(edges) * expit(-edges))[places])
     table: list[list[Floats]] = []
     found = Reference(*(np.full((times.size, 2 + points.size), fill) for fill in (0.0, np.inf)))
     for level in range(8):
@@ -73,17 +75,20 @@ def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, p
         for k in range(min(level, 3)):
             table[-1].append(table[-1][k] + (table[-1][k] - table[-2][k]) / (4 ** (k + 1) - 1))
         if level >= 2:
-            found = _judged(table)
-            if found.errors[:, :2].max() < _SETTLED or steps * s.size > _MOST_WORK:
+            found = _judged(table, _STEP_ERROR / cells)
+            settled = found.errors[:, :2].max() < _SETTLED and level >= (3 if points.size else 2)
+            if settled or steps * s.size > _MOST_WORK:
                 break
     return found
 
 
-def _judged(table: list[list[Floats]]) -> Reference:
+def _judged(table: list[list[Floats]], step_error: Floats) -> Reference:
     """Until a cell is thinner than the drift's layer, the chain's own noise blurs a front, and nothing is known."""
     before, last = (np.abs(fine[0] - rough[0]) for rough, fine in pairwise(table[-3:]))
-    errors = 2 * np.abs(table[-1][-1] - table[-2][-1]) + 3 * _STEP_ERROR
-    errors[(last > before / 3) & (last > 10 * _STEP_ERROR)] = np.inf
+    errors = 2 * np.abs(table[-1][-1] - table[-2][-1]) + 3 * step_error
+    blurred = last > before / 3
+    blurred[:, 2:] |= last[:, 2:] > _ROUGH_DENSITY * table[-1][-1][:, 2:]
+    errors[blurred & (last > 10 * step_error)] = np.inf
     return Reference(table[-1][-1], errors)
 
 

@@ -186,7 +186,7 @@ contains
     real(dp), intent(in) :: start, t
     type(outcome), intent(inout) :: status
     type(profile) :: masses(1)
-    real(dp), dimension(0:rows) :: x, below, density
+    real(dp), dimension(0:rows) :: x, below, density, error
     integer(i8) :: monitor(monitor_size)
     integer :: k
 
@@ -194,11 +194,11 @@ contains
     call running_masses(process, options%horizon, start, [t], options%tol, masses, monitor, status)
     if (failed(status)) return
     x = [(real(k, dp)/rows, k=0, rows)]
-    call read_masses(masses(1), x, below, density)
+    call read_masses(masses(1), x, below, density, error)
     call warn(blur_warning(masses(1), x, options%tol))
-    call csv_line("x,density,mass_below")
+    call csv_line("x,density,mass_below,density_error")
     do k = 0, rows
-      call csv_row([x(k), density(k), below(k)])
+      call csv_row([x(k), density(k), below(k), error(k)])
     end do
   end subroutine write_density
 end module pj_passage_task

@@ -220,9 +220,10 @@ contains
     integer :: side
 
     call other%series(prefix//"series", p%series, status)
+    call other%series(prefix//"slope_error", p%slope_error, status)
     call other%number(prefix//"origin", p%chart%origin, status)
     call other%number(prefix//"width", p%span%width, status)
-    call other%number(prefix//"noise", p%noise, status)
+    call other%number(prefix//"layer", p%layer, status)
     do side = lower_side, upper_side
       call other%number(prefix//side_names(side)//"_margin", p%chart%margin(side), status)
       call other%number(prefix//side_names(side)//"_anchor", p%chart%anchor(side), status)

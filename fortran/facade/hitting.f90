@@ -168,7 +168,7 @@ contains
   end subroutine run_masses
 
   !> The request holds one profile.
-  subroutine mass_values(handle, x, tol, below, density)
+  subroutine mass_values(handle, x, tol, below, density, error)
     !f2py threadsafe
     use pj_profile, only: profile
     use pj_masses, only: read_masses, blur_warning
@@ -176,13 +176,13 @@ contains
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     real(c_double), intent(in) :: x(:), tol
-    real(c_double), intent(inout) :: below(:), density(:)
+    real(c_double), intent(inout) :: below(:), density(:), error(:)
     type(parcel), pointer :: p
     type(profile) :: masses
 
     p => parcel_at(handle)
     call pass_profile(p%request, "", masses, p%status)
-    call read_masses(masses, x, below, density)
+    call read_masses(masses, x, below, density, error)
     call p%reply%put_warning("warning", blur_warning(masses, x, tol))
   end subroutine mass_values
 

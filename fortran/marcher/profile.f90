@@ -1,13 +1,11 @@
 !> The solution at one time as a function of x, apart from the march that made it; and the start of a march from values.
 module pj_profile
-  use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf
   use pj_kinds, only: dp
   use pj_sorted, only: merged
   use pj_piecewise, only: piecewise, new_piecewise, value_at
-  use pj_algebra, only: derivative
-  use pj_instant, only: lower_side, upper_side
+  use pj_instant, only: instant, settling_rate, lower_side, upper_side
   use pj_coefficients, only: instant_at
-  use pj_chart, only: chart, frame, coordinate, locate, stretch
+  use pj_chart, only: chart, frame, coordinate, locate
   use pj_problem, only: diffusion_problem, frame_at, leak_exponent, cut_off
   use pj_mesh, only: coarse_edges, splittable, adapt
   use pj_marcher, only: marcher
@@ -15,7 +13,7 @@ module pj_profile
   use pj_step_error, only: space_error
   implicit none
   private
-  public :: profile_of, profile_at, profile_slopes, profile_gap, edges_after, node_places, load_values, load_profile
+  public :: profile_of, profile_at, profile_gap, place_in, series_ends, edges_after, node_places, load_values, load_profile
 
   real(dp), parameter, public :: usual_resolution = 1.0e8_dp
 
@@ -26,7 +24,8 @@ module pj_profile
     !> Past each end of the series, V = outside + (its value at that end - outside) exp(-exponent distance in s).
     real(dp) :: outside(2) = 0, exponent(2) = 0
     logical :: is_cut(2) = .false.
-    real(dp) :: noise = 0          !< the size of its errors
+    real(dp) :: layer = 0          !< the distance from an end of (0, 1) within which V has settled on that form
+    type(piecewise) :: slope_error  !< of the series, once a second solve has checked it
     real(dp) :: blur(2) = 0  !< by side: closer than this to its end of (0, 1), V is not held to any tolerance
   end type profile
 
@@ -36,6 +35,7 @@ contains
     type(marcher), intent(in) :: m
     real(dp), intent(in), optional :: values(0:, :)  !< on the march's mesh, in place of its V
     real(dp), allocatable :: v(:, :), series(:, :)
+    type(instant) :: now
     real(dp) :: during
     integer :: n, e, side
 
@@ -53,11 +53,12 @@ contains
     p%series = new_piecewise([m%mesh%left, m%problem%ends(upper_side)], series)
     p%outside = [v(0, 1), v(n, size(m%mesh))]
     p%is_cut = m%problem%condition == cut_off
+    now = instant_at(m%problem%process, m%t, piece_at=during)
     do side = lower_side, upper_side
-      p%exponent(side) = leak_exponent(m%problem, instant_at(m%problem%process, m%t, piece_at=during), side)
+      p%exponent(side) = leak_exponent(m%problem, now, side)
       if (p%is_cut(side)) p%outside(side) = value_at(m%problem%boundary(side), m%t)
     end do
-    p%noise = m%tol
+    p%layer = now%c**2*min(1/settling_rate(now), max(m%t - max(m%problem%start, m%last_shock), m%h))
   end function profile_of
 
   !> s of a point, or of the nearest one in the frame.
@@ -91,42 +92,6 @@ contains
       value = p%outside(side) + (value - p%outside(side))*exp(-min(p%exponent(side)*past(side), 750.0_dp))
     end do
   end function profile_at
-
-  !> |dV/dx| of a monotone profile. Towards an end that is cut off, dividing by dx/ds would blow its errors up. So past
-  !> the last point at which V_s stands out from them, the slope follows the power of the distance that the end dictates.
-  pure function profile_slopes(p, x) result(slopes)
-    type(profile), intent(in) :: p
-    real(dp), intent(in) :: x(:)
-    real(dp), allocatable :: slopes(:)
-    type(piecewise) :: rise
-    real(dp) :: ends(2), trusted(2), power(2), s, near, w, rest, growth
-    integer :: side, k
-
-    allocate (slopes(size(x)), source=0.0_dp)
-    rise = derivative(p%series)
-    ends = series_ends(p)
-    trusted = ends
-    power = p%exponent - 1
-    do side = lower_side, upper_side
-      if (.not. p%is_cut(side)) cycle
-      do while (abs(value_at(rise, trusted(side))) < 300*p%noise .and. (2*side - 3)*(trusted(side) + p%chart%origin) > 3 &
-                .and. trusted(2) - trusted(1) > 1)
-        trusted(side) = trusted(side) - (2*side - 3)*0.25_dp
-        power(side) = max(power(side), 0.0_dp)
-      end do
-    end do
-    do k = 1, size(x)
-      s = place_in(p%chart, p%span, x(k), 1 - x(k))
-      if (x(k) < p%span%gap(1) .or. 1 - x(k) < p%span%gap(2)) cycle
-      if (any([s < ends(1), s > ends(2)] .and. .not. p%is_cut)) cycle
-      near = min(max(s, trusted(1)), trusted(2))
-      call locate(p%chart, near, 0.0_dp, w, rest)
-      slopes(k) = abs(value_at(rise, near))/(p%span%width*stretch(p%chart, w, rest))
-      growth = log(max(slopes(k), tiny(s))) - merge(power(1), power(2), s < near)*abs(s - near)
-      if (abs(s - near) <= 0) cycle
-      slopes(k) = merge(exp(min(max(growth, -750.0_dp), 700.0_dp)), ieee_value(s, ieee_positive_inf), growth < 700)
-    end do
-  end function profile_slopes
 
   !> The largest difference, at a few points of each piece of the finer one.
   pure real(dp) function profile_gap(rough, fine) result(gap)

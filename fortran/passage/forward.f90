@@ -30,6 +30,7 @@ module pj_forward
     integer :: side = lower_side
     type(leeway) :: leeway = leeway()
     real(dp) :: lenience = 1  !< on errors other than those of the curve itself
+    real(dp) :: slope_floor = 1  !< the most that the leak_floor of pj_problem may be
     real(dp) :: blur = 0      !< with a driver: from this distance to an end that is cut off, the masses are wanted too
   end type emphasis
 
@@ -130,6 +131,7 @@ contains
     problem%start_window = 0
     problem%first_step = first%time/2
     problem%lenience = focus%lenience
+    problem%leak_floor = min(problem%leak_floor, focus%slope_floor)
     problem%wanted = [focus%blur, 1 - focus%blur]
     call start_march(problem, edges_around(first, problem), [problem%lenience*tol, tol], m, status)
     done = failed(status)
@@ -154,6 +156,7 @@ contains
     problem = dual_problem(leg, length, tol, [1, 1]*cut_for(scales_of(leg, length), 1.0e-3_dp*tol*m%problem%leeway%floor), &
                            before%outside, m%problem%leeway)
     problem%lenience = m%problem%lenience
+    problem%leak_floor = min(problem%leak_floor, m%problem%leak_floor)
     problem%wanted = m%problem%wanted
     call start_march(problem, edges_after(before, problem), [problem%lenience*tol, tol], m, status)
     call load_profile(m, before)
@@ -194,6 +197,5 @@ contains
     p%series%coefficients = factor*p%series%coefficients
     p%outside = factor*(p%outside - p%outside(lower_side))
     p%blur = merge(m%problem%wanted(1), 0.0_dp, p%is_cut)
-    p%noise = running*p%noise*m%problem%leeway%floor
   end function mass_below
 end module pj_forward

@@ -7,7 +7,8 @@ module pj_masses
   use pj_instant, only: no_side, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, centred
   use pj_ends, only: side_at_start
-  use pj_profile, only: profile, profile_at, profile_slopes, profile_gap
+  use pj_profile, only: profile, profile_at, profile_gap
+  use pj_density, only: slope_errors, read_density
   use pj_scales, only: scales_of, is_long
   use pj_forward, only: emphasis, solve_forward
   use pj_curve, only: curve
@@ -19,6 +20,7 @@ module pj_masses
 
   !> Beside an end that reflects, a driver makes the mass a mixture of powers of the distance, down to the power 0.
   real(dp), parameter :: driven_blur = 1.0e-3_dp
+  real(dp), parameter :: tail_floor = 1.0e-3_dp  !< down to this mass in an element, errors are relative: tails keep some digits
 
 contains
 
@@ -43,13 +45,14 @@ contains
     span = min(horizon, 1.001_dp*times(size(times)))
     process = centred(given, span, stray_share*tol)
     if (side_at_start(process, x) /= no_side) then
-      masses = profile(series=constant(0.0_dp))
+      masses = profile(series=constant(0.0_dp), slope_error=constant(0.0_dp))
       return
     end if
     allocate (rough(size(times)))
     focus = natural_emphasis(process, span, x, tol)
     if (process%driver%active) focus%blur = driven_blur
     local = first_local(tol)
+    if (.not. process%driver%active) focus%slope_floor = max(tail_floor, 1.0e-11_dp/tol)
     call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)
     error = 1
     do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
@@ -57,6 +60,9 @@ contains
       call solve_forward(process, span, x, focus, local, [0.3_dp, 1.0_dp], times, unused, masses, monitor, status)
       if (failed(status)) exit
       error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + own_error(focus, local)
+      do k = 1, size(times)
+        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol)
+      end do
       rough = masses
     end do
     if (error <= tol .and. is_long(scales_of(process, span), span) .and. .not. failed(status)) then
@@ -68,14 +74,14 @@ contains
   end subroutine running_masses
 
   !> `below` includes the paths that sit on x, as they do on an end that holds them. The density leaves those out.
-  pure subroutine read_masses(masses, x, below, density)
+  pure subroutine read_masses(masses, x, below, density, error)
     type(profile), intent(in) :: masses
     real(dp), intent(in) :: x(:)
-    real(dp), intent(out) :: below(:), density(:)
+    real(dp), intent(out) :: below(:), density(:), error(:)  !< the error is that of the density
 
     below = merge(masses%outside(upper_side), profile_at(masses, x, 1 - x), x >= 1)
     below = min(max(below, 0.0_dp), max(masses%outside(upper_side), 0.0_dp), 1.0_dp)
-    density = profile_slopes(masses, x)
+    call read_density(masses, x, density, error)
   end subroutine read_masses
 
   !> Blank unless a point is in the blur of an end, and enough paths are there to matter.

@@ -69,15 +69,16 @@ def masses(problem: Request, start: float, times: Floats, progress: bool | None)
         profiles[int(place) - 1][name] = value
     return [
         {name: value for name, value in profile.items() if isinstance(value, float)}
-        | {"series": series_in(profile, "series")}
+        | {name: series_in(profile, name) for name in ("series", "slope_error")}
         for profile in profiles
     ]
 
 
 def mass_values(profile: Request, x: Floats, tol: float) -> tuple[Floats, str | None]:
-    """In two rows, the mass at or below each x and the density; and a warning if some are rough."""
-    found = np.empty((2, x.size))
-    return found, call(core.hitting.mass_values, profile, x=x, tol=tol, below=found[0], density=found[1]).get("warning")
+    """In three rows, the mass at or below each x, the density and its error; and a warning if some are rough."""
+    found = np.empty((3, x.size))
+    rows = dict(zip(("below", "density", "error"), found, strict=True))
+    return found, call(core.hitting.mass_values, profile, x=x, tol=tol, **rows).get("warning")
 
 
 def population_warnings(problem: Request, starts: Floats) -> list[str]:

@@ -88,8 +88,13 @@ class FirstPassage:
         """Where the paths that have not hit by time t are: their density at x. t and x broadcast.
 
         Its integral is ``survival(t)``, less any paths that sit on a reflecting end; ``mass_below`` counts those too.
+        Far in a tail it may be below its error, which ``density_error`` gives.
         """
         return self._spread(t, x)[1]
+
+    def density_error(self, t: ArrayLike, x: ArrayLike) -> Any:
+        """The estimated absolute error of ``density``, point by point. A smaller ``tol`` lowers it."""
+        return self._spread(t, x)[2]
 
     def mass_below(self, t: ArrayLike, x: ArrayLike) -> Any:
         """The probability that a path has not hit by time t, and is then at or below x. t and x broadcast."""
@@ -165,7 +170,7 @@ class FirstPassage:
             else vector("t", np.atleast_1d(t))
         )
         x = np.linspace(0, 1, 801)
-        below, densities = few._spread(times[:, None], x, quietly=True)
+        below, densities, _ = few._spread(times[:, None], x, quietly=True)
         return draw_densities(ax, x, few.x, times, densities, below[..., -1])
 
     def _last_drawn(self, sides: list[str]) -> float:
@@ -240,13 +245,13 @@ class FirstPassage:
             raise ValueError(f"t must lie between 0 and the horizon, {self.horizon}, got {times[outside][0]}")
         return np.asarray(np.minimum(times, self.horizon))
 
-    def _spread(self, t: ArrayLike, x: ArrayLike, quietly: bool = False) -> tuple[Any, Any]:
-        """``mass_below`` and ``density``."""
+    def _spread(self, t: ArrayLike, x: ArrayLike, quietly: bool = False) -> list[Any]:
+        """``mass_below``, ``density`` and ``density_error``."""
         times, places = broadcast(t=self._checked_times(t), x=array("x", x))
         if ((places < 0) | (places > 1)).any():
             raise ValueError(f"x must lie in [0, 1], got {places[(places < 0) | (places > 1)][0]}")
         distinct = np.unique(times)
-        found = np.zeros((2, np.size(self.x), *times.shape))
+        found = np.zeros((3, np.size(self.x), *times.shape))
         doubts = set()
         solve = partial(self._problem.masses, times=distinct)
         for row, profiles in enumerate(
@@ -257,8 +262,7 @@ class FirstPassage:
                 doubts.add(None if quietly else doubt)
         for message in sorted(filter(None, doubts)):
             warnings.warn(message, AccuracyWarning, stacklevel=3)
-        below, density = found.reshape((2, *np.shape(self.x), *times.shape))
-        return scalar_or_array(below), scalar_or_array(density)
+        return [scalar_or_array(row) for row in found.reshape((3, *np.shape(self.x), *times.shape))]
 
     def _at(self, t: ArrayLike, quantity: str, side: str | None = None) -> Floats:
         """The "cdf" or "pdf", with the sides on a new last axis; or "survival"."""

@@ -165,8 +165,8 @@ def _curves(passage: FirstPassage) -> dict[str, Any]:
 
 def _densities(passage: FirstPassage, times: list[float]) -> dict[str, Any]:
     start, t, x = np.meshgrid(passage.x, times, np.arange(_ROWS) / (_ROWS - 1), indexing="ij")
-    columns = {"start": start, "t": t, "x": x}
-    columns |= {"density": passage.density(t[0], x[0]), "mass_below": passage.mass_below(t[0], x[0])}
+    below, density, error = passage._spread(t[0], x[0])
+    columns = {"start": start, "t": t, "x": x, "density": density, "mass_below": below, "density_error": error}
     return {name: column.ravel() for name, column in columns.items()}
 
 
