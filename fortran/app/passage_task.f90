@@ -10,7 +10,7 @@ module pj_passage_task
   use pj_profile, only: profile
   use pj_curve, only: curve, curve_at, curve_outputs, survival_series
   use pj_masses, only: read_masses, blur_warning
-  use pj_rare, only: own_floors, own_tolerance
+  use pj_rare, only: loose_warning, own_floors, own_tolerance, rarest
   use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, running_masses, mean_time, either_side
   use pj_discrete, only: mutation_warning, selection_warning
   use pj_names, only: take_process, gives_population, pass_fields
@@ -54,14 +54,14 @@ contains
     call hit_values(process, options%horizon, 0.0_dp, x, options%tol, p, error, monitor, status, options%rtol, errors)
     if (gives_population(input)) call warn_of_population(process, options%horizon, x(1), status)
     if (failed(status)) return
-    call report_sides("p_", p(1, :), errors(1, :), process)
+    call report_sides("p_", p, errors, process, options%rtol)
     call say_error("error", error)
     call say_error("error_lower", errors(1, lower_side))
     call say_error("error_upper", errors(1, upper_side))
     if (input%has("discount")) then
       call hit_values(process, options%horizon, discount, x, options%tol, worth, error, monitor, status, options%rtol, doubts)
       if (failed(status)) return
-      call report_sides("value_", worth(1, :), doubts(1, :), process)
+      call report_sides("value_", worth, doubts, process, options%rtol)
       call say_error("value_error", error)
     end if
     if (options%horizon > huge(error)) call report_means(process, options, x, p(1, :), output /= "" .and. .not. given(density_at))
@@ -72,19 +72,20 @@ contains
     end if
   end subroutine passage_task
 
-  subroutine report_sides(prefix, values, errors, process)
+  subroutine report_sides(prefix, values, errors, process, rtol)
     character(len=*), intent(in) :: prefix
-    real(dp), intent(in) :: values(2), errors(2)
+    real(dp), intent(in) :: values(1, 2), errors(1, 2), rtol
     type(jacobi_process), intent(in) :: process
     integer :: side
 
     do side = lower_side, upper_side
-      call say_measured(prefix//side_names(side), values(side), errors(side))
-      if (.not. is_bound(values(side), errors(side))) cycle
-      call warn(prefix//side_names(side)//" "//trim(supported(values(side), errors(side))) &
+      call say_measured(prefix//side_names(side), values(1, side), errors(1, side))
+      if (given(rtol) .or. .not. is_bound(values(1, side), errors(1, side))) cycle
+      call warn(prefix//side_names(side)//" "//trim(supported(values(1, side), errors(1, side))) &
                 //" is below its error; set "//trim(merge("a smaller tol", "rtol         ", process%driver%active)) &
                 //" to get its digits")
     end do
+    call warn(loose_warning(values, errors, rtol))
   end subroutine report_sides
 
   !> A population starts from one copy, unless x is given.
@@ -163,7 +164,7 @@ contains
     do side = lower_side, upper_side
       if (failed(status) .or. .not. given(options%rtol)) exit
       floors = own_floors(p, errors, side == [lower_side, upper_side], found%floor, options%tol, options%rtol)
-      if (floors(side) >= 1) cycle
+      if (floors(side) >= 1 .or. floors(side) < rarest) cycle
       call hitting_curve(process, options%horizon, x, own_tolerance(options%rtol), sides(side), error, monitor, status, side, &
                          floors(side))
     end do
@@ -175,6 +176,7 @@ contains
       do side = lower_side, upper_side
         own = curve_at(sides(side)%edges, sides(side)%coefficients, t)
         row(side + [0, survival_series]) = own(side + [0, survival_series])
+        if (given(options%rtol) .and. p(side) < rarest) row(side + [0, survival_series]) = 0
       end do
       call csv_row([t, row])
     end do

@@ -32,6 +32,7 @@ contains
     use pj_status, only: failed
     use pj_process, only: jacobi_process, check_discount
     use pj_passage, only: passage_options, hit_values
+    use pj_rare, only: loose_warning
     use pj_names, only: take_passage
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -51,6 +52,7 @@ contains
     call hit_values(process, options%horizon, discount, x, options%tol, values, error, monitor, p%status, options%rtol, errors)
     call p%reply%put("values", values)
     call p%reply%put("errors", errors)
+    call p%reply%put_warning("warning", loose_warning(values, errors, options%rtol))
   end subroutine run_values
 
   subroutine run_mean(handle, x, side, monitor)

@@ -5,6 +5,9 @@
 !> Paths then leak out of a well, V settles on a constant, and no test of V's smoothness can tell. So wherever Pe is large,
 !> elements must be graded towards the places that hold paths up: a well, a ridge, a stretch where the drift nearly
 !> vanishes, and a threshold from which it points away.
+!>
+!> The way to a threshold that is close to an end of (0, 1) is a barrier too, of the logarithm of their distance. The dual is
+!> all but constant there, yet the flow over the threshold is its slope divided by that distance. So it needs narrow elements.
 module pj_wells
   use pj_kinds, only: dp
   use pj_instant, only: instant, lower_side, upper_side
@@ -17,6 +20,10 @@ module pj_wells
   private
   public :: misses_paths, grade_mesh, keep_grading
 
+  !> V is far more accurate at the edges of elements, which set the rate of a leak, than within them. So errors may add up over
+  !> this many of the process's own times before they count. With 100, the study of long waits finds no leak that matters.
+  real(dp), parameter, public :: unseen_times = 100
+  real(dp), parameter :: widest_by_degree = 1.0_dp/6  !< in s: degree 8 then follows exp(1.5 s) to seven digits of its least value
   real(dp), parameter :: most_contrast = 4  !< of the drift: a zero of it is then a third of the element's width away
   integer, parameter, public :: samples = 5 !< the drift is a cubic, so it cannot be even at these and vanish between them
 
@@ -36,6 +43,11 @@ contains
 
     width = edges(2) - edges(1)
     at = terms_at(problem%chart, span, now, problem%dual, w, rest)
+    if (problem%dual .and. width > widest_by_degree*degree) then
+      misses_paths = any(problem%near_end .and. [w(1), rest(samples)] < 0.5_dp &
+                         .and. at([1, samples])%diffusion*time > unseen_times*at([1, samples])%mass)
+      if (misses_paths) return
+    end if
     misses_paths = maxval(abs(at%drift))*width > degree*maxval(at%diffusion)
     ! Until the drift has had time to cross the element, whatever it does to V is still there to be seen.
     misses_paths = misses_paths .and. any(abs(at%drift)*time > at%mass*width)

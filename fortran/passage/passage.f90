@@ -2,7 +2,7 @@
 module pj_passage
   use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, bad_input, monitor_size
+  use pj_status, only: outcome, fail, failed, bad_input, not_converged, monitor_size
   use pj_checks, only: unset, given, default_to, need_range
   use pj_process, only: jacobi_process, check_passage, default_threshold, ever_attainable, side_at_start, no_side, lower_side, &
                         upper_side, longest_horizon
@@ -72,7 +72,7 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     real(dp), intent(in), optional :: rtol           !< unless it is unset, no error passes this share of its value
-    real(dp), intent(out), optional :: errors(:, :)  !< of each value
+    real(dp), intent(out), optional :: errors(:, :)  !< of each value; with these, one that rtol cannot reach may be left loose
     type(jacobi_process) :: plain
     real(dp), allocatable :: running(:), found(:, :), doubts(:, :)
     integer, allocatable :: already(:)
@@ -88,17 +88,38 @@ contains
     running = pack(x, already == no_side)
     allocate (found(size(running), 2), doubts(size(running), 2), source=0.0_dp)
     if (size(running) > 0) call running_values(plain, horizon, discount, running, tol, found, doubts, monitor, status)
+    if (present(rtol)) then
+      call relative_values(plain, horizon, discount, running, rtol, present(errors), found, doubts, monitor, status)
+    end if
+    if (failed(status)) return
     do side = lower_side, upper_side
-      if (present(rtol)) then
-        call make_relative(plain, horizon, payoff_rule(side, discount), running, rtol, found(:, side), doubts(:, side), &
-                           monitor, status)
-      end if
-      if (failed(status)) return
       values(:, side) = unpack(found(:, side), already == no_side, merge(1.0_dp, 0.0_dp, already == side))
       if (present(errors)) errors(:, side) = unpack(doubts(:, side), already == no_side, 0.0_dp)
     end do
     error = max(maxval(sum(doubts, 2)), 0.0_dp)
   end subroutine hit_values
+
+  !> A value that rtol cannot reach fails the call only if nothing else was asked for, or if the caller cannot see its error.
+  subroutine relative_values(process, horizon, discount, x, rtol, sees_errors, values, errors, monitor, status)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: horizon, discount, x(:), rtol
+    logical, intent(in) :: sees_errors
+    real(dp), intent(inout) :: values(:, :), errors(:, :)
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(outcome) :: attempts(2)
+    integer :: side
+
+    do side = lower_side, upper_side
+      if (failed(status) .or. .not. given(rtol)) return
+      call make_relative(process, horizon, payoff_rule(side, discount), x, rtol, values(:, side), errors(:, side), monitor, &
+                         attempts(side))
+      if (attempts(side)%code /= not_converged) status = attempts(side)
+    end do
+    if (failed(status)) return
+    if (sees_errors .and. (all(any(errors > 0, 1)) .or. any(values > 0 .and. errors <= rtol*values))) return
+    status = attempts(merge(upper_side, lower_side, failed(attempts(upper_side))))
+  end subroutine relative_values
 
   !> For starts that have not hit: by the contour integral where that works, and else by the marcher or Feller's integrals.
   subroutine running_values(process, horizon, discount, x, tol, values, errors, monitor, status)

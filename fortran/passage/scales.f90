@@ -2,17 +2,16 @@
 module pj_scales
   use pj_kinds, only: dp
   use pj_instant, only: instant, drift_slope, drift_bound, least_inward_drift, end_exponent, lower_side, upper_side
-  use pj_coefficients, only: jacobi_process, instant_at, extremes, settling_time
+  use pj_coefficients, only: jacobi_process, instant_at, extremes, range_of, default_threshold, settling_time
   use pj_ends, only: threshold_at, is_interior, can_stop
   use pj_leeway, only: leeway
   use pj_problem, only: diffusion_problem
+  use pj_wells, only: unseen_times
   implicit none
   private
   public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, watch_leaks, may_hold_paths
 
-  !> V is far more accurate at the edges of elements, which set the rate of a leak, than within them. So errors may add up over
-  !> this many of the process's own times before they count. With 100, the study of long waits finds none past its estimate.
-  real(dp), parameter :: unseen_times = 100
+  real(dp), parameter :: close_to_end = 0.05_dp  !< a threshold further in lies in the coarse mesh's middle, which is narrow
   real(dp), parameter :: least_change = 1.0e-14_dp  !< in V, that stands out from rounding where V is near 1
 
   type, public :: scales
@@ -69,8 +68,16 @@ contains
     type(diffusion_problem), intent(inout) :: problem
     type(scales), intent(in) :: least
     real(dp), intent(in) :: time, tol  !< tol is that of a step
+    real(dp) :: distance
+    integer :: side
 
-    if (problem%process%driver%active .or. leak_floor(least, time) >= 1) return
+    do side = lower_side, upper_side
+      if (.not. (problem%dual .and. is_interior(problem%process, side))) cycle
+      distance = minval(abs(range_of(problem%process, side, problem%start, problem%finish) - default_threshold(side)))
+      problem%near_end(side) = least%greatest_noise**2*time > unseen_times*distance .and. distance < close_to_end
+    end do
+    if (problem%process%driver%active) return
+    if (leak_floor(least, time) >= 1 .and. .not. any(problem%near_end)) return
     problem%leak_time = time
     problem%leak_floor = min(max(leak_floor(least, time), least_change/tol), 1.0_dp)
   end subroutine watch_leaks

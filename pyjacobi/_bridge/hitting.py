@@ -1,5 +1,6 @@
 """First passage. ``problem`` is a process's coefficients and resolved options."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.arguments import Floats
+from .._support.errors import AccuracyWarning
 from .extension import core, plain
 from .long_calls import run, run_soon
 from .parcels import Reply, Request, call, series_in
@@ -31,6 +33,8 @@ def resolve(options: Request, starts: Floats) -> Reply:
 def values(problem: Request, starts: Floats, discount: float, progress: bool | None) -> tuple[Floats, Floats]:
     """The discounted probabilities and their errors: a row for each start, with the lower side and the upper."""
     found = _runner(starts)(core.hitting.run_values, problem, "first passage", progress, x=starts, discount=discount)
+    if "warning" in found:
+        warnings.warn(found["warning"], AccuracyWarning, stacklevel=4)
     return found["values"], found["errors"]
 
 

@@ -71,8 +71,10 @@ class HittingProblem:
 
     @property
     def remedy(self) -> str:
-        """What to pass for the digits of a probability that is below its error."""
-        return "a smaller tol" if self.is_driven else "rtol"
+        """What to do for the digits of a probability that is below its error."""
+        if "rtol" in self.options:
+            return "it is too small even for rtol"
+        return f"pass {'a smaller tol' if self.is_driven else 'rtol'} to get its digits"
 
     @property
     def _request(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from .timing import RUNG, Timing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BOUND_HINT = "a probability shown as a bound is below its error; pass {} to get its digits"
+_BOUND_HINT = "a probability shown as a bound is below its error; {}"
 _DRAWN_TO = 1e-3  # of the highest curve
 
 
@@ -143,9 +143,8 @@ class FirstPassage:
 
         few = self._for_starts(8)
         sides = [side] if side_weights(side).sum() == 1 else ["upper", "lower"]
-        advice = f"pass {self._problem.remedy} to draw it"
         unknown = {
-            name: f"the {name} side's probability is {supported(p.max(), error.max())}: {advice}"
+            name: f"the {name} side's probability is {supported(p.max(), error.max())}: {self._problem.remedy}"
             for name, (p, error) in ((name, few._measured(name)) for name in sides)
             if p.size and any(map(is_bound, p, error)) and (p <= 10 * error).all()
         }

@@ -42,7 +42,7 @@ class Timing:
         if _KNOWN * doubt > total and doubt < 1e-4 and ((levels > 0) & (levels <= total + doubt)).any():
             raise ConvergenceError(
                 f"from x = {self.x:g}, the probability of side '{side}' ({supported(total, doubt)}) has too few digits "
-                f"for a quantile within it; pass {self.problem.remedy}"
+                f"for a quantile within it; {self.problem.remedy}"
             )
         if self.problem.is_driven:
             return self._driven_quantiles(levels, side)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._bridge.digits import is_bound, measured, rough
 from .._bridge.options import DRIVEN_DEFAULTS, PASSAGE_DEFAULTS
+from .._bridge.system import RAREST
 from .._passage.passage import first_passage
 from .._passage.result import FirstPassage
 from .._passage.start_map import PassageMap
@@ -85,7 +86,7 @@ def _probabilities(passage: FirstPassage, names: dict[str, str], notes: Report) 
 def _noting_bounds(passage: FirstPassage, values: Any, errors: Any, notes: Report) -> Any:
     if any(map(is_bound, np.ravel(values), np.ravel(errors))):
         remedy = re.sub(r"r?tol", r"--\g<0>", passage._problem.remedy)
-        notes["note"] = f"a probability is below its error, so only a bound is known; pass {remedy} to get its digits"
+        notes["note"] = f"a probability is below its error, so only a bound is known; {remedy}"
     return measured(values, errors)
 
 
@@ -131,7 +132,8 @@ def _passage(arguments: Arguments) -> Report:
     if endless:
         report["mean_time"] = _mean_times(passage, {side: side for side in _SIDES}, notes)
     if arguments.discount is not None:
-        worth = {side: passage._discounted(arguments.discount, side) for side in _SIDES[:2]}
+        with noting_warnings(notes):
+            worth = {side: passage._discounted(arguments.discount, side) for side in _SIDES[:2]}
         report["discounted"] = {side: _noting_bounds(passage, *found, notes) for side, found in worth.items()}
         report["discounted_error"] = {side: rough(error) for side, (_, error) in worth.items()}
     if arguments.quantile is not None:
@@ -158,8 +160,17 @@ def _save_map(arguments: Arguments, found: PassageMap) -> None:
 
 def _curves(passage: FirstPassage) -> dict[str, Any]:
     x, t = np.meshgrid(passage.x, np.linspace(0, passage.horizon, _ROWS), indexing="ij")
-    columns = {"x": x, "t": t} | {f"cdf_{side}": passage.cdf(t[0], side) for side in _SIDES[:2]}
-    columns |= {"survival": passage.survival(t[0])} | {f"pdf_{side}": passage.pdf(t[0], side) for side in _SIDES[:2]}
+
+    def of_sides(method: str) -> dict[str, Any]:
+        """No curve can follow a side whose probability has digits only below RAREST, and 0 is as close."""
+        return {
+            f"{method}_{side}": np.zeros(x.shape)
+            if passage.rtol is not None and np.max(passage._measured(side)[0]) < RAREST
+            else getattr(passage, method)(t[0], side)
+            for side in _SIDES[:2]
+        }
+
+    columns = {"x": x, "t": t} | of_sides("cdf") | {"survival": passage.survival(t[0])} | of_sides("pdf")
     return {name: column.ravel() for name, column in columns.items()}
 
 
