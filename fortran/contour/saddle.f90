@@ -10,7 +10,7 @@ module pj_saddle
   use pj_parabola, only: parabola, parabola_through
   use pj_grid, only: zeros_on, shares_at, tail_error
   use pj_resolvent, only: resolvent, discretise, mirrored, transform
-  use pj_leap, only: first_edges, rough_degree, fine_degree
+  use pj_leap, only: first_edges, resolve_paths, rough_degree, fine_degree
   implicit none
   private
   public :: saddle_value
@@ -37,7 +37,7 @@ contains
     real(dp), intent(out) :: value, gap
     real(dp), intent(out) :: bound  !< Chernoff's on V, which holds even then
     type(basis) :: coarse, fine
-    real(dp), allocatable :: edges(:)
+    real(dp), allocatable :: edges(:), unused(:, :, :)
     real(dp) :: vertex, level, depth, rough, doubts(2)
     integer :: round
     logical :: fits
@@ -47,6 +47,8 @@ contains
     coarse = lobatto_basis(rough_degree)
     fine = lobatto_basis(fine_degree)
     edges = first_edges(q%problem, q%now, q%t, q%side == [1, 2])
+    call zeros_on(coarse, edges, unused)
+    call resolve_paths(q%problem, q%now, coarse, q%t, edges, unused)
     call find_saddle(q, coarse, edges, vertex, bound, fits)
     level = min(rtol, 1.0e-5_dp)
     depth = 12 - log(rtol)

@@ -1,6 +1,7 @@
 !> One step of a march, of a given length and on the mesh as it is.
 module pj_step
   use pj_kinds, only: dp
+  use pj_instant, only: settling_rate
   use pj_dispatch, only: stage_lanes, most_stages
   use pj_problem, only: is_shock
   use pj_equations, only: stage_data_of
@@ -37,7 +38,7 @@ contains
       return
     end if
     m%corrections = 0
-    solved = .not. (m%problem%feedback%active .or. m%problem%steady .or. is_very_long(m, h))
+    solved = .not. (m%problem%feedback%active .or. is_very_long(m, h))
     if (present(corrections)) solved = corrections > 0
     if (solved) then
       enough = 0.1_dp*m%tol
@@ -53,7 +54,7 @@ contains
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: h
 
-    is_very_long = h*m%stage%at(m%time%degree)%c**2 >= 1.0e4_dp
+    is_very_long = m%problem%steady .or. h*settling_rate(m%stage%at(m%time%degree)) >= 1.0e4_dp
   end function is_very_long
 
   !> With all the stages together, and by Newton's iteration if the problem is nonlinear.
