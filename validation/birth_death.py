@@ -6,7 +6,8 @@ paths either. The grid is halved until Romberg's table settles. No code or metho
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -42,6 +43,25 @@ class Reference(NamedTuple):
     errors: Floats
 
 
+class _Chain(NamedTuple):
+    """State k + 1 is node k, and the outer two states are the ends of (0, 1)."""
+
+    p: Floats  # of each state
+    parts: Floats  # the change over each cell in s, and in the three terms of the potential
+    variance: Floats
+    kinds: Any  # of each side: 0 for a threshold, 1 for an end that stops paths, 2 for one that reflects
+
+    @classmethod
+    def on(cls, s: Floats, start: int, sides: tuple[Any, Any], h: float) -> "_Chain":
+        x, p = expit(s), np.zeros(s.size + 2)
+        p[start + 1] = 1
+        kinds = np.array([2 if side == "reflect" else 1 if side in (0, 1) else 0 for side in sides])
+        return cls(p, np.diff([s, log_expit(s), log_expit(-s), x * (h + (0.5 - h) * x)]), x * expit(-s), kinds)
+
+    def hits(self) -> list[float]:
+        return [self.p[: 1 + (self.kinds[0] == 0)].sum(), self.p[-1 - (self.kinds[1] == 0) :].sum()]
+
+
 def potential(row: Floats, h: float, s: Floats) -> Floats:
     """The logarithm of the scale density in s = logit(x). Paths gather in its wells."""
     (a, b, c, selection), x = row, expit(s)
@@ -59,16 +79,31 @@ def turning_points(row: Floats, h: float) -> list[tuple[float, float]]:
 
 def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, points: Floats) -> Reference:
     """A side is a threshold, an end of (0, 1), or "reflect". The points lie between them, and the times ascend."""
+    return _refined(partial(_marched, schedule, times), schedule, sides, x, times, points)
+
+
+def discounted(schedule: Schedule, sides: tuple[Any, Any], x: float, discount: float) -> Reference:
+    """With no horizon, for the coefficients of time 0. It has one row, and no points."""
+    return _refined(partial(_resolved, schedule, discount), schedule, sides, x, np.array([1 / discount]), np.zeros(0))
+
+
+def _refined(
+    on_grid: Callable[[_Chain, Any], tuple[Floats, int]],
+    schedule: Schedule,
+    sides: tuple[Any, Any],
+    x: float,
+    times: Floats,
+    points: Floats,
+) -> Reference:
     edges = _first_grid(schedule, sides, x, float(times[0]), points)
     start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
-    kinds = np.array([2 if side == "reflect" else 1 if side in (0, 1) else 0 for side in sides])
     cells = np.append([1.0, 1.0], (np.gradient(edges) * expit(edges) * expit(-edges))[places])
     table: list[list[Floats]] = []
     found = Reference(*(np.full((times.size, 2 + points.size), fill) for fill in (0.0, np.inf)))
     for level in range(8):
         n = 2**level
         s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
-        values, steps = _on_grid(schedule, kinds, s, n * start, times, n * np.array(places, int))
+        values, steps = on_grid(_Chain.on(s, n * start, sides, schedule.h), n * np.array(places, int) + 1)
         if steps * s.size > _HOPELESS:
             break
         table.append([values])
@@ -115,23 +150,25 @@ def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: flo
     return np.array([*(s for pair in pairwise(marks) for s in walk(*pair)), marks[-1]])
 
 
-def _on_grid(schedule: Schedule, kinds: Any, s: Floats, start: int, times: Floats, places: Any) -> tuple[Floats, int]:
-    """The values of a Reference, and the steps taken. State k + 1 is node k, and the outer two are the ends of (0, 1)."""
-    x = expit(s)
-    parts = np.diff([s, log_expit(s), log_expit(-s), x * (schedule.h + (0.5 - schedule.h) * x)])
-    variance, p = x * expit(-s), np.zeros(s.size + 2)
-    p[start + 1] = 1
-    stopped = [slice(0, 1 + (kinds[0] == 0)), slice(-1 - (kinds[1] == 0), None)]
+def _marched(schedule: Schedule, times: Floats, chain: _Chain, states: Any) -> tuple[Floats, int]:
+    """The values of a Reference, with the density at these states, and the steps taken."""
+    p, *grid = chain
     values, steps = [], 0
     for first, last in pairwise(np.unique([*schedule.times[schedule.times < times[-1]], *times])):
         k = np.searchsorted(schedule.times, first, "right")
         slope = (schedule.rows[k] - schedule.rows[k - 1]) / (schedule.times[k] - schedule.times[k - 1])
         row = schedule.rows[k - 1] + slope * (first - schedule.times[k - 1])
-        steps += _advance(p, parts, variance, kinds, row, slope, last - first, _HOPELESS / s.size - steps)
+        steps += _advance(p, *grid, row, slope, last - first, _HOPELESS / p.size - steps)
         if last in times:
-            mass = _rates(parts, variance, kinds, row + slope * (last - first))[2]
-            values.append([*(p[side].sum() for side in stopped), *(p[places + 1] / mass[places + 1])])
+            values.append([*chain.hits(), *(p[states] / _rates(*grid, row + slope * (last - first))[2][states])])
     return np.array(values), steps
+
+
+def _resolved(schedule: Schedule, discount: float, chain: _Chain, states: Any) -> tuple[Floats, int]:
+    """One implicit Euler step is the chain at a time that is exponential with the step as its mean."""
+    p, *grid = chain
+    _euler(p, *_rates(*grid, schedule.rows[0])[:2], 1 / discount, 1)
+    return np.array([chain.hits()]), 1
 
 
 @_compiled  # type: ignore[untyped-decorator]

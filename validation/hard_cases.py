@@ -79,6 +79,31 @@ def hard_case(seed: int) -> Case:
     return Case(_varied(random, case.schedule, form, rate), case.sides, _start(random, low, high, turns), form)
 
 
+def long_wait(seed: int) -> Case:
+    """Paths wait in a well for 10 to 1e7 of their own times, and b jumps to near a threshold at the start or the end.
+
+    The barriers are 4 to 45 high, so that a leak of any size is either the answer or an error in it.
+    """
+    random = np.random.default_rng([seed, 13])
+    row = np.array([1, random.uniform(0.15, 0.85), 10 ** random.uniform(-2, -0.5), 0])
+    horizon, well = 10 ** random.uniform(1, 7), logit(row[1])
+    lower, upper = (_uphill(row, 0.5, well, way, random.uniform(4, 45)) for way in (-1, 1))
+    x = _exact(np.clip(row[1] + row[2] * random.normal() / 3, (3 * lower + upper) / 4, (lower + 3 * upper) / 4))
+    pushed = row + [0, (random.choice([lower, upper]) - row[1]) * random.uniform(0.5, 1.3), 0, 0]
+    short = min(10 ** random.uniform(-0.5, 1.5), horizon / 2)
+    change, rows = (horizon - short, [row, pushed]) if random.random() < 0.7 else (short, [pushed, row])
+    table = np.repeat(rows, 2, axis=0)
+    table[-1, 1] += 5e-5 * random.integers(2)  # then these are not epochs, and only the marcher can take them
+    return Case(Schedule(np.array([0, change, change, horizon]), table, 0.5), (lower, upper), x, "long wait")
+
+
+def _uphill(row: Floats, h: float, well: float, way: float, height: float) -> float:
+    """The x, on that side of a well, at which the potential has risen by this height."""
+    s = well + way * np.geomspace(1e-6, 20, 400)
+    risen = potential(row, h, s) - potential(row, h, s[:1])
+    return _exact(np.clip(expit(s[np.argmax(risen > height)]), 1e-9, 1 - 1e-9))
+
+
 def _exact(value: float) -> float:
     """Rounded so that 1 - value is exact, and the mirror image is the very same problem."""
     return float(1 - (1 - value))
@@ -101,11 +126,7 @@ def _side(
     kind = random.choice(["end", "reflect", "anywhere", "escape"], p=[0.15, 0.2, 0.3, 0.35])
     wells = [s for s, bend in turns if bend > 0]
     if kind == "escape" and wells:
-        s = wells[-int(end)] + (2 * end - 1) * np.geomspace(1e-6, 20, 400)
-        height = potential(row, h, s) - potential(row, h, s[:1])
-        return _exact(
-            np.clip(expit(s[np.argmax(height > random.uniform(0.5, 12 + math.log1p(length)))]), 1e-9, 1 - 1e-9)
-        )
+        return _uphill(row, h, wells[-int(end)], 2 * end - 1, random.uniform(0.5, 12 + math.log1p(length)))
     return {"end": end, "reflect": "reflect"}.get(str(kind), _exact(abs(end - 0.6 * 10 ** random.uniform(-2, 0))))
 
 

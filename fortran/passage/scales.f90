@@ -76,7 +76,6 @@ contains
       distance = minval(abs(range_of(problem%process, side, problem%start, problem%finish) - default_threshold(side)))
       problem%near_end(side) = least%greatest_noise**2*time > unseen_times*distance .and. distance < close_to_end
     end do
-    if (problem%process%driver%active) return
     if (leak_floor(least, time) >= 1 .and. .not. any(problem%near_end)) return
     problem%leak_time = time
     problem%leak_floor = min(max(leak_floor(least, time), least_change/tol), 1.0_dp)

@@ -1,0 +1,123 @@
+"""First passage over all that it accepts, against a chain that cannot leak, and against what must hold for any answer."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import pyjacobi as pj
+from pyjacobi._support.arguments import Floats
+
+from . import birth_death
+from .hard_cases import Case, hard_case, long_wait
+from .honesty import estimate_rows
+from .suite import Results, Row, Section
+
+FAMILIES = {"hard processes": hard_case, "long waits": long_wait}
+FIRST_SEED = 100_000  # the solvers were tuned on other seeds
+_TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
+_SIDES = ("lower", "upper")
+_CHAIN, _ITSELF, _PATHS = "a birth-death chain", "holds for any answer", "Monte Carlo"
+_SOURCES = {
+    "probability": _CHAIN,
+    "curve": _CHAIN,
+    "discounted value with no horizon": _CHAIN,
+    "cdf at the horizon is the probability": _ITSELF,
+    "hits and survivors add up to 1": _ITSELF,
+    "the mirror image agrees": _ITSELF,
+}
+
+Findings = dict[str, float]
+
+
+def _excess(found: Floats, expected: Floats, doubts: Floats) -> Floats:
+    """The gap that the reference's own errors cannot explain."""
+    return np.asarray(np.maximum(np.abs(found - expected) - doubts, 0))
+
+
+def _both(passage: pj.FirstPassage) -> Floats:
+    return np.array([passage.p_lower, passage.p_upper])
+
+
+def _probabilities(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    misses = _excess(_both(passage), chain.values[-1, :2], chain.errors[-1, :2])
+    mirror = case.mirrored().passage(passage.tol)
+    return {
+        "probability": misses.max() / passage.tol,
+        "estimate": misses.max() / max(passage.error, 1e-300),
+        "the mirror image agrees": np.abs(_both(passage) - _both(mirror)[::-1]).max() / (2 * passage.tol),
+    }
+
+
+def _curve(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    cdf = np.column_stack([passage.cdf(case.times, side) for side in _SIDES])
+    return {
+        "curve": _excess(cdf, chain.values[:, :2], chain.errors[:, :2]).max() / passage.tol,
+        "cdf at the horizon is the probability": np.abs(cdf[-1] - _both(passage)).max() / (2 * passage.tol),
+    }
+
+
+def _density(points: Floats, case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    times = case.times[:, None]
+    misses = _excess(passage.density(times, points), chain.values[:, 2:], chain.errors[:, 2:])
+    total = _both(passage).sum() + passage.mass_below(case.times, 1.0)[-1]
+    return {
+        "density": (misses / np.maximum(passage.density_error(times, points), 1e-300)).max(),
+        "hits and survivors add up to 1": abs(total - 1) / (3 * passage.tol),
+    }
+
+
+def _endless(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    endless = pj.first_passage(case.process(), case.x, math.inf, *case.sides, passage.tol, progress=False)
+    worth = np.array([endless.discounted(1 / case.horizon, side) for side in _SIDES])
+    misses = _excess(worth, *birth_death.discounted(case.schedule, case.sides, case.x, 1 / case.horizon))
+    return {"discounted value with no horizon": misses.max() / passage.tol}
+
+
+def findings(family: str, seed: int) -> Findings:
+    """Each error over what is promised for it, the reference's own error, and whether anything was refused."""
+    case, tol = FAMILIES[family](seed), _TOLERANCES[seed % len(_TOLERANCES)]
+    points = case.points(seed)
+    chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points)
+    found = {"refused": 0.0, "doubt": float(chain.errors[-1, :2].max()) / tol}
+    checks: list[Callable[..., Findings]] = [_probabilities, _curve, partial(_density, points)]
+    try:
+        passage = case.passage(tol)
+    except pj.ConvergenceError:
+        return found | {"refused": 1.0}
+    for check in checks + [_endless] * (case.form == "constant"):
+        try:
+            found |= {name: float(value) for name, value in check(case, passage, chain).items()}
+        except pj.ConvergenceError:
+            found["refused"] = 1.0
+    return found
+
+
+def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
+    def column(name: str) -> Floats:
+        return np.array([found[name] for found in results if name in found])
+
+    yield Row(f"{len(results)} {family}: share with a refusal", 0, column("refused").mean(), 0.01, _CHAIN)
+    yield Row("    share where the chain is not good to tol", 0, np.mean(column("doubt") > 1), 0.25, _CHAIN)
+    for name, source in _SOURCES.items():
+        if column(name).size:
+            yield Row(f"    {name}: largest error over tol", 0, column(name).max(), 1, source)
+    yield from estimate_rows(column("estimate"), _CHAIN)
+    yield Row("    the same for the density", None, column("density").size, None, _CHAIN)
+    yield from estimate_rows(column("density"), _CHAIN)
+
+
+def section(reference: Path, full: bool) -> Section:
+    counts = {"hard processes": 5000 if full else 200, "long waits": 500 if full else 40}
+    groups = {
+        family: {f"{family} {k}": partial(findings, family, k) for k in range(FIRST_SEED, FIRST_SEED + n)}
+        for family, n in counts.items()
+    }
+
+    def rows(results: Results) -> Iterator[Row]:
+        for family, jobs in groups.items():
+            yield from rows_of(family, [results[job] for job in jobs])
+
+    return Section({name: job for jobs in groups.values() for name, job in jobs.items()}, rows)
