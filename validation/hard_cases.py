@@ -87,7 +87,7 @@ def long_wait(seed: int) -> Case:
     random = np.random.default_rng([seed, 13])
     row = np.array([1, random.uniform(0.15, 0.85), 10 ** random.uniform(-2, -0.5), 0])
     horizon, well = 10 ** random.uniform(1, 7), logit(row[1])
-    lower, upper = (_uphill(row, 0.5, well, way, random.uniform(4, 45)) for way in (-1, 1))
+    lower, upper = (uphill(row, 0.5, well, way, random.uniform(4, 45)) for way in (-1, 1))
     x = _exact(np.clip(row[1] + row[2] * random.normal() / 3, (3 * lower + upper) / 4, (lower + 3 * upper) / 4))
     pushed = row + [0, (random.choice([lower, upper]) - row[1]) * random.uniform(0.5, 1.3), 0, 0]
     short = min(10 ** random.uniform(-0.5, 1.5), horizon / 2)
@@ -97,7 +97,7 @@ def long_wait(seed: int) -> Case:
     return Case(Schedule(np.array([0, change, change, horizon]), table, 0.5), (lower, upper), x, "long wait")
 
 
-def _uphill(row: Floats, h: float, well: float, way: float, height: float) -> float:
+def uphill(row: Floats, h: float, well: float, way: float, height: float) -> float:
     """The x, on that side of a well, at which the potential has risen by this height."""
     s = well + way * np.geomspace(1e-6, 20, 400)
     risen = potential(row, h, s) - potential(row, h, s[:1])
@@ -126,7 +126,7 @@ def _side(
     kind = random.choice(["end", "reflect", "anywhere", "escape"], p=[0.15, 0.2, 0.3, 0.35])
     wells = [s for s, bend in turns if bend > 0]
     if kind == "escape" and wells:
-        return _uphill(row, h, wells[-int(end)], 2 * end - 1, random.uniform(0.5, 12 + math.log1p(length)))
+        return uphill(row, h, wells[-int(end)], 2 * end - 1, random.uniform(0.5, 12 + math.log1p(length)))
     return {"end": end, "reflect": "reflect"}.get(str(kind), _exact(abs(end - 0.6 * 10 ** random.uniform(-2, 0))))
 
 

@@ -18,6 +18,8 @@ from .suite import Results, Row, Section
 FAMILIES = {"hard processes": hard_case, "long waits": long_wait}
 FIRST_SEED = 100_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
+_BLURRED = 1e-3  # an error of the chain past which paths are run too
+_EULER_STEPS, _EULER_PATHS = 200_000, 512
 _SIDES = ("lower", "upper")
 _CHAIN, _ITSELF, _PATHS = "a birth-death chain", "holds for any answer", "Monte Carlo"
 _SOURCES = {
@@ -51,6 +53,19 @@ def _probabilities(case: Case, passage: pj.FirstPassage, chain: birth_death.Refe
     }
 
 
+def _paths(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    """A rough check, for a front too sharp for the chain. The drift is then strong, and Euler's steps will do."""
+    rows = np.abs(case.schedule.rows)
+    if case.horizon * (rows[:, 2] ** 2 + rows[:, [0, 1, 3]].sum(axis=1)).max() > _EULER_STEPS / 50:
+        return {"unjudged": 1.0}
+    lower, upper = case.sides
+    run = partial(pj.simulate, scheme="euler", paths=_EULER_PATHS, seed=1, threads=1, progress=False)
+    shares = run(case.process(), case.x, horizon=case.horizon, lower=lower, upper=upper, dt=case.horizon / _EULER_STEPS)
+    p = _both(passage)
+    stderr = np.sqrt(p * (1 - p) / _EULER_PATHS) + 1 / _EULER_PATHS
+    return {"paths": (np.abs([shares.p_lower, shares.p_upper] - p) / stderr).max()}
+
+
 def _curve(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
     cdf = np.column_stack([passage.cdf(case.times, side) for side in _SIDES])
     return {
@@ -81,13 +96,14 @@ def findings(family: str, seed: int) -> Findings:
     case, tol = FAMILIES[family](seed), _TOLERANCES[seed % len(_TOLERANCES)]
     points = case.points(seed)
     chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points)
-    found = {"refused": 0.0, "doubt": float(chain.errors[-1, :2].max()) / tol}
+    doubt = float(chain.errors[-1, :2].max())
+    found = {"refused": 0.0, "unjudged": 0.0, "doubt": doubt / tol}
     checks: list[Callable[..., Findings]] = [_probabilities, _curve, partial(_density, points)]
     try:
         passage = case.passage(tol)
     except pj.ConvergenceError:
         return found | {"refused": 1.0}
-    for check in checks + [_endless] * (case.form == "constant"):
+    for check in checks + [_endless] * (case.form == "constant") + [_paths] * (doubt > _BLURRED):
         try:
             found |= {name: float(value) for name, value in check(case, passage, chain).items()}
         except pj.ConvergenceError:
@@ -101,6 +117,9 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
 
     yield Row(f"{len(results)} {family}: share with a refusal", 0, column("refused").mean(), 0.01, _CHAIN)
     yield Row("    share where the chain is not good to tol", 0, np.mean(column("doubt") > 1), 0.25, _CHAIN)
+    if (gaps := column("paths")).size:
+        yield Row(f"    {gaps.size} of those by paths: largest gap in standard errors", 0, gaps.max(), 4.5, _PATHS)
+    yield Row("    share that neither can judge", 0, column("unjudged").mean(), 0.02, _PATHS)
     for name, source in _SOURCES.items():
         if column(name).size:
             yield Row(f"    {name}: largest error over tol", 0, column(name).max(), 1, source)

@@ -14,6 +14,7 @@ import numpy as np
 import pyjacobi as pj
 
 from . import laplace
+from .hard_cases import uphill
 from .honesty import estimate_rows
 from .random_models import Passage, on_uneven_clock
 from .suite import Results, Row, Section, read_reference
@@ -22,6 +23,7 @@ RTOL = 1e-6
 _STUDIED = (1e-3, 1e-6)
 _CLOCKS = ("even", "uneven")
 _SOURCE = "Laplace transform, in ball arithmetic"
+_FELLER = "the mean time, by Feller's integrals"
 
 
 def _stored(row: dict[str, str], clock: str) -> float:
@@ -69,6 +71,24 @@ def true_errors(seed: int) -> dict[str, list[list[float]]] | None:
     return found
 
 
+def escape_errors(seed: int) -> list[float]:
+    """Of a rare escape from a well, after 100 to 1e6 of its own times: the true error over rtol, and over its estimate.
+
+    Paths have then settled, and escape at the rate 1 / mean time. That comes from Feller's integrals, which have no mesh.
+    """
+    random = np.random.default_rng([seed, 14])
+    row = np.array([1, x := random.uniform(0.2, 0.8), 10 ** random.uniform(-2, -1.2), 0])
+    upper = uphill(row, 0.5, math.log(x / (1 - x)), 1, random.uniform(45, 110))
+    process, horizon, rtol = pj.JacobiProcess(*row[:3]), 10 ** random.uniform(2, 6), random.choice(_STUDIED)
+    truth = horizon / pj.first_passage(process, x, math.inf, "reflect", upper, 1e-10).mean_time()
+    early, late = (
+        pj.first_passage(on_uneven_clock(process, t) if seed % 2 else process, x, t, "reflect", upper, rtol=rtol)
+        for t in (horizon, 2 * horizon)
+    )
+    miss = abs(late.p_upper - early.p_upper - truth)
+    return [miss / (3 * rtol * truth), miss / (early.error_upper + late.error_upper + 1e-10 * truth)]
+
+
 def section(reference: Path, full: bool) -> Section:
     stored = {
         f"rare {k}, {clock} clock": (row, clock)
@@ -76,6 +96,7 @@ def section(reference: Path, full: bool) -> Section:
         for clock in _CLOCKS
     }
     studied = {f"rare process {seed}": partial(true_errors, seed) for seed in range(6000, 6080 if full else 6004)}
+    escapes = {f"rare escape {seed}": partial(escape_errors, seed) for seed in range(7000, 7100 if full else 7006)}
 
     def rows(results: Results) -> Iterator[Row]:
         for name, (row, _) in stored.items():
@@ -90,5 +111,8 @@ def section(reference: Path, full: bool) -> Section:
             yield Row("    least probability", None, float(truth[~refused].min()), None, _SOURCE)
             yield Row("    largest relative error over rtol", 0, float(of_rtol[~refused].max()), 1, _SOURCE)
             yield from estimate_rows(of_error[~refused], _SOURCE)
+        of_rtol, of_error = np.transpose([results[name] for name in escapes])
+        yield Row(f"{len(escapes)} escapes from a well: largest error over rtol", 0, of_rtol.max(), 1, _FELLER)
+        yield from estimate_rows(of_error, _FELLER)
 
-    return Section({**{name: partial(_stored, *case) for name, case in stored.items()}, **studied}, rows)
+    return Section({**{name: partial(_stored, *case) for name, case in stored.items()}, **studied, **escapes}, rows)

@@ -56,7 +56,8 @@ module pj_problem
     !> Errors are orthogonal to smooth functions, so once diffusion has smoothed them, they count this many times less.
     real(dp) :: lenience = 1
     !> A leak through a barrier adds up over this time; with 0, none is looked for. Its rate is set by V's slope on the barrier,
-    !> however small that is. So errors in s count relative to V's change across an element, plus this floor.
+    !> however small that is. So errors in s count relative to V's change across an element, plus this floor. With a leeway,
+    !> the floor is a share of that.
     real(dp) :: leak_time = 0, leak_floor = 1
     logical :: near_end(2) = .false.  !< by side: whether a threshold is so close to its end that pj_wells must know
     real(dp) :: short_row = 0       !< stops that are closer than this are crossed by pj_rows

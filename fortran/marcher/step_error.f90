@@ -40,7 +40,7 @@ contains
         if (m%problem%lenience > 1) part%weight = part%weight*max(lasting_share(m, part, h), 1/m%problem%lenience)
         relative = size_weight(m, m%stage%span(s), part, final(:n))
         part%time_error = part%weight*relative*errors(2)
-        part%weight = part%weight*max(relative, 1/(minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor))
+        part%weight = part%weight*max(relative, 1/(minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor/relative))
         part%error = part%weight*errors(1)/allowed
         time_error = max(time_error, part%time_error)
       end associate
