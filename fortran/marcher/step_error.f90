@@ -10,6 +10,8 @@ module pj_step_error
   private
   public :: estimate_errors, space_error
 
+  real(dp), parameter :: least_change = 1.0e-14_dp  !< in V, as a share of it, that stands out from rounding
+
 contains
 
   !> Sets the Chebyshev coefficients and each element's error in s; returns the largest error in t.
@@ -18,7 +20,7 @@ contains
     real(dp), intent(in) :: h, allowed
     real(dp), intent(out) :: time_error
     real(dp), allocatable :: weights(:)
-    real(dp) :: final(0:most_degree), errors(2), c(0:most_stages, 0:most_degree), relative
+    real(dp) :: final(0:most_degree), errors(2), c(0:most_stages, 0:most_degree), relative, change, rounded
     integer :: n, s, e
 
     n = m%space%degree
@@ -40,7 +42,11 @@ contains
         if (m%problem%lenience > 1) part%weight = part%weight*max(lasting_share(m, part, h), 1/m%problem%lenience)
         relative = size_weight(m, m%stage%span(s), part, final(:n))
         part%time_error = part%weight*relative*errors(2)
-        part%weight = part%weight*max(relative, 1/(minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor/relative))
+        change = minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor/relative
+        rounded = least_change*maxval(abs(final([0, n])))/m%tol
+        ! Rounding now hides the change that this element was made for. It passes for new, so that it does not merge.
+        if (rounded > change) part%age = 0
+        part%weight = part%weight*max(relative, 1/max(change, rounded))
         part%error = part%weight*errors(1)/allowed
         time_error = max(time_error, part%time_error)
       end associate

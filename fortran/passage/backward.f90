@@ -30,6 +30,7 @@ module pj_backward
   integer, parameter, public :: row_levels = 3
   integer, parameter :: row_orders(2, row_levels) = reshape([8, 5, 12, 6, 16, 7], [2, row_levels])
   real(dp), parameter :: longest_life = 1.0e100_dp  !< of a discounted path, which keeps its products finite
+  real(dp), parameter :: clock_share = 0.1_dp  !< of a step's tolerance, that the rounding of a time may take
   integer, parameter :: fewest_rows = 100
   real(dp), parameter :: longest_row = 0.05_dp  !< beside the process's own time
 
@@ -94,7 +95,7 @@ contains
       call advance(m, monitor, status)
       if (.not. failed(status)) later = profile_of(m)
     end if
-    allocate (times, source=leg_times(process, span))
+    allocate (times, source=merged(leg_times(process, span), before_long_waits(process, span, how%tol)))
     ! Each leg has a clock of its own, so these keep the rounding of a timed payoff small beside it.
     do k = 1, merge(10, 0, goal%timed)
       if (goal%head_start*1.0e4_dp**k < span/10) times = merged(times, [goal%head_start*1.0e4_dp**k])
@@ -124,6 +125,21 @@ contains
     if (.not. failed(status) .and. allocated(later%series%breaks)) values = profile_at(later, x, 1 - x)
   end subroutine solve_backward
 
+  !> Counted back from the end of a long wait, what comes before it would be rounded in time. So a new leg starts there.
+  pure function before_long_waits(process, span, tol) result(times)
+    type(jacobi_process), intent(in) :: process
+    real(dp), intent(in) :: span, tol
+    real(dp), allocatable :: times(:), breaks(:)
+    type(scales) :: least
+
+    allocate (times(0))
+    if (span <= 0) return
+    least = scales_of(process, span)
+    if (epsilon(span)*span*least%motion < clock_share*tol) return
+    breaks = [break_times(process, 0.0_dp, span), span]
+    times = pack(breaks(:size(breaks) - 1), epsilon(span)*(breaks(2:) - breaks(:size(breaks) - 1))*least%motion > clock_share*tol)
+  end function before_long_waits
+
   pure function leg_problem(leg, times, goal, how, steady) result(problem)
     type(jacobi_process), intent(in) :: leg
     real(dp), intent(in) :: times(2)  !< the leg's first and last, on the process's clock
@@ -147,7 +163,7 @@ contains
     problem%steady = steady
     lifetime = merge(longest_life, length, steady)
     if (goal%discount > 1/lifetime) lifetime = 1/goal%discount
-    call watch_leaks(problem, least, lifetime, how%tol)
+    call watch_leaks(problem, least, lifetime)
     if (steady) return
     problem%tracking = .true.
     problem%lenience = how%lenience

@@ -97,7 +97,7 @@ contains
     problem%boundary(upper_side) = constant(limits(upper_side))
     problem%leeway = rule
     problem%tracking = .true.
-    call watch_leaks(problem, least, length, tol)
+    call watch_leaks(problem, least, length)
     problem%start_window = 1.0e-5_dp*least%time
     problem%jump_window = problem%start_window
   end function dual_problem

@@ -12,7 +12,6 @@ module pj_scales
   public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, watch_leaks, may_hold_paths
 
   real(dp), parameter :: close_to_end = 0.05_dp  !< a threshold further in lies in the coarse mesh's middle, which is narrow
-  real(dp), parameter :: least_change = 1.0e-14_dp  !< in V, that stands out from rounding where V is near 1
 
   type, public :: scales
     real(dp) :: time      !< the shortest of the process's own making, or the horizon if that is shorter
@@ -64,10 +63,10 @@ contains
   end function leak_floor
 
   !> Makes a march see a leak that adds up over this time.
-  pure subroutine watch_leaks(problem, least, time, tol)
+  pure subroutine watch_leaks(problem, least, time)
     type(diffusion_problem), intent(inout) :: problem
     type(scales), intent(in) :: least
-    real(dp), intent(in) :: time, tol  !< tol is that of a step
+    real(dp), intent(in) :: time
     real(dp) :: distance
     integer :: side
 
@@ -78,7 +77,7 @@ contains
     end do
     if (leak_floor(least, time) >= 1 .and. .not. any(problem%near_end)) return
     problem%leak_time = time
-    problem%leak_floor = min(max(leak_floor(least, time), least_change/tol), 1.0_dp)
+    problem%leak_floor = leak_floor(least, time)
   end subroutine watch_leaks
 
   !> Whether the drift may point outward at an end that reflects. V has a broken power of the distance there, so errors

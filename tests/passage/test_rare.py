@@ -152,3 +152,13 @@ def test_a_rare_side_from_beside_the_other_threshold():
     even, uneven = (pj.first_passage(p, *question, rtol=1e-3) for p in (process, on_uneven_clock(process, 0.1757)))
     assert uneven.p_upper == pytest.approx(even.p_upper, rel=1e-3, abs=0)
     assert 0 < even.p_upper < 1e-43
+
+
+def test_the_side_that_can_be_had_comes_with_a_bound_for_the_other():
+    """From one copy the allele is soon lost, and has no time to fix."""
+    fp = pj.first_passage(pj.wright_fisher(1e4), 5e-5, 20, rtol=1e-6)
+    assert fp.p_lower == pytest.approx(pj.first_passage(pj.wright_fisher(1e4), 5e-5, 20, tol=1e-9).p_lower, rel=1e-6)
+    assert fp.error_lower <= 1e-6 * fp.p_lower
+    assert fp.p_upper <= fp.error_upper <= 1e-100
+    assert "p_upper < 1e-" in repr(fp)
+    assert "too small even for rtol" in repr(fp)

@@ -175,3 +175,12 @@ def test_a_result_pickles_whatever_its_functions():
 def test_a_front_that_rounding_blurs_is_refused_by_its_cause():
     with pytest.raises(pj.ConvergenceError, match="noise is too weak beside the drift"):
         pj.first_passage(pj.JacobiProcess(1, 1.3, 1e-6), 0.3, math.log(1 / 0.3))  # when the paths arrive
+
+
+@pytest.mark.parametrize(
+    ("process", "first", "then"), [(pj.JacobiProcess(1, 0.8, 1), 0, 1e-7), (pj.JacobiProcess(1, 0.5, 0.5), 0.2, 1e-9)]
+)
+def test_the_curve_after_a_threshold_jumps_close_to_its_end(process, first, then):
+    fp = pj.first_passage(process, 0.5, 1, lower=pj.Epochs({0: first, 0.5: then}))
+    assert fp.p_lower > 1e-5
+    assert fp.cdf(1, "lower") == pytest.approx(fp.p_lower, abs=1e-7)
