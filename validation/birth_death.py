@@ -133,10 +133,10 @@ def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: flo
     noise, push = rows[:, 2].min() ** 2, np.abs(rows[:, [0, 1, 3]]).sum(axis=1).max() * (1 + abs(h))
     cut = 25 + math.log(1 + (push + 1 / first) / noise)
     ends = [way * cut if side in ("reflect", 0, 1) else logit(side) for way, side in zip((-1, 1), sides, strict=True)]
-    marks = np.unique(np.clip([*ends, *logit([x, *points])], *ends))
+    marks = np.unique(np.clip([*ends, *logit([x, *points])], ends[0], ends[1]))
     few = rows[np.unique(np.linspace(0, len(rows) - 1, 8).astype(int))]
     features = [(s, abs(bend) ** -0.5) for row in few for s, bend in turning_points(row, h)]
-    for s in (*ends, np.clip(logit(x), *ends)):
+    for s in (*ends, np.clip(logit(x), ends[0], ends[1])):
         slope = max(abs(np.diff(potential(row, h, s + np.array([-1e-6, 1e-6])))[0]) / 2e-6 for row in few)
         features.append((s, min(math.sqrt(noise * first / (expit(s) * expit(-s))), 2 / (slope + 1e-9))))
     centres, widths = np.transpose([feature for feature in features if abs(feature[0]) < cut] or [(0.0, 1.0)])

@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
     @property
     def times(self) -> Floats:
-        return self.horizon * np.array([1 / 30, 0.4, 1])
+        return np.array([1 / 30, 0.4, 1]) * self.horizon
 
     def points(self, seed: int) -> Floats:
         """For the density: the start, one in each of the last wells, one anywhere, and one close to each side."""
@@ -89,7 +89,7 @@ def long_wait(seed: int) -> Case:
     horizon, well = 10 ** random.uniform(1, 7), logit(row[1])
     lower, upper = (uphill(row, 0.5, well, way, random.uniform(4, 45)) for way in (-1, 1))
     x = _exact(np.clip(row[1] + row[2] * random.normal() / 3, (3 * lower + upper) / 4, (lower + 3 * upper) / 4))
-    pushed = row + [0, (random.choice([lower, upper]) - row[1]) * random.uniform(0.5, 1.3), 0, 0]
+    pushed = row + np.array([0, (random.choice([lower, upper]) - row[1]) * random.uniform(0.5, 1.3), 0, 0])
     short = min(10 ** random.uniform(-0.5, 1.5), horizon / 2)
     change, rows = (horizon - short, [row, pushed]) if random.random() < 0.7 else (short, [pushed, row])
     table = np.repeat(rows, 2, axis=0)

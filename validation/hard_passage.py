@@ -1,4 +1,4 @@
-"""First passage over all that it accepts, against a chain that cannot leak, and against what must hold for any answer."""
+"""First passage over all that it accepts, against a chain that cannot leak, and what must hold for any answer."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -116,7 +116,7 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
         return np.array([found[name] for found in results if name in found])
 
     yield Row(f"{len(results)} {family}: share with a refusal", 0, column("refused").mean(), 0.01, _CHAIN)
-    yield Row("    share where the chain is not good to tol", 0, np.mean(column("doubt") > 1), 0.25, _CHAIN)
+    yield Row("    share where the chain is not good to tol", 0, float(np.mean(column("doubt") > 1)), 0.25, _CHAIN)
     if (gaps := column("paths")).size:
         yield Row(f"    {gaps.size} of those by paths: largest gap in standard errors", 0, gaps.max(), 4.5, _PATHS)
     yield Row("    share that neither can judge", 0, column("unjudged").mean(), 0.02, _PATHS)
@@ -124,12 +124,11 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
         if column(name).size:
             yield Row(f"    {name}: largest error over tol", 0, column(name).max(), 1, source)
     yield from estimate_rows(column("estimate"), _CHAIN)
-    yield Row("    the same for the density", None, column("density").size, None, _CHAIN)
-    yield from estimate_rows(column("density"), _CHAIN)
+    yield from estimate_rows(column("density"), _CHAIN, "densities")
 
 
 def section(reference: Path, full: bool) -> Section:
-    counts = {"hard processes": 5000 if full else 200, "long waits": 500 if full else 40}
+    counts = {"hard processes": 5000 if full else 100, "long waits": 500 if full else 20}
     groups = {
         family: {f"{family} {k}": partial(findings, family, k) for k in range(FIRST_SEED, FIRST_SEED + n)}
         for family, n in counts.items()

@@ -35,11 +35,9 @@ def error_ratios(seed: int, mean_field: bool) -> list[list[float]]:
     return [[e / (s.options["tol"] * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]
 
 
-def estimate_rows(ratios: Floats, source: str) -> Iterator[Row]:
+def estimate_rows(ratios: Floats, source: str, of: str = "solves") -> Iterator[Row]:
     """What docs/choosing.md says of an error estimate, given the true errors over their estimates."""
-    yield Row(
-        f"    share of {ratios.size} solves past their error estimate", 0, float(np.mean(ratios > 1)), 0.01, source
-    )
+    yield Row(f"    share of {ratios.size} {of} past their error estimate", 0, float(np.mean(ratios > 1)), 0.01, source)
     yield Row("    largest true error over the estimate", 0, float(ratios.max()), 1.5, source)
     yield Row("    median true error over the estimate", None, float(np.median(ratios)), None, source)
 

@@ -74,7 +74,7 @@ def true_errors(seed: int) -> dict[str, list[list[float]]] | None:
 def escape_errors(seed: int) -> list[float]:
     """Of a rare escape from a well, after 100 to 1e6 of its own times: the true error over rtol, and over its estimate.
 
-    Paths have then settled, and escape at the rate 1 / mean time. That comes from Feller's integrals, which have no mesh.
+    Paths have then settled, and escape at the rate 1 / mean time. Feller's integrals give that, with no mesh.
     """
     random = np.random.default_rng([seed, 14])
     row = np.array([1, x := random.uniform(0.2, 0.8), 10 ** random.uniform(-2, -1.2), 0])

@@ -208,15 +208,15 @@ contains
     real(dp) :: local
 
     local = first_local(tol)
-    call solve_forward(process, horizon, x, chosen, local, [0.0_dp, 0.3_dp], [real(dp) ::], rough, none, monitor, status)
+    call solve_forward(process, horizon, x, chosen, local, [0.0_dp, 0.3_dp], [real(dp) ::], result, none, monitor, status)
     error = 1
     do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
+      rough = result
       local = local*refinement
       call solve_forward(process, horizon, x, chosen, local, [0.3_dp, 1.0_dp], [real(dp) ::], result, none, monitor, status)
       if (failed(status)) exit
       result%floor(chosen%side) = chosen%leeway%floor
       error = curve_gap(rough, result) + own_error(chosen, local)
-      rough = result
     end do
     if (error > tol .or. failed(status)) call give_up(tol, error, status)
   end subroutine refined_curve

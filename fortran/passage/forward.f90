@@ -83,9 +83,9 @@ contains
     call trim_curve(result)
   end subroutine solve_forward
 
-  pure function dual_problem(leg, length, tol, cut, limits, rule, near_side) result(problem)
+  pure function dual_problem(leg, length, cut, limits, rule, near_side) result(problem)
     type(jacobi_process), intent(in) :: leg
-    real(dp), intent(in) :: length, tol, cut(2), limits(2)  !< limits: the unknown at each side
+    real(dp), intent(in) :: length, cut(2), limits(2)  !< limits: the unknown at each side
     type(leeway), intent(in) :: rule
     integer, intent(in), optional :: near_side
     type(diffusion_problem) :: problem
@@ -123,7 +123,7 @@ contains
     rule = focus%leeway
     rule%floor = min(rule%floor, first%shares(3))/first%shares(3)
     if (rule%side /= no_side) rule%start = max(rule%start, exp(-abs(first%logit_x))/2)
-    problem = dual_problem(leg, length, tol, max(cut_for(least, 1.0e-3_dp*tol*rule%floor), [-1, 1]*first%logit_x + 4 - log(tol)), &
+    problem = dual_problem(leg, length, max(cut_for(least, 1.0e-3_dp*tol*rule%floor), [-1, 1]*first%logit_x + 4 - log(tol)), &
                            merge(0.0_dp, 1.0_dp, focus%side == [lower_side, upper_side]), rule, &
                            merge(lower_side, upper_side, x <= 0.5_dp))
     call spread_out(problem, 1.0e-3_dp*first_wanted, tol, first)
@@ -153,7 +153,7 @@ contains
 
     before = profile_of(m)
     lines = lines_of(m)
-    problem = dual_problem(leg, length, tol, [1, 1]*cut_for(scales_of(leg, length), 1.0e-3_dp*tol*m%problem%leeway%floor), &
+    problem = dual_problem(leg, length, [1, 1]*cut_for(scales_of(leg, length), 1.0e-3_dp*tol*m%problem%leeway%floor), &
                            before%outside, m%problem%leeway)
     problem%lenience = m%problem%lenience
     problem%leak_floor = min(problem%leak_floor, m%problem%leak_floor)

@@ -85,6 +85,7 @@ def test_every_coefficient_and_side_may_vary(cli, tmp_path):
     assert (report["p_upper"], report["lower"]) == (pytest.approx(passage.p_upper, abs=1e-12), "reflect")
     where = np.genfromtxt("where.csv", delimiter=",", names=True)
     np.testing.assert_allclose(where["density"], passage.density(where["t"], where["x"]), atol=1e-6)
+    assert 0 < where["density_error"].max() < 1e-2
     assert is_picture(tmp_path / "where.png")
     estimate = cli(f"simulate {line} --horizon 1 --paths 10000 --seed 1")
     assert estimate["mean"] == pytest.approx(passage.p_upper, abs=4 * estimate["stderr"])
@@ -97,6 +98,14 @@ def test_a_table_that_ends_at_the_start_points_to_the_remedy(cli, tmp_path):
     line = "fixation --s 0.001 --N-table N.csv --hold --tol 1e-5"
     assert "pass --start -400" in cli(line, status=2)
     assert cli(f"{line} --start -400")["p_fixation"] == pytest.approx(0.008143, abs=1e-6)
+
+
+def test_rtol_gives_one_side_and_a_bound_for_the_other(cli):
+    report = cli("passage --N 10000 --horizon 20 --rtol 1e-6 --output curve.csv")
+    assert report["p_upper"] <= report["error_upper"] <= 1e-100
+    assert "too small even for --rtol" in report["note"]
+    curve = np.genfromtxt("curve.csv", delimiter=",", names=True)
+    assert (curve["cdf_lower"][-1], curve["cdf_upper"][-1]) == (pytest.approx(report["p_lower"], rel=2e-6), 0)
 
 
 def test_fixation(cli, tmp_path):

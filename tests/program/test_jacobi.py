@@ -90,6 +90,7 @@ def test_every_coefficient_and_side_may_vary(jacobi, tmp_path):
     assert float(jacobi(f"&jacobi task='passage' {keys} density_at=0.5 output='d.csv' /")["p_upper"]) == passage.p_upper
     where = np.genfromtxt(tmp_path / "d.csv", delimiter=",", names=True)
     np.testing.assert_array_equal(where["density"], passage.density(0.5, where["x"]))
+    np.testing.assert_array_equal(where["density_error"], passage.density_error(0.5, where["x"]))
     estimate = pj.simulate(process, 0.5, paths=2000, seed=1, **limits)
     assert float(jacobi(f"&jacobi task='simulate' {keys} paths=2000 seed=1 /")["mean"]) == estimate.mean
     assert "would overwrite upper_file" in jacobi(f"&jacobi task='passage' {keys} output='./rule.csv' /", status=2)
@@ -169,6 +170,14 @@ def test_settings_that_are_not_read_draw_a_warning(run, jacobi):
 def test_epochs_that_are_over_at_the_start_draw_a_warning(run, jacobi):
     jacobi("&jacobi task='passage' horizon=10 N_epochs=-400,0 N_values=500,16000 /")
     assert run("jacobi", "in.nml").stderr.count("every change of N comes by time 0") == 1
+
+
+def test_rtol_gives_one_side_and_a_bound_for_the_other(jacobi, tmp_path):
+    summary = jacobi("&jacobi task='passage' horizon=20 N=10000 rtol=1e-6 output='c.csv' /")
+    assert float(summary["error_upper"]) <= 1e-100
+    curve = np.genfromtxt(tmp_path / "c.csv", delimiter=",", names=True)
+    assert curve["cdf_lower"][-1] == pytest.approx(float(summary["p_lower"]), rel=2e-6)
+    assert curve["cdf_upper"][-1] == 0
 
 
 def test_elements_of_a_list(jacobi):
