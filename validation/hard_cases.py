@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
     @property
     def times(self) -> Floats:
-        return np.array([1 / 30, 0.4, 1]) * self.horizon
+        return np.array([self.horizon / 30, 0.4 * self.horizon, self.horizon])
 
     def points(self, seed: int) -> Floats:
         """For the density: the start, one in each of the last wells, one anywhere, and one close to each side."""

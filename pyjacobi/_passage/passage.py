@@ -43,7 +43,8 @@ def first_passage(
     rtol : float, optional
         Also hold the error of each probability, for each side and start, to this share of it: from 1e-10 to 0.1. So
         are ``discounted``, and ``cdf`` as a share of its side's probability. That reaches 1e-50, and often further.
-        It is not offered with a driver.
+        Beyond its reach, a side is 0 with a bound as its error, or draws an ``AccuracyWarning``; the call fails only
+        if nothing else can be hit. It is not offered with a driver.
     progress : bool, optional
         By default a long run shows a bar on a terminal.
 
