@@ -13,7 +13,7 @@ module pj_endless
   use pj_feller, only: exit_table, tabulate_exit, exit_logs, is_trap
   use pj_scales, only: natural_leeway, quickest_arrival
   use pj_backward, only: payoff_rule, final_process
-  use pj_refinement, only: refined_values, error_of, promised_values, lower_floor, give_up, rounding
+  use pj_refinement, only: refined_values, error_of, promised_values, lower_floor, give_up, rounding, rough_share, asked_effort
   implicit none
   private
   public :: endless_probability, mean_time, longest_stay, why_uncertain
@@ -75,6 +75,7 @@ contains
     type(outcome), intent(inout) :: status
     real(dp), allocatable :: running(:), logs(:, :), errors(:, :), total(:, :), doubt(:, :)
     integer, allocatable :: already(:)
+    logical, allocatable :: overflows(:)
     integer :: k
 
     allocate (already(size(x)), source=side_at_start(process, x))
@@ -85,12 +86,15 @@ contains
     running = pack(x, already == no_side)
     ! The logarithms of the probability and of its product with the mean, and of the errors of both.
     allocate (total(size(running), 2), doubt(size(running), 2), source=log_zero)
+    allocate (overflows(size(running)), source=.false.)
     do k = lower_side, upper_side
       if (all(side /= [k, either_side]) .or. size(running) == 0 .or. .not. ever_attainable(process, k, infinite())) cycle
       call side_logs(process, k, running, tol, logs, errors, monitor, status)
       if (failed(status)) return
       if (side == k) logs = reshape([merge(0.0_dp, log_zero, logs(:, 1) > log_zero*1.0e-15_dp), logs(:, 2)], shape(logs))
       logs(:, 2) = logs(:, 1) + logs(:, 2)
+      ! A mean that overflows needs no digits. But a bound that does so says nothing.
+      overflows = overflows .or. (logs(:, 2) > largest_log .and. (errors(:, 2) < 1 .or. settling_time(process) <= 0))
       total = log_sum(total, logs)
       doubt = log_sum(doubt, logs + log(errors))
     end do
@@ -98,7 +102,7 @@ contains
     where (total(:, 1) < log_zero*1.0e-15_dp) total(:, 2) = -log_zero
     running = total(:, 2) - total(:, 1)
     doubt = merge(exp(min(max(doubt - total, -largest_log), 0.0_dp)), 0.0_dp, total > log_zero*1.0e-15_dp)
-    error = maxval(doubt(:, 1) + merge(doubt(:, 2), 0.0_dp, running < largest_log))
+    error = max(maxval(sum(doubt, 2), .not. overflows), 0.0_dp)
     running = merge(exp(min(max(running, -largest_log), largest_log)), infinite(), running < largest_log)
     mean = unpack(running, already == no_side, mean)
     if (error <= 2*tol) return
@@ -149,7 +153,7 @@ contains
     errors(:, 2) = (errors(:, 2) + errors(:, 1)*(1 - kept))/kept
   end subroutine side_logs
 
-  !> The logarithm of the goal's value, and its relative error; that is 1 where the value is too small to tell.
+  !> The logarithm of the goal's value, and its relative error; that is 1 where only a bound on it is known.
   subroutine relative_logs(process, goal, x, tol, logs, errors, monitor, status)
     type(jacobi_process), intent(in) :: process
     type(payoff_rule), intent(inout) :: goal
@@ -162,11 +166,10 @@ contains
     logical :: known
 
     allocate (found(size(x)), source=0.0_dp)
-    logs = log(least_floor) + goal%log_unit
-    errors = 1
-    if (goal%log_unit > largest_log) return
-    call lower_floor(process, infinite(), goal, x, least_floor, effort, found, known, monitor, status)
-    if (failed(status) .or. .not. known) return
+    call lower_floor(process, infinite(), goal, x, least_floor, asked_effort, found, known, monitor, status)
+    logs = log(found + merge(0.0_dp, goal%leeway%floor, known)) + goal%log_unit
+    errors = merge(rough_share, 1.0_dp, known)
+    if (failed(status) .or. .not. known .or. all(logs > largest_log)) return
     call refined_values(process, infinite(), goal, x, tol, logs, gap, monitor, status)
     if (failed(status)) call give_up(tol, 2*gap, status)
     logs = max(logs, tiny(gap))

@@ -12,7 +12,7 @@ module pj_rare
   use pj_saddle, only: saddle_question, saddle_value, largest_vertex
   use pj_scales, only: natural_leeway
   use pj_backward, only: payoff_rule
-  use pj_refinement, only: refined_values, error_of, lower_floor, rounding
+  use pj_refinement, only: refined_values, error_of, lower_floor, rounding, asked_effort
   use pj_route, only: epochs, epochs_for_leaps, allow_march, pose
   use pj_leap_values, only: cut_share
   implicit none
@@ -21,7 +21,6 @@ module pj_rare
 
   real(dp), parameter, public :: rtol_limits(2) = [1.0e-10_dp, 0.1_dp]
   real(dp), parameter, public :: rarest = 1.0e-100_dp  !< the least floor of a march
-  integer(i8), parameter :: effort = 1000000           !< element systems that one rough solve may take
 
 contains
 
@@ -82,7 +81,7 @@ contains
     goal%leeway = natural_leeway(process, min(horizon, 2*settling_time(process) + 1), x(rare), goal%side, rtol)
     known = all(found > 3*errors(rare))
     goal%leeway%floor = max(minval(merge(found/2, 1.0e-3_dp*(found + errors(rare)), found > 3*errors(rare))), rarest)
-    if (.not. known) call lower_floor(process, horizon, goal, x(rare), rarest, effort, found, known, monitor, status)
+    if (.not. known) call lower_floor(process, horizon, goal, x(rare), rarest, asked_effort, found, known, monitor, status)
     if (failed(status)) return
     if (.not. known) then
       ! The floor is a bound on the values that stayed under it. The others may still be had.

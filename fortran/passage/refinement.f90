@@ -13,6 +13,8 @@ module pj_refinement
   real(dp), parameter, public :: finest = 1.0e-13_dp       !< rounding makes finer tolerances meaningless
   real(dp), parameter, public :: rounding = 1.0e-13_dp
   real(dp), parameter, public :: stray_share = 1.0_dp/40  !< of tol: the chance that a driver leaves its strip
+  real(dp), parameter, public :: rough_share = 0.01_dp     !< of a value that lower_floor finds, that may be error
+  integer(i8), parameter, public :: asked_effort = 1000000 !< element systems for a rough solve, where the digits are promised
   real(dp), parameter :: loosest = 1.0e-3_dp               !< that lenience may make the tolerance of a step
 
 contains
@@ -116,10 +118,12 @@ contains
       if (failed(attempt)) exit
       first = .false.
       values = min(max(found, 0.0_dp), 1.0_dp)
-      known = minval(values) > 100*rough*trial%leeway%floor
+      known = rough_share*minval(values) > rough*trial%leeway%floor
       goal%leeway%floor = merge(minval(values)/2, trial%leeway%floor, known)
       if (known .or. trial%leeway%floor <= least) exit
-      trial%leeway%floor = max(min(1.0e-3_dp*rough*trial%leeway%floor, trial%leeway%floor**1.5_dp), least)
+      ! Values that stand out from their error are the best guess. Otherwise it must fall far.
+      trial%leeway%floor = max(merge(minval(values), min(1.0e-3_dp*rough*trial%leeway%floor, trial%leeway%floor**1.5_dp), &
+                                     minval(values) > 0.1_dp*rough*trial%leeway%floor), least)
     end do
     if (first) status = attempt
     call checkpoint(monitor, status)
