@@ -18,7 +18,7 @@ import pyjacobi as pj
 pytestmark = pytest.mark.heavy
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 # Runs a script, and prints as JSON what the print() on each of its lines printed.
 BY_LINE = """
