@@ -18,7 +18,8 @@ from scipy.special import expit, log_expit, logit
 from pyjacobi._support.arguments import Floats
 
 _ORDER = 6  # of the extrapolation in time
-_STEP_ERROR = 1e-10
+_STEP_ERROR = 3e-11
+_TIME_ERROR = 10 * _STEP_ERROR  # of all the steps together
 _SETTLED = 1e-9  # no finer grid is tried once the probabilities are this good
 _MOST_WORK = 1e6  # nodes times steps of a grid, past which it is the last
 _HOPELESS = 30 * _MOST_WORK  # past which it is not finished
@@ -77,9 +78,14 @@ def turning_points(row: Floats, h: float) -> list[tuple[float, float]]:
     return [(float(logit(root)), float(slope.deriv()(root) * root * (1 - root))) for root in roots]
 
 
-def solve(schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, points: Floats) -> Reference:
-    """A side is a threshold, an end of (0, 1), or "reflect". The points lie between them, and the times ascend."""
-    return _refined(partial(_marched, schedule, times), schedule, sides, x, times, points)
+def solve(
+    schedule: Schedule, sides: tuple[Any, Any], x: float, times: Floats, points: Floats, extra: int = 0
+) -> Reference:
+    """A side is a threshold, an end of (0, 1), or "reflect". The points lie between them, and the times ascend.
+
+    The grid is halved ``extra`` times more than seems needed.
+    """
+    return _refined(partial(_marched, schedule, times), schedule, sides, x, times, points, extra)
 
 
 def discounted(schedule: Schedule, sides: tuple[Any, Any], x: float, discount: float) -> Reference:
@@ -94,36 +100,39 @@ def _refined(
     x: float,
     times: Floats,
     points: Floats,
+    extra: int = 0,
 ) -> Reference:
     edges = _first_grid(schedule, sides, x, float(times[0]), points)
     start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
     cells = np.append([1.0, 1.0], (np.gradient(edges) * expit(edges) * expit(-edges))[places])
     table: list[list[Floats]] = []
     found = Reference(*(np.full((times.size, 2 + points.size), fill) for fill in (0.0, np.inf)))
-    for level in range(8):
+    for level in range(8 + extra):
         n = 2**level
         s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
         values, steps = on_grid(_Chain.on(s, n * start, sides, schedule.h), n * np.array(places, int) + 1)
-        if steps * s.size > _HOPELESS:
+        if steps * (s.size + 2) > _HOPELESS:
             break
         table.append([values])
         for k in range(min(level, 3)):
             table[-1].append(table[-1][k] + (table[-1][k] - table[-2][k]) / (4 ** (k + 1) - 1))
         if level >= 2:
-            found = _judged(table, _STEP_ERROR / cells)
+            found = _judged(table, _TIME_ERROR / cells)
             settled = found.errors[:, :2].max() < _SETTLED and level >= (3 if points.size else 2)
-            if settled or steps * s.size > _MOST_WORK:
+            extra -= bool(settled or steps * s.size > _MOST_WORK)
+            if extra < 0:
                 break
     return found
 
 
-def _judged(table: list[list[Floats]], step_error: Floats) -> Reference:
+def _judged(table: list[list[Floats]], time_error: Floats) -> Reference:
     """Until a cell is thinner than the drift's layer, the chain's own noise blurs a front, and nothing is known."""
     before, last = (np.abs(fine[0] - rough[0]) for rough, fine in pairwise(table[-3:]))
-    errors = 2 * np.abs(table[-1][-1] - table[-2][-1]) + 3 * step_error
-    blurred = last > before / 3
+    errors = 4 * np.abs(table[-1][-1] - table[-2][-1]) + time_error
+    errors += 4 * last * (last > before / 3)  # not yet of second order
+    blurred = last > before / 1.8
     blurred[:, 2:] |= last[:, 2:] > _ROUGH_DENSITY * table[-1][-1][:, 2:]
-    errors[blurred & (last > 10 * step_error)] = np.inf
+    errors[blurred & (last > 3 * time_error)] = np.inf
     return Reference(table[-1][-1], errors)
 
 
@@ -232,7 +241,8 @@ def _advance(
             for k in range(j, 0, -1):
                 for i in range(p.size):
                     table[k - 1, i] = table[k, i] + (table[k, i] - table[k - 1, i]) * (k / (j + 1 - k))
-        error = np.abs(np.cumsum(table[0] - table[1])).max() / _STEP_ERROR
+        overshoot = np.minimum(p, 0).sum() - np.minimum(table[0], 0).sum()  # which the two best orders can share
+        error = max(np.abs(np.cumsum(table[0] - table[1])).max(), overshoot) / _STEP_ERROR
         if error <= 1:
             p[:] = table[0]
             t = length if dt >= length - t else t + dt

@@ -16,7 +16,7 @@ from .honesty import estimate_rows
 from .suite import Results, Row, Section
 
 FAMILIES = {"hard processes": hard_case, "long waits": long_wait}
-FIRST_SEED = 100_000  # the solvers were tuned on other seeds
+FIRST_SEED = 200_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
 _EULER_STEPS, _EULER_PATHS = 200_000, 512
@@ -30,6 +30,7 @@ _SOURCES = {
     "hits and survivors add up to 1": _ITSELF,
     "the mirror image agrees": _ITSELF,
 }
+_BY_CHAIN = ("probability", "estimate", "curve", "density")
 
 Findings = dict[str, float]
 
@@ -92,10 +93,18 @@ def _endless(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference)
 
 
 def findings(family: str, seed: int) -> Findings:
-    """Each error over what is promised for it, the reference's own error, and whether anything was refused."""
+    """Each error over what is promised for it, the reference's own error, and whether anything was refused.
+
+    Where its cells are wide beside the drift's layer, the chain can seem settled too soon. A finer one settles a dispute.
+    """
+    found = _compared(family, seed, 0)
+    return found if all(found.get(name, 0) <= 1 for name in _BY_CHAIN) else _compared(family, seed, 3)
+
+
+def _compared(family: str, seed: int, extra: int) -> Findings:
     case, tol = FAMILIES[family](seed), _TOLERANCES[seed % len(_TOLERANCES)]
     points = case.points(seed)
-    chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points)
+    chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points, extra)
     doubt = float(chain.errors[-1, :2].max())
     found = {"refused": 0.0, "unjudged": 0.0, "doubt": doubt / tol}
     checks: list[Callable[..., Findings]] = [_probabilities, _curve, partial(_density, points)]

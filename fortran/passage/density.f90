@@ -28,10 +28,11 @@ module pj_density
 
 contains
 
-  !> For each piece of the finer solve: the gap between the two slopes, its own last terms, and rounding.
-  pure type(piecewise) function slope_errors(rough, fine, tol) result(errors)
+  !> For each piece of the finer solve: the gap between the two slopes, its own last terms, and what no step looked at.
+  pure type(piecewise) function slope_errors(rough, fine, tol, unseen) result(errors)
     type(profile), intent(in) :: rough, fine
     real(dp), intent(in) :: tol  !< of the mass: where it has settled, both solves may be off by this share
+    real(dp), intent(in) :: unseen  !< the error in the mass that a step allows, however little mass there is
     type(piecewise) :: first, second
     real(dp), allocatable :: found(:, :)
     real(dp) :: s(probes), width
@@ -45,7 +46,7 @@ contains
       width = second%breaks(e) - second%breaks(e - 1)
       s = second%breaks(e - 1) + width*[(min(max(real(k, dp)/(probes - 1), 1.0e-6_dp), 1 - 1.0e-6_dp), k=0, probes - 1)]
       found(1, e) = maxval(abs(value_at(first, s) - value_at(second, s)) + tol*abs(value_at(second, s))) &
-                    + sum(abs(second%coefficients(n - 1:, e))) + slope_rounding/width
+                    + sum(abs(second%coefficients(n - 1:, e))) + (slope_rounding + n*unseen/2)/width
     end do
     errors = new_piecewise(second%breaks, found)
   end function slope_errors

@@ -61,7 +61,7 @@ contains
       if (failed(status)) exit
       error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + own_error(focus, local)
       do k = 1, size(times)
-        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol)
+        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol, local*focus%slope_floor*focus%leeway%floor)
       end do
       rough = masses
     end do
