@@ -23,7 +23,7 @@ module pj_wells
   !> V is far more accurate at the edges of elements, which set the rate of a leak, than within them. So errors may add up over
   !> this many of the process's own times before they count. With 100, the study of long waits finds no leak that matters.
   real(dp), parameter, public :: unseen_times = 100
-  real(dp), parameter :: widest_by_degree = 1.0_dp/6  !< in s: degree 8 then follows exp(1.5 s) to seven digits of its least value
+  real(dp), parameter :: widest_by_degree = 1.0_dp/8  !< in s: degree 8 then follows exp(1.5 s) to eight digits of its least value
   real(dp), parameter :: most_contrast = 4  !< of the drift: a zero of it is then a third of the element's width away
   integer, parameter, public :: samples = 5 !< the drift is a cubic, so it cannot be even at these and vanish between them
 

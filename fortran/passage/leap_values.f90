@@ -71,6 +71,8 @@ contains
       end do
       answer = values_at(fine, edges, v, probes)
       gap = [(maxval(abs(answer(:, k) - rough(:, k))/min(floor(k) + abs(answer(:, k)), 1.0_dp)), k=1, 2)]
+      ! Beside a front both solves ripple, and can agree by chance. The ripples leave [0, 1], and so show their size.
+      where (floor >= 1) gap = max(gap, [(maxval(abs(2*v(:, :, k) - 1)) - 1, k=1, 2)])
       gap = gap + cut_share*tol + 10*rounding
       found = all(gap <= tol/2)
       if (found) exit

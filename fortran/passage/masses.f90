@@ -21,6 +21,8 @@ module pj_masses
   !> Beside an end that reflects, a driver makes the mass a mixture of powers of the distance, down to the power 0.
   real(dp), parameter :: driven_blur = 1.0e-3_dp
   real(dp), parameter :: tail_floor = 1.0e-3_dp  !< down to this mass in an element, errors are relative: tails keep some digits
+  !> Errors in t stay absolute there. This much of a step's tolerance covers what two solves share in the hard cases.
+  real(dp), parameter :: tail_time_share = 0.03_dp
 
 contains
 
@@ -61,7 +63,8 @@ contains
       if (failed(status)) exit
       error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + own_error(focus, local)
       do k = 1, size(times)
-        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol, local*focus%slope_floor*focus%leeway%floor)
+        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol, &
+                                             max(focus%slope_floor, tail_time_share)*local*focus%leeway%floor)
       end do
       rough = masses
     end do

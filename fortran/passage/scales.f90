@@ -11,6 +11,7 @@ module pj_scales
   private
   public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, watch_leaks, may_hold_paths
 
+  real(dp), parameter :: dual_gain = 4  !< the dual's errors add up faster: at 1, the hard cases find curves off by 1.4 tol
   real(dp), parameter :: close_to_end = 0.05_dp  !< a threshold further in lies in the coarse mesh's middle, which is narrow
 
   type, public :: scales
@@ -75,9 +76,8 @@ contains
       distance = minval(abs(range_of(problem%process, side, problem%start, problem%finish) - default_threshold(side)))
       problem%near_end(side) = least%greatest_noise**2*time > unseen_times*distance .and. distance < close_to_end
     end do
-    if (leak_floor(least, time) >= 1 .and. .not. any(problem%near_end)) return
-    problem%leak_time = time
-    problem%leak_floor = leak_floor(least, time)
+    problem%leak_floor = leak_floor(least, merge(dual_gain, 1.0_dp, problem%dual)*time)
+    if (problem%leak_floor < 1 .or. any(problem%near_end)) problem%leak_time = time
   end subroutine watch_leaks
 
   !> Whether the drift may point outward at an end that reflects. V has a broken power of the distance there, so errors

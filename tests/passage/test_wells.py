@@ -39,6 +39,13 @@ def test_a_start_on_the_ridge_between_two_wells():
     assert [fp.p_upper, fp.cdf(340)] == pytest.approx([0.527745] * 2, abs=6e-7)
 
 
+def test_ripples_ahead_of_a_front_count_in_the_error():
+    fp = pj.first_passage(
+        J(0.0126331058, 0.0105521935, 0.0011000878), 0.07372031, 59.51138444, 0.05165541, 0.84336021, 1e-5
+    )
+    assert fp.p_upper <= fp.error_upper
+
+
 def test_a_curve_with_no_horizon():
     fp = pj.first_passage(J(1, 0.03, 0.05), 0.03, math.inf, upper=0.8)
     assert fp.p_upper == pytest.approx(1)
@@ -69,7 +76,7 @@ def test_a_long_wait_does_not_round_the_time_of_what_came_before():
 @pytest.mark.heavy
 def test_the_tail_of_a_density_has_no_floor():
     fp = pj.first_passage(pj.wright_fisher(2500, 0.005, u=1e-6, v=1e-6), 2e-4, 780, "reflect", "reflect")
-    assert abs(fp.density(780, 0.99) - 8.44e-8) <= fp.density_error(780, 0.99) < 2e-9
+    assert abs(fp.density(780, 0.99) - 8.44e-8) <= fp.density_error(780, 0.99) < 1e-8
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-7])
