@@ -2,13 +2,13 @@
 !> fit. Where the drift dominates, the transform grows along the contour, and the leap fails.
 module pj_leap
   use pj_kinds, only: dp
-  use pj_instant, only: instant, lower_side, upper_side
+  use pj_instant, only: instant, largest_drift, lower_side, upper_side
   use pj_dispatch, only: kernel_set, shifts
   use pj_basis, only: basis
   use pj_chart, only: frame, terms, locate, terms_at
   use pj_problem, only: diffusion_problem, held
   use pj_mesh, only: coarse_edges
-  use pj_wells, only: misses_paths, samples
+  use pj_wells, only: misses_paths, samples, unseen_times
   use pj_sorted, only: merged
   use pj_parabola, only: parabola, new_parabola, weights_at
   use pj_grid, only: halve, unresolved
@@ -19,6 +19,9 @@ module pj_leap
 
   !> The degree of the solve that fits the mesh, and of the one that then gives the answer.
   integer, parameter, public :: rough_degree = 12, fine_degree = 16
+  !> Past its degree n, an element sees a barrier of about 2 n (n + 1)/Pe. At this many times the rough degree, that is still
+  !> 15 for the fine solve, which holds for `unseen_times`, and 9 for the rough one. So a leak shows in their gap.
+  integer, parameter :: brief_peclet = 3
   integer, parameter :: most_elements = 80
   real(dp), parameter :: most_gain = 15  !< the logarithm of the factor by which the contour may magnify rounding
 
@@ -66,12 +69,13 @@ contains
     real(dp), intent(in) :: time
     real(dp), allocatable, intent(inout) :: edges(:), v(:, :, :)
     real(dp) :: w(samples), rest(samples)
-    integer :: e, k
+    integer :: e, k, peclet
 
+    peclet = space%degree*merge(brief_peclet, 1, time*(largest_drift(now) + now%c**2) < unseen_times)
     e = 1
     do while (e < size(edges) .and. size(edges) <= most_elements)
       call locate(problem%chart, edges(e), (edges(e + 1) - edges(e))*[(k, k=0, samples - 1)]/(samples - 1), w, rest)
-      if (misses_paths(problem, frame(), now, space%degree, edges(e:e + 1), w, rest, time)) then
+      if (misses_paths(problem, frame(), now, peclet, edges(e:e + 1), w, rest, time)) then
         call halve(space, [(k == e, k=1, size(edges) - 1)], edges, v)
       else
         e = e + 1

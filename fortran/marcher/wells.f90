@@ -34,7 +34,7 @@ contains
     type(diffusion_problem), intent(in) :: problem
     type(frame), intent(in) :: span
     type(instant), intent(in) :: now
-    integer, intent(in) :: degree
+    integer, intent(in) :: degree  !< a caller whose solves differ in degree may claim more
     real(dp), intent(in) :: edges(2)
     real(dp), intent(in) :: w(samples), rest(samples)  !< from edge to edge: see pj_chart
     real(dp), intent(in) :: time  !< over which a leak would add up

@@ -12,7 +12,8 @@ module pj_leap_curves
   use pj_grid, only: shares_at, zeros_on
   use pj_leap, only: demand, first_edges, leap, fitted_leap, drop_sides, more_nodes, rough_degree, fine_degree
   use pj_route, only: epochs, pose
-  use pj_curve, only: curve, new_curve, bernstein_matrix, add_piece, trim_curve, survival_series, degree => most_curve_degree
+  use pj_curve, only: curve, final_cdfs, new_curve, bernstein_matrix, add_piece, trim_curve, survival_series, &
+                      degree => most_curve_degree
   use pj_refinement, only: rounding
   use pj_leap_values, only: cut_share, most_rounds
   implicit none
@@ -84,6 +85,14 @@ contains
     where (errors > tol/2) errors = 1
     errors = 1.5_dp*errors + (2*unseen + 2*cut_share)*tol + rounding
     call join_windows(windows(:count), bernstein_matrix(kit%time%nodes), errors <= tol, tol, floors, curves)
+    ! A CDF cannot fall. So where one was levelled up to an earlier ripple, both solves were off by that much.
+    do k = 1, size(x)
+      if (curves(k)%pieces == 0) cycle
+      associate (ends => windows(1)%values(degree, size(windows(1)%values, 2), :, k))
+        errors(k) = max(errors(k), 2*sum((final_cdfs(curves(k)) - ends)/min(floors(:, k) + abs(ends), 1.0_dp)))
+      end associate
+      if (errors(k) > tol) curves(k) = curve()
+    end do
   end subroutine leap_curves
 
   pure subroutine solve_window(kit, times, x, tol, floors, found, gaps)

@@ -46,6 +46,12 @@ def test_ripples_ahead_of_a_front_count_in_the_error():
     assert fp.p_upper <= fp.error_upper
 
 
+def test_a_curve_is_not_levelled_up_to_a_ripple():
+    process = J(0.13614543, 0.04683727, 0.30175713, 31.53227633, -0.85864738)
+    fp = pj.first_passage(process, 0.31407867, 0.22906308, "reflect", 1 - 1e-9, 1e-4)
+    assert fp.cdf(fp.horizon) == pytest.approx(3.9e-8, abs=1e-4)
+
+
 def test_a_curve_with_no_horizon():
     fp = pj.first_passage(J(1, 0.03, 0.05), 0.03, math.inf, upper=0.8)
     assert fp.p_upper == pytest.approx(1)
