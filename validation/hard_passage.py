@@ -95,7 +95,8 @@ def _endless(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference)
 def findings(family: str, seed: int) -> Findings:
     """Each error over what is promised for it, the reference's own error, and whether anything was refused.
 
-    Where its cells are wide beside the drift's layer, the chain can seem settled too soon. A finer one settles a dispute.
+    Where its cells are wide beside the drift's layer, the chain can seem settled too soon.
+    So a finer one settles a dispute.
     """
     found = _compared(family, seed, 0)
     return found if all(found.get(name, 0) <= 1 for name in _BY_CHAIN) else _compared(family, seed, 3)
