@@ -76,6 +76,8 @@ contains
       distance = minval(abs(range_of(problem%process, side, problem%start, problem%finish) - default_threshold(side)))
       problem%near_end(side) = least%greatest_noise**2*time > unseen_times*distance .and. distance < close_to_end
     end do
+    ! Under a driver, the dual on a graded mesh takes too many nodes. It starts from a point, and so follows the paths.
+    if (problem%dual .and. problem%process%driver%active) return
     problem%leak_floor = leak_floor(least, merge(dual_gain, 1.0_dp, problem%dual)*time)
     if (problem%leak_floor < 1 .or. any(problem%near_end)) problem%leak_time = time
   end subroutine watch_leaks
