@@ -94,7 +94,7 @@ def discounted(schedule: Schedule, sides: tuple[Any, Any], x: float, discount: f
 
 
 def _refined(
-    on_grid: Callable[[_Chain, Any], tuple[Floats, int]],
+    on_grid: Callable[[_Chain, Any, float], tuple[Floats, int]],
     schedule: Schedule,
     sides: tuple[Any, Any],
     x: float,
@@ -107,11 +107,13 @@ def _refined(
     cells = np.append([1.0, 1.0], (np.gradient(edges) * expit(edges) * expit(-edges))[places])
     table: list[list[Floats]] = []
     found = Reference(*(np.full((times.size, 2 + points.size), fill) for fill in (0.0, np.inf)))
+    most_work = _HOPELESS * (1 + 2 * extra)
     for level in range(8 + extra):
         n = 2**level
         s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
-        values, steps = on_grid(_Chain.on(s, n * start, sides, schedule.h), n * np.array(places, int) + 1)
-        if steps * (s.size + 2) > _HOPELESS:
+        chain, most_steps = _Chain.on(s, n * start, sides, schedule.h), most_work / s.size
+        values, steps = on_grid(chain, n * np.array(places, int) + 1, most_steps)
+        if steps > most_steps:
             break
         table.append([values])
         for k in range(min(level, 3)):
@@ -159,7 +161,7 @@ def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: flo
     return np.array([*(s for pair in pairwise(marks) for s in walk(*pair)), marks[-1]])
 
 
-def _marched(schedule: Schedule, times: Floats, chain: _Chain, states: Any) -> tuple[Floats, int]:
+def _marched(schedule: Schedule, times: Floats, chain: _Chain, states: Any, most_steps: float) -> tuple[Floats, int]:
     """The values of a Reference, with the density at these states, and the steps taken."""
     p, *grid = chain
     values, steps = [], 0
@@ -167,13 +169,13 @@ def _marched(schedule: Schedule, times: Floats, chain: _Chain, states: Any) -> t
         k = np.searchsorted(schedule.times, first, "right")
         slope = (schedule.rows[k] - schedule.rows[k - 1]) / (schedule.times[k] - schedule.times[k - 1])
         row = schedule.rows[k - 1] + slope * (first - schedule.times[k - 1])
-        steps += _advance(p, *grid, row, slope, last - first, _HOPELESS / p.size - steps)
+        steps += _advance(p, *grid, row, slope, last - first, most_steps - steps)
         if last in times:
             values.append([*chain.hits(), *(p[states] / _rates(*grid, row + slope * (last - first))[2][states])])
     return np.array(values), steps
 
 
-def _resolved(schedule: Schedule, discount: float, chain: _Chain, states: Any) -> tuple[Floats, int]:
+def _resolved(schedule: Schedule, discount: float, chain: _Chain, *unused: Any) -> tuple[Floats, int]:
     """One implicit Euler step is the chain at a time that is exponential with the step as its mean."""
     p, *grid = chain
     _euler(p, *_rates(*grid, schedule.rows[0])[:2], 1 / discount, 1)

@@ -19,7 +19,8 @@ FAMILIES = {"hard processes": hard_case, "long waits": long_wait}
 FIRST_SEED = 200_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
-_EULER_STEPS, _EULER_PATHS = 200_000, 512
+_EULER_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 200_000, 4_000_000
+_STEPS_PER_RATE = 500  # Euler's steps widen a well by about the reciprocal, and a barrier magnifies that
 _SIDES = ("lower", "upper")
 _CHAIN, _ITSELF, _PATHS = "a birth-death chain", "holds for any answer", "Monte Carlo"
 _SOURCES = {
@@ -56,12 +57,14 @@ def _probabilities(case: Case, passage: pj.FirstPassage, chain: birth_death.Refe
 
 def _paths(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
     """A rough check, for a front too sharp for the chain. The drift is then strong, and Euler's steps will do."""
-    rows = np.abs(case.schedule.rows)
-    if case.horizon * (rows[:, 2] ** 2 + rows[:, [0, 1, 3]].sum(axis=1)).max() > _EULER_STEPS / 50:
+    a, b, c, s = np.abs(case.schedule.rows).T
+    fastest = (a + b + c**2 + s * (1 + abs(case.schedule.h))).max()
+    steps = max(_STEPS_PER_RATE * fastest * case.horizon, _FEWEST_STEPS)
+    if steps > _MOST_STEPS:
         return {"unjudged": 1.0}
     lower, upper = case.sides
     run = partial(pj.simulate, scheme="euler", paths=_EULER_PATHS, seed=1, threads=1, progress=False)
-    shares = run(case.process(), case.x, horizon=case.horizon, lower=lower, upper=upper, dt=case.horizon / _EULER_STEPS)
+    shares = run(case.process(), case.x, horizon=case.horizon, lower=lower, upper=upper, dt=case.horizon / steps)
     p = _both(passage)
     stderr = np.sqrt(p * (1 - p) / _EULER_PATHS) + 1 / _EULER_PATHS
     return {"paths": (np.abs([shares.p_lower, shares.p_upper] - p) / stderr).max()}
