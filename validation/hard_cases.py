@@ -12,6 +12,7 @@ from pyjacobi._support.arguments import Floats
 from .birth_death import Schedule, potential, turning_points
 
 FORMS = {"constant": 0.5, "epochs": 0.25, "jump in a table": 0.13, "ramp": 0.09, "dense table": 0.03}
+_VERY_LONG = (7, 15)  # log10 of a horizon over the process's own time
 
 
 class Case(NamedTuple):
@@ -57,7 +58,7 @@ class Case(NamedTuple):
         return Case(Schedule(times, np.column_stack([a, a - b, c, -s]), 1 - h), (lower, upper), 1 - self.x, self.form)
 
 
-def hard_case(seed: int) -> Case:
+def hard_case(seed: int, very_long: bool = False) -> Case:
     """a / c^2 is 0 or 1e-2 to 1e6, |s| / c^2 is 0 or 0.1 to 1e5, and a x horizon is 1e-4 to 1e6.
 
     At first there are ``seed % 3`` wells between the sides. A threshold often stands where paths need about the horizon
@@ -68,6 +69,8 @@ def hard_case(seed: int) -> Case:
         row, h = _coefficients(random, seed % 3)
         rate = row[0] + row[2] ** 2 + abs(row[3]) / 4
         horizon = 10 ** random.uniform(*random.choice([(-4, 6), (0, 4)])) / random.choice([row[0] or rate, rate])
+        if very_long:
+            horizon = min(10 ** random.uniform(*_VERY_LONG) / rate, 10 ** _VERY_LONG[1])
         turns = turning_points(row, h)
         lower, upper = (_side(random, end, row, h, turns, rate * horizon) for end in (0.0, 1.0))
         case = Case(Schedule(np.array([0, horizon]), np.array([row, row]), h), (lower, upper), 0.0, "constant")
@@ -79,15 +82,16 @@ def hard_case(seed: int) -> Case:
     return Case(_varied(random, case.schedule, form, rate), case.sides, _start(random, low, high, turns), form)
 
 
-def long_wait(seed: int) -> Case:
+def long_wait(seed: int, very_long: bool = False) -> Case:
     """Paths wait in a well for 10 to 1e7 of their own times, and b jumps to near a threshold at the start or the end.
 
     The barriers are 4 to 45 high, so that a leak of any size is either the answer or an error in it.
+    Before a very long horizon, they are 14 higher.
     """
     random = np.random.default_rng([seed, 13])
     row = np.array([1, random.uniform(0.15, 0.85), 10 ** random.uniform(-2, -0.5), 0])
-    horizon, well = 10 ** random.uniform(1, 7), logit(row[1])
-    lower, upper = (uphill(row, 0.5, well, way, random.uniform(4, 45)) for way in (-1, 1))
+    horizon, well = 10 ** random.uniform(*(_VERY_LONG if very_long else (1, 7))), logit(row[1])
+    lower, upper = (uphill(row, 0.5, well, way, random.uniform(4, 45) + 14 * very_long) for way in (-1, 1))
     x = _exact(np.clip(row[1] + row[2] * random.normal() / 3, (3 * lower + upper) / 4, (lower + 3 * upper) / 4))
     pushed = row + np.array([0, (random.choice([lower, upper]) - row[1]) * random.uniform(0.5, 1.3), 0, 0])
     short = min(10 ** random.uniform(-0.5, 1.5), horizon / 2)
@@ -95,6 +99,11 @@ def long_wait(seed: int) -> Case:
     table = np.repeat(rows, 2, axis=0)
     table[-1, 1] += 5e-5 * random.integers(2)  # then these are not epochs, and only the marcher can take them
     return Case(Schedule(np.array([0, change, change, horizon]), table, 0.5), (lower, upper), x, "long wait")
+
+
+def very_long_case(seed: int) -> Case:
+    """Either kind, over 1e7 to 1e15 of the process's own times. A leak's slope in V is then below rounding."""
+    return (long_wait if seed % 2 else hard_case)(seed, very_long=True)
 
 
 def uphill(row: Floats, h: float, well: float, way: float, height: float) -> float:

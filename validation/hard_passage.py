@@ -11,11 +11,11 @@ import pyjacobi as pj
 from pyjacobi._support.arguments import Floats
 
 from . import birth_death
-from .hard_cases import Case, hard_case, long_wait
+from .hard_cases import Case, hard_case, long_wait, very_long_case
 from .honesty import estimate_rows
 from .suite import Results, Row, Section
 
-FAMILIES = {"hard processes": hard_case, "long waits": long_wait}
+FAMILIES = {"hard processes": hard_case, "long waits": long_wait, "very long horizons": very_long_case}
 FIRST_SEED = 200_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
@@ -111,7 +111,9 @@ def _compared(family: str, seed: int, extra: int) -> Findings:
     chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points, extra)
     doubt = float(chain.errors[-1, :2].max())
     found = {"refused": 0.0, "unjudged": 0.0, "doubt": doubt / tol}
-    checks: list[Callable[..., Findings]] = [_probabilities, _curve, partial(_density, points)]
+    checks: list[Callable[..., Findings]] = [_probabilities]
+    if FAMILIES[family] is not very_long_case:  # where the manual allows these to be refused
+        checks += [_curve, partial(_density, points)]
     try:
         passage = case.passage(tol)
     except pj.ConvergenceError:
@@ -137,11 +139,12 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
         if column(name).size:
             yield Row(f"    {name}: largest error over tol", 0, column(name).max(), 1, source)
     yield from estimate_rows(column("estimate"), _CHAIN)
-    yield from estimate_rows(column("density"), _CHAIN, "densities")
+    if column("density").size:
+        yield from estimate_rows(column("density"), _CHAIN, "densities")
 
 
 def section(reference: Path, full: bool) -> Section:
-    counts = {"hard processes": 5000 if full else 100, "long waits": 500 if full else 20}
+    counts = dict(zip(FAMILIES, (5000, 500, 500) if full else (100, 20, 20), strict=True))
     groups = {
         family: {f"{family} {k}": partial(findings, family, k) for k in range(FIRST_SEED, FIRST_SEED + n)}
         for family, n in counts.items()

@@ -9,10 +9,13 @@ module pj_step
   use pj_corrections, only: correct
   use pj_lines, only: solve_lines, accept_lines
   use pj_marcher, only: marcher
+  use pj_weights, only: size_weight
   use pj_tracking, only: follow_front, carry_mesh
   implicit none
   private
   public :: solve_step, accept
+
+  real(dp), parameter :: leftover = 0.1_dp  !< of the tolerance, that an iteration on a linear step may leave
 
 contains
 
@@ -41,21 +44,50 @@ contains
     solved = .not. (m%problem%feedback%active .or. is_very_long(m, h))
     if (present(corrections)) solved = corrections > 0
     if (solved) then
-      enough = 0.1_dp*m%tol
+      enough = leftover*m%tol
       if (present(lenience)) enough = lenience*enough
       m%budget = m%budget - size(m%mesh)
       call correct(m, enough, corrections)
     end if
-    if (m%corrections == 0) call eliminate(m, h, allowed, solved)
+    if (m%corrections > 0) return
+    call eliminate(m, h, allowed, solved)
+    if (solved .and. is_very_long(m, h) .and. .not. m%problem%feedback%active) call restore_digits(m, solved)
   end subroutine solve_step
 
-  !> A step far longer than the process's own time loses digits to rounding, which a second elimination restores.
+  !> A step far longer than the process's own time loses digits to rounding.
   pure logical function is_very_long(m, h)
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: h
 
     is_very_long = m%problem%steady .or. h*settling_rate(m%stage%at(m%time%degree)) >= 1.0e4_dp
   end function is_very_long
+
+  !> Iterative refinement. If the updates do not shrink, the step is too long for any digit to be right.
+  subroutine restore_digits(m, solved)
+    type(marcher), intent(inout) :: m
+    logical, intent(out) :: solved
+    real(dp), allocatable :: before(:, :)
+    real(dp) :: update, previous
+    integer :: n, s, e
+    logical :: singular
+
+    n = m%space%degree
+    s = m%time%degree
+    previous = huge(previous)
+    do
+      before = m%change(s, :, :)
+      m%budget = m%budget - size(m%mesh)
+      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
+      update = 0
+      do e = 1, size(m%mesh)
+        update = max(update, maxval(abs(m%change(s, :, e) - before(:, e))) &
+                     *size_weight(m, m%stage%span(s), m%mesh(e), m%mesh(e)%v(:n) + m%change(s, :, e)))
+      end do
+      solved = update <= leftover*m%tol .and. .not. singular
+      if (solved .or. singular .or. update > previous/2) return
+      previous = update
+    end do
+  end subroutine restore_digits
 
   !> With all the stages together, and by Newton's iteration if the problem is nonlinear.
   subroutine eliminate(m, h, allowed, solved)
@@ -82,12 +114,7 @@ contains
       m%budget = m%budget - size(m%mesh)
       call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       if (singular) return
-      if (.not. m%problem%feedback%active) then
-        solved = iteration == 2 .or. .not. is_very_long(m, h)
-        if (solved) return
-        cycle
-      end if
-      solved = update <= enough
+      solved = update <= enough .or. .not. m%problem%feedback%active
       if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
       if (solved .or. (iteration > 4 .and. update > previous .and. .not. patient)) return
       previous = update

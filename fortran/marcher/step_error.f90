@@ -10,7 +10,7 @@ module pj_step_error
   private
   public :: estimate_errors, space_error
 
-  real(dp), parameter :: least_change = 1.0e-14_dp  !< in V, as a share of it, that stands out from rounding
+  real(dp), parameter, public :: least_change = 1.0e-14_dp  !< in V, as a share of it, that stands out from rounding
 
 contains
 
@@ -44,8 +44,6 @@ contains
         part%time_error = part%weight*relative*errors(2)
         change = minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor/relative
         rounded = least_change*maxval(abs(final([0, n])))/m%tol
-        ! Rounding now hides the change that this element was made for. It passes for new, so that it does not merge.
-        if (rounded > change) part%age = 0
         part%weight = part%weight*max(relative, 1/max(change, rounded))
         part%error = part%weight*errors(1)/allowed
         time_error = max(time_error, part%time_error)

@@ -16,6 +16,7 @@ module pj_wells
   use pj_problem, only: diffusion_problem, frame_at, held, free
   use pj_mesh, only: splittable, adapt, most_elements
   use pj_marcher, only: marcher
+  use pj_step_error, only: least_change
   implicit none
   private
   public :: misses_paths, grade_mesh, keep_grading
@@ -79,7 +80,57 @@ contains
         e = e + 1
       end if
     end do
+    if (m%problem%leak_floor*m%tol < least_change) call resolve_flanks(m, span, now, nodes)
   end subroutine grade_mesh
+
+  !> Over a very long time, a leak needs so little slope in V that rounding hides it, and no test of V resolves the foot of
+  !> the barrier. So the flanks of each well are resolved outright, as high as paths can climb in that time.
+  pure subroutine resolve_flanks(m, span, now, nodes)
+    type(marcher), intent(inout) :: m
+    type(frame), intent(in) :: span
+    type(instant), intent(in) :: now
+    integer, intent(in) :: nodes(samples)
+    type(terms) :: at(samples)
+    real(dp), allocatable :: rise(:), peclet(:)  !< by element; the rise is that of the logarithm of the scale density
+    logical, allocatable :: reached(:), split(:)
+    real(dp) :: largest
+    integer :: n, e
+
+    ! At the edges of an element of degree n, the error of exp(Pe) is below (Pe/n)^(2 n).
+    largest = m%space%degree*m%tol**(0.5_dp/m%space%degree)
+    do
+      n = size(m%mesh)
+      allocate (rise(n), peclet(n), source=0.0_dp)
+      do e = 1, n
+        ! The diffusion vanishes on a free end.
+        if (any(m%problem%condition == free .and. e == [1, n])) cycle
+        at = terms_at(m%problem%chart, span, now, m%problem%dual, m%mesh(e)%w(nodes), m%mesh(e)%rest(nodes))
+        peclet(e) = maxval(abs(at%drift))*(m%mesh(e)%right - m%mesh(e)%left)/maxval(at%diffusion)
+        rise(e) = merge(1, -1, m%problem%dual)*sum(at%drift)*(m%mesh(e)%right - m%mesh(e)%left)/sum(at%diffusion)
+      end do
+      reached = heights(rise) < log(unseen_times/m%problem%leak_floor)
+      where (reached) m%mesh%age = 0  ! so that they do not merge
+      split = reached .and. peclet > largest .and. splittable(m%mesh)
+      if (.not. any(split) .or. n > most_elements) return
+      call adapt(m%space, m%problem%chart, m%mesh, split, 0.0_dp)
+      deallocate (rise, peclet)
+    end do
+  end subroutine resolve_flanks
+
+  !> Of each element's lower edge above the bottom of its slope, given the rise across each.
+  pure function heights(rise)
+    real(dp), intent(in) :: rise(:)
+    real(dp) :: heights(size(rise))
+    integer :: e
+
+    heights = 0
+    do e = 2, size(rise)
+      if (min(rise(e - 1), rise(e)) > 0) heights(e) = heights(e - 1) + rise(e - 1)
+    end do
+    do e = size(rise) - 1, 1, -1
+      if (max(rise(e), rise(e + 1)) < 0) heights(e) = heights(e + 1) - rise(e + 1)
+    end do
+  end function heights
 
   !> An element that would miss the paths if it merged with the next passes for new, since new ones do not merge.
   pure subroutine keep_grading(m)

@@ -80,6 +80,20 @@ def test_a_long_wait_does_not_round_the_time_of_what_came_before():
 
 
 @pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("process", "sides", "horizon"),
+    [(J(1, 0.47514549, 0.14607689), (0.12887446, 0.85691507), 1.0354e13), (J(1, 0.5, 0.02), (0.45, 0.551), 2e10)],
+)
+def test_an_escape_whose_slope_is_below_rounding(process, sides, horizon):
+    """Its time is exponential, and Feller's integrals give the mean and the side."""
+    endless = pj.first_passage(process, process.b, math.inf, *sides)
+    expected = -math.expm1(-horizon / endless.mean_time()) * np.array([endless.p_lower, endless.p_upper])
+    assert 0.01 < expected.sum() < 0.99
+    fp = pj.first_passage(process, process.b, horizon, *sides)
+    assert np.abs([fp.p_lower, fp.p_upper] - expected).max() <= fp.error
+
+
+@pytest.mark.heavy
 def test_the_tail_of_a_density_has_no_floor():
     fp = pj.first_passage(pj.wright_fisher(2500, 0.005, u=1e-6, v=1e-6), 2e-4, 780, "reflect", "reflect")
     assert abs(fp.density(780, 0.99) - 8.44e-8) <= fp.density_error(780, 0.99) < 1e-8
