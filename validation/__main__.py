@@ -32,6 +32,7 @@ from . import (
     passage_honesty,
     rare,
     routes,
+    weak_noise,
     wider,
 )
 from .suite import HEADING, REFERENCE, Results
@@ -49,6 +50,7 @@ SECTIONS = {
     "iterations": paper_tables.iterations_section,
     "euler": paper_monte_carlo.section,
     "honesty": honesty.section,
+    "weak-noise": weak_noise.section,
     "passage-honesty": passage_honesty.section,
     "hard-passage": hard_passage.section,
     "routes": routes.section,

@@ -20,6 +20,9 @@ module pj_point
   integer, parameter, public :: parameters = 3  !< delta, c and R
   real(dp), parameter :: lenience = 200         !< see diffusion_problem
   real(dp), parameter :: nudge = 2.0e-7_dp      !< of a parameter, as a share of it
+  ! With weak noise, V is a step in log delta and log R whose width is about c. No one-sided difference then beats both
+  ! its bend and its rounding, so a central one is taken over this share of the width.
+  real(dp), parameter :: weak_noise = 0.1_dp, central_nudge = 3.0e-4_dp
 
   type, public :: point_question
     type(tourism_model) :: model = tourism_model()
@@ -60,30 +63,39 @@ contains
     type(outcome), intent(inout) :: status
     real(dp), parameter :: shares(*) = [1.0e-3_dp, 1.0e-4_dp, 3.0e-6_dp]
     type(itinerary) :: route
-    type(point_question) :: near
-    real(dp) :: rough(parameters), given(parameters), moved(parameters), here, there, scale
+    real(dp) :: rough(parameters), given(parameters), nudges(parameters), moves(parameters, 2), values(2), scale
     integer :: k, j
+    logical :: central
 
     slopes = 0
+    central = q%model%c < weak_noise
     given = [q%model%delta, q%model%c, q%model%rate]
-    near = q
+    nudges = [min(given(1), 1 - given(1)), given(2:)]*merge(central_nudge*[q%model%c, 1.0_dp, q%model%c], nudge, central)
+    nudges = (given + nudges) - given  ! as rounding leaves them
     do k = 1, size(shares)
       rough = slopes
-      call march_to_point(q, shares(k)*tol, here, scale, route, monitor, status)
-      call retrace(q, q, shares(k)*tol, route, here, monitor, status)
+      call march_to_point(q, shares(k)*tol, values(1), scale, route, monitor, status)
       do j = 1, parameters
-        moved = given
-        moved(j) = given(j) + (-1)**k*nudge*merge(min(given(j), 1 - given(j)), given(j), j == 1)
-        near%model = tourism_model(moved(1), moved(2), moved(3))
-        call retrace(near, q, shares(k)*tol, route, there, monitor, status)
+        moves = 0
+        moves(j, :) = (-1)**k*nudges(j)*[merge(-1, 0, central), 1]
+        if (central .or. j == 1) call retrace(moved(q, moves(:, 1)), q, shares(k)*tol, route, values(1), monitor, status)
+        call retrace(moved(q, moves(:, 2)), q, shares(k)*tol, route, values(2), monitor, status)
         if (failed(status)) return
-        slopes(j) = (there - here)/(moved(j) - given(j))
+        slopes(j) = (values(2) - values(1))/(moves(j, 2) - moves(j, 1))
       end do
       ! A nudge that is lost in the rounding of V would give two solves the same wrong answer.
-      if (k > 1 .and. all(abs(slopes - rough) + 4*epsilon(here)*abs(here)/(nudge*given) <= tol/2*max(abs(slopes), 1.0_dp))) return
+      if (k > 1 .and. all(abs(slopes - rough) + 4*epsilon(tol)*abs(values(1))/nudges <= tol/2*max(abs(slopes), 1.0_dp))) return
     end do
     call fail(status, not_converged, "the derivatives do not settle to "//trim(text(tol)))
   end subroutine point_slopes
+
+  pure type(point_question) function moved(q, by)
+    type(point_question), intent(in) :: q
+    real(dp), intent(in) :: by(parameters)
+
+    moved = q
+    moved%model = tourism_model(q%model%delta + by(1), q%model%c + by(2), q%model%rate + by(3))
+  end function moved
 
   !> `like` sets the ends of the mesh.
   subroutine set_out(q, like, tol, m, scale, status)

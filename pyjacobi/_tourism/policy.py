@@ -19,6 +19,7 @@ DEFAULT_RISK = 0.05
 _SLOWEST, _FASTEST = 1e-6, 1e6  # the rates searched
 _LEAST_RISK = 1e-7
 SENSITIVITY_TOL = 1e-5
+_FIRST_STEP = 0.04  # of a finite difference, as a share of the parameter
 
 
 def required_rate(
@@ -141,7 +142,9 @@ def _derivative(model: TourismModel, name: str, x: float, z: float, payoff: Payo
         "c": (0.0, math.sqrt(2 * min(model.delta, 1 - model.delta)), model.c / (2 * model.delta)),
         "R": (0.0, math.inf, 1e-300),
     }[name]
-    step = min(0.04 * min(here, 1 - here if name == "delta" else here), 0.25 * abs(z - model.rho) / rho_slope)
+    # With weak noise, V can rise and fall again within a change of about c in log delta or log R.
+    share = _FIRST_STEP if name == "c" else min(_FIRST_STEP, model.c)
+    step = min(share * min(here, 1 - here if name == "delta" else here), 0.25 * abs(z - model.rho) / rho_slope)
     step = min(step, 0.9 * max(here - low, high - here))
     direction = 0 if low < here - step and here + step < high else (1 if high - here > here - low else -1)
     tolerances = {"atol": SENSITIVITY_TOL / 2, "rtol": SENSITIVITY_TOL / 2}
