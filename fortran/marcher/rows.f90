@@ -41,7 +41,8 @@ contains
     call grade_mesh(m, h)
     solved = .false.
     do while (.not. solved)
-      call solve_step(m, h, m%tol, solved, lenience=stage_lenience)
+      ! What the corrections leave adds up over a long horizon, as a leak does.
+      call solve_step(m, h, m%tol, solved, lenience=max(stage_lenience*m%problem%leak_floor, 1.0_dp))
       if (.not. solved) exit
       call estimate_errors(m, h, row_lenience*m%tol, unused)
       solved = .not. any(m%mesh%error > 1 .and. splittable(m%mesh))
