@@ -61,7 +61,7 @@ contains
     real(dp), intent(out) :: slopes(parameters)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    real(dp), parameter :: shares(*) = [1.0e-3_dp, 1.0e-4_dp, 3.0e-6_dp]
+    real(dp), parameter :: shares(*) = [1.0e-3_dp, 1.0e-4_dp, 3.0e-6_dp, 3.0e-7_dp]
     type(itinerary) :: route
     real(dp) :: rough(parameters), given(parameters), nudges(parameters), moves(parameters, 2), values(2), scale
     integer :: k, j
