@@ -1,7 +1,7 @@
 """The tourism model's hitting probability for weak noise, with no mesh and no paths.
 
-Until Z falls to 1/2 the drift carries Y = 1 - X towards 0, and after that away from it. So a path hits just if Y, run on
-past the end, is negative at that time. The cumulants of Y obey closed equations, and Edgeworth's series (Petrov 1975,
+Until Z falls to 1/2 the drift carries 1 - X towards 0, and after that away from it. So a path hits just if 1 - X, run
+past the end, is negative at that time. The cumulants obey closed equations, and Edgeworth's series (Petrov 1975,
 Sums of Independent Random Variables, chapter 6) turns them into that chance. Its terms fall like powers of c.
 """
 
@@ -21,7 +21,7 @@ _COMPLEX_STEP = 1e-30
 
 
 def cumulants(delta: Any, c: Any, rate: Any, x: float, z: float) -> Any:
-    """Of Y when Z is 1/2, from the first on. The parameters may be complex."""
+    """Of 1 - X when Z is 1/2, from the first on. The parameters may be complex."""
     crowding, decay = 2 * delta / (1 - delta), 2 * delta * rate
     duration = np.log(z * (2 + crowding) / (1 + crowding * z)) / decay
     orders = np.arange(1, _TERMS + 3)
@@ -45,13 +45,13 @@ def cumulants(delta: Any, c: Any, rate: Any, x: float, z: float) -> Any:
 def _series(delta: Any, c: Any, rate: Any, x: float, z: float) -> Any:
     """The terms of the chance, of which the last two stand for those left out; and then a bound on two more errors.
 
-    A hit is possible until Z = rho, in which time the drift moves Y by c^4 / (16 bend). The bound allows four times that.
+    A hit is possible until Z = rho, when the drift has moved X by c^4 / (16 bend). The bound allows four times that.
     """
     mean, variance, *higher = cumulants(delta, c, rate, x, z)
     spread = np.sqrt(variance)
     w = -mean / spread
     exponent = [Polynomial.basis(n) * (value / spread**n / math.factorial(n)) for n, value in enumerate(higher, 3)]
-    powers = [Polynomial([1])]
+    powers: list[Any] = [Polynomial([1])]
     for m in range(1, _TERMS + 1):
         powers.append(sum(j * exponent[j - 1] * powers[m - j] for j in range(1, m + 1)) / m)
     bell = np.exp(-(w**2) / 2) / math.sqrt(2 * math.pi)
@@ -70,5 +70,5 @@ def probability(delta: float, c: float, rate: float, x: float, z: float) -> tupl
 def derivatives(delta: float, c: float, rate: float, x: float, z: float) -> tuple[Floats, Floats]:
     """By delta, c and R, with their errors."""
     moved = np.array([delta, c, rate]) + 1j * _COMPLEX_STEP * np.eye(3)
-    terms = np.array([_series(*parameters, x, z).imag for parameters in moved]) / _COMPLEX_STEP
+    terms = np.array([_series(row[0], row[1], row[2], x, z).imag for row in moved]) / _COMPLEX_STEP
     return terms[:, :-1].sum(axis=1), np.abs(terms[:, -3:]).sum(axis=1)

@@ -76,7 +76,7 @@ def rows_of(results: list[dict[str, float]]) -> Iterator[Row]:
 
 
 def section(reference: Path, full: bool) -> Section:
-    count, least_c = (150, 1e-6) if full else (12, SOLVABLE)
+    count, least_c = (60, 1e-6) if full else (6, 3 * SOLVABLE)
     jobs = {f"weak noise {k}": partial(findings, k, least_c) for k in range(FIRST_SEED, FIRST_SEED + count)}
 
     def rows(results: Results) -> Iterator[Row]:

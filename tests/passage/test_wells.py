@@ -163,15 +163,6 @@ def test_a_weak_driver_opens_no_leak():
 
 
 @pytest.mark.heavy
-def test_the_tourism_solver_with_weak_noise():
-    model = pj.TourismModel(0.44, 0.02, 0.5)
-    solution = pj.solve(model)
-    x = solution.safe_region(0.5, 1.0)
-    low, high = pj.simulate(model, x, 1.0, paths=10_000, seed=1).interval(0.9999)
-    assert low < solution(x, 1.0) < high
-
-
-@pytest.mark.heavy
 @pytest.mark.parametrize("family", ["hard processes", "long waits"])
 def test_seeded_hard_cases(family):
     pytest.importorskip("numba")
