@@ -55,7 +55,7 @@ def _series(delta: Any, c: Any, rate: Any, x: float, z: float) -> Any:
     for m in range(1, _TERMS + 1):
         powers.append(sum(j * exponent[j - 1] * powers[m - j] for j in range(1, m + 1)) / m)
     bell = np.exp(-(w**2) / 2) / math.sqrt(2 * math.pi)
-    density = bell * HermiteE(sum(powers).coef)(w) / spread
+    density = bell * HermiteE(sum(powers[1:], powers[0]).coef)(w) / spread
     bend = delta**2 * rate / (1 - delta)
     shift = c**4 / (4 * bend) + _INTEGRATION_ERROR * (1 - x)
     return np.array([ndtr(w), *(-bell * HermiteE(power.coef[1:])(w) for power in powers[1:]), shift * density])
