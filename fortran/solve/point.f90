@@ -54,7 +54,7 @@ contains
   end subroutine point_value
 
   !> To tol, relative to each derivative where that is above 1. The solves nudge the parameters in opposite directions,
-  !> so the error of the differences shows in their gap too.
+  !> or by different amounts, so the error of the differences shows in their gap too.
   subroutine point_slopes(q, tol, slopes, monitor, status)
     type(point_question), intent(in) :: q
     real(dp), intent(in) :: tol
@@ -70,10 +70,10 @@ contains
     slopes = 0
     central = q%model%c < weak_noise
     given = [q%model%delta, q%model%c, q%model%rate]
-    nudges = [min(given(1), 1 - given(1)), given(2:)]*merge(central_nudge*[q%model%c, 1.0_dp, q%model%c], nudge, central)
-    nudges = (given + nudges) - given  ! as rounding leaves them
     do k = 1, size(shares)
       rough = slopes
+      nudges = [min(given(1), 1 - given(1)), given(2:)]*merge(central_nudge/k*[q%model%c, 1.0_dp, q%model%c], nudge, central)
+      nudges = (given + nudges) - given  ! as rounding leaves them
       call march_to_point(q, shares(k)*tol, values(1), scale, route, monitor, status)
       do j = 1, parameters
         moves = 0

@@ -1,6 +1,7 @@
 """With weak noise V is nearly a step, which a mesh or a finite difference could miss."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -54,3 +55,11 @@ def test_the_mean_field_slows_the_policy_until_paths_graze_the_end():
     first, last = (np.array([edgeworth.cumulants(0.5, 0.01, rate, x, 1.0)[0] for rate in rates]) for x in (0.0, 1.0))
     found = pj.solve(model, tol=1e-3)(first / (first - last), 1.0)
     np.testing.assert_allclose(found, values, atol=1e-3 + 5 * model.c**2)  # the limit is reached like c^2
+
+
+@pytest.mark.heavy
+def test_the_bend_of_v_near_rho_shows_in_the_error_of_a_central_difference():
+    """With so small a delta, a change in c moves rho far."""
+    model, x, z = pj.TourismModel(0.00288385, 0.074015, 0.1915), 0.0, 0.0338
+    up, down = (pj.solve(replace(model, c=model.c + h), tol=1e-10)(x, z) for h in (1e-7, -1e-7))
+    assert pj.sensitivity(model, x, z)["c"] == pytest.approx((up - down) / 2e-7, rel=1e-5)
