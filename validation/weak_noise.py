@@ -42,7 +42,7 @@ def weak_problem(seed: int, least_c: float) -> tuple[pj.TourismModel, Floats, fl
                 return pj.TourismModel(delta, c, rate), middle + width * _SPREADS, z
 
 
-def findings(seed: int, least_c: float = 1e-6) -> dict[str, float]:
+def findings(seed: int, least_c: float) -> dict[str, float]:
     """Each gap that the series' own error cannot explain, over what is promised. What is refused is left out."""
     (model, starts, z), tol = weak_problem(seed, least_c), _TOLERANCES[seed % len(_TOLERANCES)]
     parameters, chosen = (model.delta, model.c, model.R), 1 + seed % 5
@@ -76,8 +76,8 @@ def rows_of(results: list[dict[str, float]]) -> Iterator[Row]:
 
 
 def section(reference: Path, full: bool) -> Section:
-    count, least_c = (60, 1e-6) if full else (6, 3 * SOLVABLE)
-    jobs = {f"weak noise {k}": partial(findings, k, least_c) for k in range(FIRST_SEED, FIRST_SEED + count)}
+    least = dict(enumerate([1e-6] * 60 + [3 * SOLVABLE] * 60, FIRST_SEED))  # most of the first half is refused, slowly
+    jobs = {f"weak noise {k}": partial(findings, k, least[k]) for k in list(least)[0 if full else -6 :]}
 
     def rows(results: Results) -> Iterator[Row]:
         return rows_of([results[job] for job in jobs])
