@@ -139,8 +139,8 @@ contains
         rejections = rejections + 1
       else if (h > 1.1_dp*shortest .and. .not. m%problem%steady) then
         h = h/4
-      else if (stalls < 7 .and. .not. m%problem%steady) then
-        ! A front that starts inside a wide element can defeat the iteration however short the step.
+      else if (stalls < 7) then
+        ! A front or a well inside a wide element can defeat the iteration however short the step.
         stalls = stalls + 1
         call adapt(m%space, m%problem%chart, m%mesh, &
                    m%mesh%right - m%mesh%left > maxval(m%mesh%right - m%mesh%left)/2, 0.0_dp)

@@ -67,7 +67,7 @@ contains
     type(marcher), intent(inout) :: m
     logical, intent(out) :: solved
     real(dp), allocatable :: before(:, :)
-    real(dp) :: update, previous
+    real(dp) :: update, previous, largest
     integer :: n, s, e
     logical :: singular
 
@@ -80,8 +80,9 @@ contains
       call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       update = 0
       do e = 1, size(m%mesh)
-        update = max(update, maxval(abs(m%change(s, :, e) - before(:, e))) &
-                     *size_weight(m, m%stage%span(s), m%mesh(e), m%mesh(e)%v(:n) + m%change(s, :, e)))
+        ! Rounding goes by an element's largest value. Its small ones get their digits when it is split.
+        largest = maxval(abs(m%mesh(e)%v(:n) + m%change(s, :, e)))
+        update = max(update, maxval(abs(m%change(s, :, e) - before(:, e)))*size_weight(m, m%stage%span(s), m%mesh(e), [largest]))
       end do
       solved = update <= leftover*m%tol .and. .not. singular
       if (solved .or. singular .or. update > previous/2) return

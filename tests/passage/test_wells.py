@@ -1,6 +1,7 @@
 """Weak noise and a well: no path may leak through a barrier, however long it waits."""
 
 import math
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pytest
@@ -91,6 +92,13 @@ def test_an_escape_whose_slope_is_below_rounding(process, sides, horizon):
     assert 0.01 < expected.sum() < 0.99
     fp = pj.first_passage(process, process.b, horizon, *sides)
     assert np.abs([fp.p_lower, fp.p_upper] - expected).max() <= fp.error
+
+
+@pytest.mark.parametrize("discount", [1e-11, 6.7e-16])
+def test_a_discount_near_rounding_is_right_or_refused(discount):
+    fp = pj.first_passage(J(1, 0.673, 0.122), 0.448, math.inf, upper=0.95943, rtol=1e-6)
+    with suppress(pj.ConvergenceError) if discount < 1e-13 else nullcontext():
+        assert fp.discounted(discount) == pytest.approx(1 / (1 + discount * fp.mean_time()), rel=1e-6, abs=0)
 
 
 @pytest.mark.heavy
