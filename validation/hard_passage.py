@@ -18,6 +18,7 @@ from .suite import Results, Row, Section
 FAMILIES = {"hard processes": hard_case, "long waits": long_wait, "very long horizons": very_long_case}
 FIRST_SEED = 200_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
+_LONGEST = 1e14  # of the process's own times, past which the manual lets any result be refused
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
 _EULER_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 200_000, 4_000_000
 _STEPS_PER_RATE = 500  # Euler's steps widen a well by about the reciprocal, and a barrier magnifies that
@@ -110,6 +111,7 @@ def _compared(family: str, seed: int, extra: int) -> Findings:
     points = case.points(seed)
     chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points, extra)
     doubt = float(chain.errors[-1, :2].max())
+    refusal = "refused" if case.own_times <= _LONGEST else "refused past the limit"
     found = {"refused": 0.0, "unjudged": 0.0, "doubt": doubt / tol}
     checks: list[Callable[..., Findings]] = [_probabilities]
     if FAMILIES[family] is not very_long_case:  # where the manual allows these to be refused
@@ -117,12 +119,12 @@ def _compared(family: str, seed: int, extra: int) -> Findings:
     try:
         passage = case.passage(tol)
     except pj.ConvergenceError:
-        return found | {"refused": 1.0}
+        return found | {refusal: 1.0}
     for check in checks + [_endless] * (case.form == "constant") + [_paths] * (doubt > _BLURRED):
         try:
             found |= {name: float(value) for name, value in check(case, passage, chain).items()}
         except pj.ConvergenceError:
-            found["refused"] = 1.0
+            found[refusal] = 1.0
     return found
 
 
@@ -131,6 +133,8 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
         return np.array([found[name] for found in results if name in found])
 
     yield Row(f"{len(results)} {family}: share with a refusal", 0, column("refused").mean(), 0.01, _CHAIN)
+    if late := column("refused past the limit").size:
+        yield Row(f"    and past {_LONGEST:g} of the process's own times", None, late / len(results), None, _CHAIN)
     yield Row("    share where the chain is not good to tol", 0, float(np.mean(column("doubt") > 1)), 0.25, _CHAIN)
     if (gaps := column("paths")).size:
         yield Row(f"    {gaps.size} of those by paths: largest gap in standard errors", 0, gaps.max(), 4.5, _PATHS)

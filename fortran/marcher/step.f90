@@ -16,6 +16,7 @@ module pj_step
   public :: solve_step, accept
 
   real(dp), parameter :: leftover = 0.1_dp  !< of the tolerance, that an iteration on a linear step may leave
+  real(dp), parameter :: stalled_rounding = 1.0e-12_dp  !< where a refinement may stall: 1% of the least tol that users can ask
 
 contains
 
@@ -62,7 +63,7 @@ contains
     is_very_long = m%problem%steady .or. h*settling_rate(m%stage%at(m%time%degree)) >= 1.0e4_dp
   end function is_very_long
 
-  !> Iterative refinement. If the updates do not shrink, the step is too long for any digit to be right.
+  !> Iterative refinement. If the updates stop shrinking while they are large, the step is too long for its digits to be right.
   subroutine restore_digits(m, solved)
     type(marcher), intent(inout) :: m
     logical, intent(out) :: solved
@@ -85,9 +86,11 @@ contains
         update = max(update, maxval(abs(m%change(s, :, e) - before(:, e)))*size_weight(m, m%stage%span(s), m%mesh(e), [largest]))
       end do
       solved = update <= leftover*m%tol .and. .not. singular
-      if (solved .or. singular .or. update > previous/2) return
+      if (solved .or. singular) return
+      if (update > previous/2) exit
       previous = update
     end do
+    solved = update <= stalled_rounding
   end subroutine restore_digits
 
   !> With all the stages together, and by Newton's iteration if the problem is nonlinear.
