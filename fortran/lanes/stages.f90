@@ -289,8 +289,11 @@ contains
 
     do e = 1, elements
       call mix(n + 1, coupling, x(:, :, :, e), rate)
+      ! Derivatives act on differences, so that a constant has none even after rounding. In a thin element that rounding
+      ! would pass for an error in t, and keep the steps short.
       do j = 0, n/2
         call fold(x(:, :, j, e), x(:, :, n - j, e), halves(:, :, :, j))
+        halves(:, :, 1, j) = halves(:, :, 1, j) - 2*x(:, :, n/2, e)
       end do
       do i = 0, n/2
         call fold_sums(n/2 + 1, folded(:, :, i), halves, sums)

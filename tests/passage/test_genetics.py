@@ -42,6 +42,20 @@ def test_the_wait_for_a_substitution():
 
 
 @pytest.mark.heavy
+@pytest.mark.parametrize("theta", [4e-7, 4e-6, 7.5e-6, 1e-5, 2e-5, 4e-5])
+@pytest.mark.parametrize("N", [300, 1e4])
+def test_the_curve_of_a_long_neutral_wait(N, theta):
+    """From an end that reflects, the time is a sum of exponential ones, whose rates are the eigenvalues."""
+    n = np.arange(100_000)
+    rates = (n + 1 - theta) * (n + theta) / (4 * N)
+    waits = np.array([0.1, 1, 5])
+    survival = np.exp(-waits) * np.prod(rates[1:] / (rates[1:] - rates[0]))
+    process = pj.wright_fisher(N, u=theta / (4 * N), v=theta / (4 * N))
+    allele = pj.first_passage(process, 0, math.inf, lower="reflect")
+    assert allele.cdf(waits / rates[0]) == pytest.approx(1 - survival, abs=1e-7)
+
+
+@pytest.mark.heavy
 @pytest.mark.parametrize(("N", "s"), [(1e5, 0.01), (1e8, 0.005)])
 def test_a_sweep_ends_at_kimuras_probability(N, s):
     horizon = 12 * math.log(2 * N * s) / s
