@@ -22,7 +22,7 @@ contains
     logical, intent(in), value :: weighted  !< whether each V(stage j) in that sum has a weight
     real(dp), intent(out) :: a(order, order)
     real(dp) :: factor, by_slope, by_bend
-    integer :: i, j, k, q, from, place, stride
+    integer :: i, j, k, q, from
 
     a = 0
     do k = 1, s
@@ -38,16 +38,13 @@ contains
         do j = tile, n - 2, 2
           a(from + j:from + j + 1, q) = by_slope*slope(j:j + 1, i) + by_bend*bend(j:j + 1, i)
         end do
-        a(n*s + k, q) = by_slope*slope(n, i) + by_bend*bend(n, i)
-        factor = a(q, q) + equations(k, own, i)
-        place = merge(n*s + 1, i + 1, i == n)
-        stride = merge(1, n, i == n)
         do j = 1, s
-          a(place, q) = equations(k, inertia, i)*coupling(j, k)
-          if (weighted) a(place, q) = a(place, q)*weight(j, i)
-          place = place + stride
+          factor = equations(k, inertia, i)*coupling(j, k)
+          if (weighted) factor = factor*weight(j, i)
+          if (j == k) factor = factor + equations(k, own, i)
+          a(n*s + j, q) = factor
+          if (i < n) a((j - 1)*n + i + 1, q) = a((j - 1)*n + i + 1, q) + factor
         end do
-        a(q, q) = a(q, q) + factor
         a((n + 1)*s + 1, q) = load(k, i)
       end do
     end do

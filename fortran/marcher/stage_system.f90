@@ -1,5 +1,9 @@
 !> One Newton iteration on the stages of a Radau IIA step; for a linear problem, the whole step.
 !> Elements are eliminated from left to right, so the cost is linear in their number.
+!>
+!> An element's unknowns are the value at its last node, and the others' differences from that. No derivative then acts on the
+!> value, so what one element carries to the next keeps its digits however small it is. With plain values it would be
+!> rounded by epsilon times the stiffness, and that acts as a discount which swamps a slow escape from a well.
 module pj_stage_system
   use, intrinsic :: iso_c_binding, only: c_loc, c_intptr_t
   use pj_kinds, only: dp
@@ -60,7 +64,7 @@ contains
         call assemble(kernels, problem, space, time, stage, mesh(e), e == [1, size(mesh)], change(:, :, e), order, a(:, :, e))
         ! What is left of the previous element goes to the first node.
         a(1:inner:n, 1:inner:n, e) = a(1:inner:n, 1:inner:n, e) + carry(:s, :s)
-        a(total + 1, 1:inner:n, e) = a(total + 1, 1:inner:n, e) + carry(s + 1, :s)
+        a(inner + 1:total + 1, 1:inner:n, e) = a(inner + 1:total + 1, 1:inner:n, e) + carry(:s + 1, :s)
         if (k == 1) call kernels%eliminate_tiles(order, n == tile, a(:, :, e), stable)
         if (k == 2) call kernels%eliminate_rows(order, 1, inner, a(:, :, e), stable)
         triangular_from(e) = merge(inner + 1, 1, k == 1)
@@ -76,11 +80,12 @@ contains
       solution(inner + 1:total) = solution(1:inner:n)
       call kernels%substitute_back(order, merge(total, inner, e == size(mesh)), triangular_from(e), a(:, :, e), solution)
       if (.not. sum(abs(solution(:total))) < 1.0e120_dp) return
-      if (problem%feedback%active) update = max(update, maxval(abs(solution(:total))))
       do k = 1, s
+        solution((k - 1)*n + 1:k*n) = solution((k - 1)*n + 1:k*n) + solution(inner + k)
         change(k, :n - 1, e) = change(k, :n - 1, e) + solution((k - 1)*n + 1:k*n)
         change(k, n, e) = change(k, n, e) + solution(inner + k)
       end do
+      if (problem%feedback%active) update = max(update, maxval(abs(solution(:total))))
     end do
     singular = .false.
   end subroutine newton_iteration

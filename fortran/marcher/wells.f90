@@ -93,7 +93,7 @@ contains
     type(terms) :: at(samples)
     real(dp), allocatable :: rise(:), peclet(:)  !< by element; the rise is that of the logarithm of the scale density
     logical, allocatable :: reached(:), split(:)
-    real(dp) :: largest
+    real(dp) :: largest, width
     integer :: n, e
 
     ! At the edges of an element of degree n, the error of exp(Pe) is below (Pe/n)^(2 n).
@@ -102,11 +102,16 @@ contains
       n = size(m%mesh)
       allocate (rise(n), peclet(n), source=0.0_dp)
       do e = 1, n
-        ! The diffusion vanishes on a free end.
-        if (any(m%problem%condition == free .and. e == [1, n])) cycle
         at = terms_at(m%problem%chart, span, now, m%problem%dual, m%mesh(e)%w(nodes), m%mesh(e)%rest(nodes))
-        peclet(e) = maxval(abs(at%drift))*(m%mesh(e)%right - m%mesh(e)%left)/maxval(at%diffusion)
-        rise(e) = merge(1, -1, m%problem%dual)*sum(at%drift)*(m%mesh(e)%right - m%mesh(e)%left)/sum(at%diffusion)
+        width = m%mesh(e)%right - m%mesh(e)%left
+        if (any(m%problem%condition == free .and. e == [1, n])) then
+          ! A free end may itself be a well. Its own drift makes a power of the distance, which needs no elements;
+          ! but beside that power the error is of half the order, below (2 Pe/n)^n.
+          peclet(e) = sqrt(2*m%space%degree*(maxval(at%drift) - minval(at%drift))*width/maxval(at%diffusion))
+        else
+          peclet(e) = maxval(abs(at%drift))*width/maxval(at%diffusion)
+          rise(e) = merge(1, -1, m%problem%dual)*sum(at%drift)*width/sum(at%diffusion)
+        end if
       end do
       reached = heights(rise) < log(unseen_times/m%problem%leak_floor)
       where (reached) m%mesh%age = 0  ! so that they do not merge

@@ -29,7 +29,7 @@ module pj_backward
   !> the error, so solves that check each other must differ both in s and in t.
   integer, parameter, public :: row_levels = 3
   integer, parameter :: row_orders(2, row_levels) = reshape([8, 5, 12, 6, 16, 7], [2, row_levels])
-  real(dp), parameter :: longest_life = 1.0e100_dp  !< of a discounted path, which keeps its products finite
+  real(dp), parameter, public :: least_discount = 1.0e-280_dp  !< with no horizon: products with its reciprocal stay finite
   real(dp), parameter :: clock_share = 0.1_dp  !< of a step's tolerance, that the rounding of a time may take
   integer, parameter :: fewest_rows = 100
   real(dp), parameter :: longest_row = 0.05_dp  !< beside the process's own time
@@ -161,7 +161,7 @@ contains
     problem%discount = goal%discount
     problem%leeway = goal%leeway
     problem%steady = steady
-    lifetime = merge(longest_life, length, steady)
+    lifetime = merge(1/least_discount, length, steady)
     if (goal%discount > 1/lifetime) lifetime = 1/goal%discount
     call watch_leaks(problem, least, lifetime)
     if (steady) return

@@ -10,7 +10,7 @@ module pj_passage
   use pj_coefficients, only: centred
   use pj_solve_options, only: check_tolerance
   use pj_scales, only: natural_leeway
-  use pj_backward, only: payoff_rule
+  use pj_backward, only: payoff_rule, least_discount
   use pj_refinement, only: promised_values, give_up, stray_share
   use pj_endless, only: endless_probability, mean_time, either_side
   use pj_route, only: epochs, epochs_for_leaps, allow_march
@@ -130,6 +130,7 @@ contains
     type(outcome), intent(inout) :: status
     type(payoff_rule) :: goals(2)
     type(epochs) :: steps
+    real(dp), allocatable :: least(:), doubts(:)
     logical :: attainable(2), found
     integer :: side
 
@@ -153,8 +154,16 @@ contains
     call allow_march(status)
     do side = lower_side, upper_side
       if (failed(status) .or. .not. attainable(side)) cycle
-      if (horizon > huge(horizon) .and. discount <= 0) then
+      if (horizon > huge(horizon) .and. discount < least_discount) then
         call endless_probability(process, side, x, tol, tol < rough_tol, values(:, side), errors(:, side), monitor, status)
+        if (discount > 0) then
+          ! The value lies between those with no discount and with the least that can be solved for.
+          goals(side)%discount = least_discount
+          least = values(:, side)
+          doubts = least
+          call promised_values(process, horizon, goals(side), x, tol/2, least, doubts, monitor, status)
+          if (.not. failed(status)) errors(:, side) = max(errors(:, side), values(:, side) - least + doubts)
+        end if
         if (maxval(errors(:, side)) > tol/2) call give_up(tol, 2*maxval(errors(:, side)), status)
       else
         call promised_values(process, horizon, goals(side), x, tol, values(:, side), errors(:, side), monitor, status)

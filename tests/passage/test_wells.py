@@ -1,7 +1,6 @@
 """Weak noise and a well: no path may leak through a barrier, however long it waits."""
 
 import math
-from contextlib import nullcontext, suppress
 
 import numpy as np
 import pytest
@@ -95,10 +94,9 @@ def test_an_escape_whose_slope_is_below_rounding(process, sides, horizon):
 
 
 @pytest.mark.parametrize("discount", [1e-11, 6.7e-16])
-def test_a_discount_near_rounding_is_right_or_refused(discount):
+def test_a_discount_near_rounding_keeps_its_digits(discount):
     fp = pj.first_passage(J(1, 0.673, 0.122), 0.448, math.inf, upper=0.95943, rtol=1e-6)
-    with suppress(pj.ConvergenceError) if discount < 1e-13 else nullcontext():
-        assert fp.discounted(discount) == pytest.approx(1 / (1 + discount * fp.mean_time()), rel=1e-6, abs=0)
+    assert fp.discounted(discount) == pytest.approx(1 / (1 + discount * fp.mean_time()), rel=1e-6, abs=0)
 
 
 @pytest.mark.heavy
@@ -119,13 +117,33 @@ def test_a_settled_density_is_within_its_error(tol):
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-7])
-@pytest.mark.parametrize(("c", "upper"), [(0.05, 0.6), (0.01, 0.525)])
+@pytest.mark.parametrize(("c", "upper"), [(0.05, 0.6), (0.01, 0.525), (0.05, 0.75), (0.04, 0.9)])
 def test_a_discount_that_waits_for_an_escape(c, upper, tol):
     """The time of a rare escape is exponential, so a discount of 1 / its mean leaves a half."""
     fp = pj.first_passage(J(1, 0.5, c), 0.5, math.inf, upper=upper, tol=tol)
     mean = fp.mean_time()
     assert mean > 1e6
     assert fp.discounted(1 / mean) == pytest.approx(0.5, abs=tol + 10 / mean)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+def test_a_discount_that_waits_for_a_crossing_between_two_wells(tol):
+    """The value is the birth-death chain's, which is good to 4e-10."""
+    a, b, c = 0.02043912029410578, 0.0096361207225358, 0.012898552511256016
+    process = J(a, b, c, s=0.08770680285625633, h=-2.10370499093464)
+    fp = pj.first_passage(process, 0.44992752572237804, math.inf, 0.038211756087821014, 0.9840725595317724, tol)
+    assert fp.discounted(1e-15) == pytest.approx(1.32055028e-3, abs=tol)
+
+
+def test_a_discount_that_waits_for_an_escape_from_an_end_that_reflects():
+    fp = pj.first_passage(J(29.3, 24.04, 6.398, s=3280, h=-2.045), 0.9995, math.inf, 0.003, "reflect")
+    assert fp.discounted(1 / fp.mean_time("lower"), "lower") == pytest.approx(0.5, abs=fp.tol)
+
+
+def test_a_discount_near_underflow_is_refused_only_where_it_matters():
+    assert pj.first_passage(J(1, 0.5, 0.05), 0.5, math.inf, upper=0.9).discounted(5e-324) == pytest.approx(1, abs=1e-7)
+    with pytest.raises(pj.ConvergenceError, match="error estimate"):
+        pj.first_passage(J(1, 0.5, 0.03), 0.5, math.inf, upper=0.9).discounted(5e-324)
 
 
 def all_but_constant(c, time):
