@@ -88,9 +88,10 @@ def solve(
     return _refined(partial(_marched, schedule, times), schedule, sides, x, times, points, extra)
 
 
-def discounted(schedule: Schedule, sides: tuple[Any, Any], x: float, discount: float) -> Reference:
+def discounted(schedule: Schedule, sides: tuple[Any, Any], x: float, discount: float, extra: int = 0) -> Reference:
     """With no horizon, for the coefficients of time 0. It has one row, and no points."""
-    return _refined(partial(_resolved, schedule, discount), schedule, sides, x, np.array([1 / discount]), np.zeros(0))
+    on_grid = partial(_resolved, schedule, discount)
+    return _refined(on_grid, schedule, sides, x, np.array([1 / discount]), np.zeros(0), extra)
 
 
 def _refined(
@@ -100,7 +101,7 @@ def _refined(
     x: float,
     times: Floats,
     points: Floats,
-    extra: int = 0,
+    extra: int,
 ) -> Reference:
     edges = _first_grid(schedule, sides, x, float(times[0]), points)
     start, *places = np.abs(edges - np.clip(logit([x, *points]), edges[0], edges[-1])[:, None]).argmin(axis=1)
@@ -161,11 +162,20 @@ def _first_grid(schedule: Schedule, sides: tuple[Any, Any], x: float, first: flo
     return np.array([*(s for pair in pairwise(marks) for s in walk(*pair)), marks[-1]])
 
 
+def _reversals(schedule: Schedule) -> Floats:
+    """When the drift at an end changes sign. The end then starts or ceases to hold paths, which a step can miss."""
+    a, b = schedule.rows.T[:2]
+    inward = np.array([b, a - b])
+    end, k = np.nonzero(inward[:, :-1] * inward[:, 1:] < 0)
+    return np.asarray(schedule.times[k] + np.diff(schedule.times)[k] / (1 - inward[end, k + 1] / inward[end, k]))
+
+
 def _marched(schedule: Schedule, times: Floats, chain: _Chain, states: Any, most_steps: float) -> tuple[Floats, int]:
     """The values of a Reference, with the density at these states, and the steps taken."""
     p, *grid = chain
     values, steps = [], 0
-    for first, last in pairwise(np.unique([*schedule.times[schedule.times < times[-1]], *times])):
+    knots = np.append(schedule.times, _reversals(schedule))
+    for first, last in pairwise(np.unique([*knots[knots < times[-1]], *times])):
         k = np.searchsorted(schedule.times, first, "right")
         slope = (schedule.rows[k] - schedule.rows[k - 1]) / (schedule.times[k] - schedule.times[k - 1])
         row = schedule.rows[k - 1] + slope * (first - schedule.times[k - 1])
@@ -216,7 +226,7 @@ def _euler(p: Floats, down: Floats, up: Floats, dt: float, steps: int) -> None:
     """Each column of the system sums to 1, so a pivot is a sum of positive terms."""
     inverse, kept = np.ones(p.size), 1.0
     for k in range(1, p.size):
-        kept = 1 + dt * down[k] * kept * inverse[k - 1]
+        kept = 1 + dt * down[k] * (kept * inverse[k - 1])
         inverse[k] = 1 / (kept + dt * up[k])
     for _ in range(steps):
         for k in range(1, p.size):

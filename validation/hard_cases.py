@@ -26,12 +26,6 @@ class Case(NamedTuple):
         return float(self.schedule.times[-1])
 
     @property
-    def own_times(self) -> float:
-        """The horizon, over the time that the first coefficients set."""
-        a, _, c, s = self.schedule.rows[0]
-        return float(self.horizon * (a + c**2 + abs(s) / 4))
-
-    @property
     def limits(self) -> tuple[float, float]:
         lower, upper = (end if side == "reflect" else side for end, side in zip((0.0, 1.0), self.sides, strict=True))
         return lower, upper

@@ -16,12 +16,12 @@ from .honesty import estimate_rows
 from .suite import Results, Row, Section
 
 FAMILIES = {"hard processes": hard_case, "long waits": long_wait, "very long horizons": very_long_case}
-FIRST_SEED = 7_000_000  # the solvers were tuned on other seeds
+FIRST_SEED = 8_000_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
-_LONGEST = 1e14  # of the process's own times, past which the manual lets any result be refused
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
 _EULER_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 200_000, 4_000_000
 _STEPS_PER_RATE = 500  # Euler's steps widen a well by about the reciprocal, and a barrier magnifies that
+_SLOWEST = 1e-150  # of the discounts, since the chain's rates end at exp(-400)
 _SIDES = ("lower", "upper")
 _CHAIN, _ITSELF, _PATHS = "a birth-death chain", "holds for any answer", "Monte Carlo"
 _SOURCES = {
@@ -32,7 +32,7 @@ _SOURCES = {
     "hits and survivors add up to 1": _ITSELF,
     "the mirror image agrees": _ITSELF,
 }
-_BY_CHAIN = ("probability", "estimate", "curve", "density")
+_BY_CHAIN = ("probability", "estimate", "curve", "density", "discounted value with no horizon")
 
 Findings = dict[str, float]
 
@@ -60,7 +60,9 @@ def _paths(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -
     """A rough check, for a front too sharp for the chain. The drift is then strong, and Euler's steps will do."""
     a, b, c, s = np.abs(case.schedule.rows).T
     fastest = (a + b + c**2 + s * (1 + abs(case.schedule.h))).max()
-    steps = max(_STEPS_PER_RATE * fastest * case.horizon, _FEWEST_STEPS)
+    # Beside an end, a step's noise must be small beside the gap between that end and its threshold.
+    gap = min(edge for edge in (case.limits[0], 1 - case.limits[1], 1.0) if edge > 0)
+    steps = max(_STEPS_PER_RATE * fastest * case.horizon, c.max() ** 2 * case.horizon / gap, _FEWEST_STEPS)
     if steps > _MOST_STEPS:
         return {"unjudged": 1.0}
     lower, upper = case.sides
@@ -89,11 +91,14 @@ def _density(points: Floats, case: Case, passage: pj.FirstPassage, chain: birth_
     }
 
 
-def _endless(case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+def _endless(extra: int, case: Case, passage: pj.FirstPassage, chain: birth_death.Reference) -> Findings:
+    """One discount is as slow as the horizon, and one as slow as the escape."""
     endless = pj.first_passage(case.process(), case.x, math.inf, *case.sides, passage.tol, progress=False)
-    worth = np.array([endless.discounted(1 / case.horizon, side) for side in _SIDES])
-    misses = _excess(worth, *birth_death.discounted(case.schedule, case.sides, case.x, 1 / case.horizon))
-    return {"discounted value with no horizon": misses.max() / passage.tol}
+    misses = []
+    for discount in (1 / case.horizon, max(1 / endless.mean_time(), _SLOWEST)):
+        worth = np.array([endless.discounted(discount, side) for side in _SIDES])
+        misses.append(_excess(worth, *birth_death.discounted(case.schedule, case.sides, case.x, discount, extra)))
+    return {"discounted value with no horizon": np.max(misses) / passage.tol}
 
 
 def findings(family: str, seed: int) -> Findings:
@@ -111,7 +116,6 @@ def _compared(family: str, seed: int, extra: int) -> Findings:
     points = case.points(seed)
     chain = birth_death.solve(case.schedule, case.sides, case.x, case.times, points, extra)
     doubt = float(chain.errors[-1, :2].max())
-    refusal = "refused" if case.own_times <= _LONGEST else "refused past the limit"
     found = {"refused": 0.0, "unjudged": 0.0, "doubt": doubt / tol}
     checks: list[Callable[..., Findings]] = [_probabilities]
     if FAMILIES[family] is not very_long_case:  # where the manual allows these to be refused
@@ -119,12 +123,12 @@ def _compared(family: str, seed: int, extra: int) -> Findings:
     try:
         passage = case.passage(tol)
     except pj.ConvergenceError:
-        return found | {refusal: 1.0}
-    for check in checks + [_endless] * (case.form == "constant") + [_paths] * (doubt > _BLURRED):
+        return found | {"refused": 1.0}
+    for check in checks + [partial(_endless, extra)] * (case.form == "constant") + [_paths] * (doubt > _BLURRED):
         try:
             found |= {name: float(value) for name, value in check(case, passage, chain).items()}
         except pj.ConvergenceError:
-            found[refusal] = 1.0
+            found["refused"] = 1.0
     return found
 
 
@@ -133,8 +137,6 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
         return np.array([found[name] for found in results if name in found])
 
     yield Row(f"{len(results)} {family}: share with a refusal", 0, column("refused").mean(), 0.01, _CHAIN)
-    if late := column("refused past the limit").size:
-        yield Row(f"    and past {_LONGEST:g} of the process's own times", None, late / len(results), None, _CHAIN)
     yield Row("    share where the chain is not good to tol", 0, float(np.mean(column("doubt") > 1)), 0.25, _CHAIN)
     if (gaps := column("paths")).size:
         yield Row(f"    {gaps.size} of those by paths: largest gap in standard errors", 0, gaps.max(), 4.5, _PATHS)

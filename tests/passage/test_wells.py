@@ -93,6 +93,15 @@ def test_an_escape_whose_slope_is_below_rounding(process, sides, horizon):
     assert np.abs([fp.p_lower, fp.p_upper] - expected).max() <= fp.error
 
 
+def test_an_escape_that_takes_6e19_of_the_process_s_own_times():
+    process = J(1e6, 5e5, 80)
+    mean = pj.first_passage(process, 0.5, math.inf, upper=0.755).mean_time()
+    assert 5e13 < mean < 7e13
+    assert pj.first_passage(process, 0.5, mean, upper=0.755, tol=1e-5).p_upper == pytest.approx(
+        1 - 1 / math.e, abs=1e-5
+    )
+
+
 @pytest.mark.parametrize("discount", [1e-11, 6.7e-16])
 def test_a_discount_near_rounding_keeps_its_digits(discount):
     fp = pj.first_passage(J(1, 0.673, 0.122), 0.448, math.inf, upper=0.95943, rtol=1e-6)
