@@ -108,9 +108,12 @@ contains
     integer :: n, i, k, side
 
     n = space%degree
-    if (outer(lower_side) .and. problem%condition(lower_side) == free) q(:, first, 0) = max(q(:, first, 0), 0.0_dp)
-    if (outer(upper_side) .and. problem%condition(upper_side) == free) q(:, first, n) = min(q(:, first, n), 0.0_dp)
     half = half_width(stage, part, [(k, k=1, stage_lanes)])
+    do side = lower_side, upper_side
+      if (.not. outer(side) .or. problem%condition(side) /= free) cycle
+      i = merge(0, n, side == lower_side)
+      q(:, first, i) = free_drift(q(:, first, i), q(:, second, i), space%nodes(i)*space%weights(0)*half)
+    end do
     call weigh_equations(space, stage%count, half, stage%scale, stage%pace, problem%discount, upwind, q)
     pull = 0
     do side = lower_side, upper_side
@@ -185,6 +188,16 @@ contains
       table(k, inertia, :) = at(:n)%mass
     end do
   end subroutine stage_terms
+
+  !> On a free side, an outward drift counts only as far as its layer is resolved, and so not at all at an end of (0, 1).
+  !> To drop a resolved one would halve the order of the side's value, and that error adds up over a long wait.
+  elemental real(dp) function free_drift(drift, diffusion, cell)
+    real(dp), intent(in) :: drift, diffusion
+    real(dp), intent(in) :: cell  !< the width that the side's node stands for, negative on the lower side
+
+    free_drift = drift
+    if (drift*cell > 0) free_drift = drift*diffusion**2/(diffusion**2 + (drift*cell)**2 + tiny(cell))
+  end function free_drift
 
   !> Of the residual at an edge that the drift leaves by. A threshold that touches its end of (0, 1) has no diffusion.
   pure real(dp) function upwind_share(transport, diffusion) result(share)

@@ -11,7 +11,6 @@ module pj_scales
   private
   public :: scales_of, cut_for, quickest_arrival, natural_leeway, is_long, long_time, leak_floor, watch_leaks, may_hold_paths
 
-  real(dp), parameter :: dual_gain = 4  !< the dual's errors add up faster: at 1, the hard cases find curves off by 1.4 tol
   real(dp), parameter :: close_to_end = 0.05_dp  !< a threshold further in lies in the coarse mesh's middle, which is narrow
 
   type, public :: scales
@@ -78,7 +77,7 @@ contains
     end do
     ! Under a driver, the dual on a graded mesh takes too many nodes. It starts from a point, and so follows the paths.
     if (problem%dual .and. problem%process%driver%active) return
-    problem%leak_floor = leak_floor(least, merge(dual_gain, 1.0_dp, problem%dual)*time)
+    problem%leak_floor = leak_floor(least, time)
     if (problem%leak_floor < 1 .or. any(problem%near_end)) problem%leak_time = time
   end subroutine watch_leaks
 

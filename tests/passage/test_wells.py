@@ -114,6 +114,12 @@ def test_the_tail_of_a_density_has_no_floor():
     assert abs(fp.density(780, 0.99) - 8.44e-8) <= fp.density_error(780, 0.99) < 1e-8
 
 
+def test_the_density_in_a_well_that_drains_over_a_threshold_is_within_its_error():
+    """The value is the birth-death chain's, which is good to 9e-8."""
+    fp = pj.first_passage(J(0.0169, 0.0077, 0.0409, s=-0.157, h=2.38), 0.678, 8e4, lower=0.002)
+    assert abs(fp.density(8e4, 0.0145) - 8.97532407) <= fp.density_error(8e4, 0.0145) < 2e-6
+
+
 @pytest.mark.parametrize("tol", [1e-3, 1e-7])
 def test_a_settled_density_is_within_its_error(tol):
     from scipy.stats import beta
