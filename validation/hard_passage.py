@@ -16,7 +16,7 @@ from .honesty import estimate_rows
 from .suite import Results, Row, Section
 
 FAMILIES = {"hard processes": hard_case, "long waits": long_wait, "very long horizons": very_long_case}
-FIRST_SEED = 9_000_000  # the solvers were tuned on other seeds
+FIRST_SEED = 10_000_000  # the solvers were tuned on other seeds
 _TOLERANCES = (1e-7, 1e-4, 1e-7, 1e-9, 1e-7, 1e-5, 1e-3)
 _BLURRED = 1e-3  # an error of the chain past which paths are run too
 _EULER_PATHS, _FEWEST_STEPS, _MOST_STEPS = 512, 200_000, 4_000_000

@@ -36,7 +36,7 @@ contains
     type(basis) :: coarse, fine
     type(demand) :: need
     type(parabola) :: path
-    real(dp), allocatable :: edges(:), v(:, :, :), probes(:), rough(:, :), answer(:, :)
+    real(dp), allocatable :: edges(:), v(:, :, :), probes(:), rough(:, :), rough_at_edges(:, :), answer(:, :)
     complex(dp), allocatable :: u(:, :, :, :)
     real(dp) :: gap(2)
     integer :: last, round, k
@@ -59,6 +59,7 @@ contains
       end do
       probes = with_neighbours(edges, coordinate(problem%chart, x, 1 - x))
       rough = values_at(coarse, edges, v, probes)
+      rough_at_edges = v(0, :, :)
       need%nodes = more_nodes(need%nodes)
       call zeros_on(fine, edges, v)
       do k = last, 1, -1
@@ -71,8 +72,8 @@ contains
       end do
       answer = values_at(fine, edges, v, probes)
       gap = [(maxval(abs(answer(:, k) - rough(:, k))/min(floor(k) + abs(answer(:, k)), 1.0_dp)), k=1, 2)]
-      ! Beside a front both solves ripple, and can agree by chance. The ripples leave [0, 1], and so show their size.
-      where (floor >= 1) gap = max(gap, [(maxval(abs(2*v(:, :, k) - 1)) - 1, k=1, 2)])
+      ! Beside a front both solves ripple, and can agree around a start by chance. So the whole mesh is looked at.
+      where (floor >= 1) gap = max(gap, maxval(abs(v(0, :, :) - rough_at_edges), 1), [ripple(1 - v(:, :, 1)), ripple(v(:, :, 2))])
       gap = gap + cut_share*tol + 10*rounding
       found = all(gap <= tol/2)
       if (found) exit
@@ -94,4 +95,20 @@ contains
       if (failed(status)) found = .false.
     end subroutine pause
   end subroutine leap_values
+
+  !> From crest to trough, in the nodal values of a function that should rise with x and stay in [0, 1].
+  pure real(dp) function ripple(v)
+    real(dp), intent(in) :: v(:, :)
+    real(dp) :: crest
+    integer :: j, e
+
+    ripple = maxval(abs(2*v - 1)) - 1
+    crest = 0
+    do e = 1, size(v, 2)
+      do j = 1, size(v, 1)
+        crest = max(crest, v(j, e))
+        ripple = max(ripple, crest - v(j, e))
+      end do
+    end do
+  end function ripple
 end module pj_leap_values

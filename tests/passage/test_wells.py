@@ -39,11 +39,25 @@ def test_a_start_on_the_ridge_between_two_wells():
     assert [fp.p_upper, fp.cdf(340)] == pytest.approx([0.527745] * 2, abs=6e-7)
 
 
-def test_ripples_ahead_of_a_front_count_in_the_error():
-    fp = pj.first_passage(
-        J(0.0126331058, 0.0105521935, 0.0011000878), 0.07372031, 59.51138444, 0.05165541, 0.84336021, 1e-5
-    )
-    assert fp.p_upper <= fp.error_upper
+@pytest.mark.parametrize(
+    ("process", "x", "horizon", "sides", "tol", "exact"),
+    [
+        (J(0.0126331058, 0.0105521935, 0.0011000878), 0.07372031, 59.51138444, (0.05165541, 0.84336021), 1e-5, (0, 0)),
+        (J(1, -0.085103347, 0.0034233265), 0.95531726, 3.14875935, (0, 0.95541281), 1e-3, (1, 0)),
+        (
+            J(3792762.06, 870279.73, 2.3321636, 955.0373, -0.89623),
+            0.7794651,
+            1.03892e-6,
+            (0.22757617, 0.7795404),
+            1e-3,
+            (0, 0),
+        ),
+    ],
+)
+def test_ripples_beside_a_front_count_in_the_error(process, x, horizon, sides, tol, exact):
+    fp = pj.first_passage(process, x, horizon, *sides, tol)
+    assert abs(fp.p_lower - exact[0]) <= fp.error_lower
+    assert abs(fp.p_upper - exact[1]) <= fp.error_upper
 
 
 def test_a_curve_is_not_levelled_up_to_a_ripple():
