@@ -241,7 +241,8 @@ def _advance(
 ) -> int:
     """Returns the number of steps tried, and gives up once that passes ``most``."""
     rates, varying = _rates(parts, variance, kinds, row), np.any(slope != 0)
-    table, t, dt, tries = np.zeros((_ORDER, p.size)), 0.0, length, 0
+    table, t, tries = np.zeros((_ORDER, p.size)), 0.0, 0
+    dt = 1 / (abs(row[0]) + abs(row[1]) + row[2] ** 2 + abs(row[3]))  # a longer first step could pass over an escape
     while t < length and tries <= most:
         dt, tries = min(dt, length - t), tries + 1
         for j in range(_ORDER):
