@@ -47,6 +47,7 @@ contains
     coarse = lobatto_basis(rough_degree)
     fine = lobatto_basis(fine_degree)
     last = size(steps%lengths)
+    allocate (answer(0, 0), rough(0, 0), rough_at_edges(0, 0))  ! or gfortran warns that their bounds may be unset
     edges = first_edges(problem, steps%during(last), steps%lengths(last), attainable)
     need = demand(2*min(tol, 1.0e-5_dp), floor, merge(12, 16, tol > 1.0e-9_dp*last))
     do round = 1, most_rounds
