@@ -5,6 +5,8 @@ WERROR ?= false
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacobi -type f ! -name '*.pyc')
+# Each build keeps its folder, so that only the Fortran that has changed is compiled again.
+BUILD = PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) install --quiet --no-build-isolation -Csetup-args=-Dwerror=$(WERROR)
 # `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
 MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
 
@@ -52,23 +54,24 @@ clean:
 compiler:
 	@sh fortran/get-compiler.sh
 
-.venv/created:
+.venv/created: pyproject.toml
 	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, run: sudo apt-get install python3-venv python3-dev" >&2; exit 1; }
 	$(PIP) install --quiet 'pip>=25.1'
+	$(PIP) install --quiet --group build
 	touch $@
 
 .venv/installed: .venv/created $(SOURCES) | compiler
-	$(PIP) install --quiet .
+	$(BUILD) -Cbuild-dir=build/objects/normal .
 	touch $@
 
-.venv/extra-%: .venv/installed
+.venv/extra-%: pyproject.toml | .venv/installed
 	$(PIP) install --quiet --group $*
 	touch $@
 
-.venv/if-built-%: .venv/installed
+.venv/if-built-%: pyproject.toml | .venv/installed
 	$(PIP) install --quiet --only-binary :all: --group $* || echo "This system has no wheels for '$*', so its tests are skipped."
 	touch $@
 
 build/checked: .venv/installed
 	rm -rf $@
-	$(PIP) install --quiet --no-deps --target $@ -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 -Csetup-args=-Dwerror=$(WERROR) .
+	$(BUILD) -Cbuild-dir=build/objects/checked -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 --no-deps --target $@ .
