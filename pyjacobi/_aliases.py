@@ -1,4 +1,4 @@
-"""A pickle names the private module of each class in it. These are the modules of earlier releases that have moved."""
+"""The pickles of releases up to 882468f name private modules. These are the ones that have moved since."""
 
 import importlib
 import sys

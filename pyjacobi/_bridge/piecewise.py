@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats, array, scalar_or_array
+from .._support.stored import stored
 from .extension import core, plain
 
 
+@stored()
 @dataclass(frozen=True, eq=False, repr=False)
 class Piecewise:
     """Piece k covers ``breaks[k] <= t < breaks[k + 1]`` and has the Chebyshev series ``coefficients[:, k]``."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._bridge.system import SCENARIO_PATHS
 from .._support.arguments import Floats, fraction, integer
 from .._support.parallel import in_order
+from .._support.stored import stored
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock
 from .fit import MOST_HARMONICS, checked_period, estimate_for, least_points
@@ -24,6 +25,7 @@ _PATHS = 2048
 _LEAST_PAST = 12
 
 
+@stored(keys={"_wording": "wording"})
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """The result of ``backtest``. Each dict is by method: "pyjacobi", "seasonal mean" and "last value".

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._support.arguments import Floats, real
 from .._support.dates import Dates, dates_of, decimal_years
+from .._support.stored import stored
 from ..series._dates import to_times
 from ..series._numbers import Cell
 from ..series._spellings import is_date
@@ -24,6 +25,7 @@ _LENGTH = re.compile(
 )
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Clock:
     times: Floats

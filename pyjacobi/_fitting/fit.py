@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._process.jacobi import JacobiProcess
 from .._support.arguments import Floats, array, broadcast, integer, real, scalar_or_array
 from .._support.errors import FitWarning
+from .._support.stored import State, stored
 from .clock import Clock
 from .diagnostics import complaints
 from .likelihood import Likelihood
@@ -24,6 +25,13 @@ MODELS = ("plain", "driven", "auto")
 MOST_HARMONICS = 12
 
 
+def _upgraded(version: int, state: State) -> State:
+    if "_estimate" not in state:  # release 0.1.0
+        state["_estimate"] = PlainEstimate(*(state.pop(name) for name in ("_data", "_theta", "_covariance")))
+    return state
+
+
+@stored(keys={"_estimate": "estimate", "_units": "units"}, upgrade=_upgraded)
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A Jacobi process fitted to data.
@@ -51,11 +59,6 @@ class Fit:
     _estimate: PlainEstimate | Posterior = field(repr=False)
     _units: Units = field(default=Units(), repr=False)
     model: str = "plain"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_estimate" not in state:  # release 0.1.0
-            state["_estimate"] = PlainEstimate(*(state.pop(name) for name in ("_data", "_theta", "_covariance")))
-        vars(self).update(state)
 
     @property
     def times(self) -> Floats:

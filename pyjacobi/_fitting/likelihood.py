@@ -7,25 +7,27 @@ close to what the data show whatever a is, so they are far less correlated than 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._bridge import fitting
 from .._support.arguments import Floats
+from .._support.stored import State, stored
 from .seasons import Seasons
 
 
+def _upgraded(version: int, state: State) -> State:
+    if "seasons" not in state:  # release 0.1.0 kept every harmonic
+        state["seasons"] = Seasons(state.pop("period"), np.eye(2 * state.pop("harmonics") + 1))
+    return state
+
+
+@stored(upgrade=_upgraded)
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     times: Floats
     values: Floats
     seasons: Seasons
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "seasons" not in state:  # release 0.1.0 kept every harmonic
-            state["seasons"] = Seasons(state.pop("period"), np.eye(2 * state.pop("harmonics") + 1))
-        vars(self).update(state)
 
     @cached_property
     def gaps(self) -> Floats:

@@ -8,9 +8,11 @@ import numpy as np
 
 from .._support.arguments import Floats, vector
 from .._support.dates import decimal_years
+from .._support.stored import stored
 from ..series import Series
 
 
+@stored()
 @dataclass(frozen=True)
 class Units:
     """How the user wrote the series, and so how a report speaks of it."""

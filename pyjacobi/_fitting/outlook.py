@@ -9,6 +9,7 @@ from .._bridge.digits import measured
 from .._bridge.options import PASSAGE_DEFAULTS
 from .._support.arguments import Floats
 from .._support.dates import Dates, dates_of
+from .._support.stored import stored
 from .fit import Fit
 from .report import chance, chance_with, page, share
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 6
 
 
+@stored()
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """The result of ``forecast``. Without a threshold, all that is about risks is None.
@@ -67,9 +69,6 @@ class Forecast:
     median: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     band: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False)
     risk_observed_curve: Any = field(default=None, repr=False)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(Forecast(**state)))
 
     def __repr__(self) -> str:
         found = {item.name: getattr(self, item.name) for item in fields(self) if item.repr} | self._measured()

@@ -7,12 +7,14 @@ import numpy as np
 from .._bridge.fitting import Scenarios, dynamics
 from .._process.jacobi import JacobiProcess
 from .._support.arguments import Floats
+from .._support.stored import stored
 from .likelihood import Likelihood
 from .seasons import Seasons
 
 _WIDEST = 2.0  # the standard deviation of draws of log a and log c: a normal approximation means nothing beyond it
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class PlainEstimate:
     data: Likelihood

@@ -10,6 +10,7 @@ from .._bridge.fitting import Scenarios
 from .._process.driver import Driver
 from .._process.jacobi import JacobiProcess
 from .._support.arguments import Floats
+from .._support.stored import stored
 from .state_space import StateSpace
 
 _SHIFT = 1e-4  # of a parameter, for a derivative
@@ -17,6 +18,7 @@ _MOST_STEPS = 100
 _TIE = 2.0  # in the log of a weight
 
 
+@stored()
 class Mode(NamedTuple):
     theta: Floats
     loss: float
@@ -29,6 +31,7 @@ class Mode(NamedTuple):
         return np.asarray(np.sum((theta - self.theta) @ self.information * (theta - self.theta), axis=-1))
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Posterior:
     data: StateSpace

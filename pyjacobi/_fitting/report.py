@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from .._plots.scales import Scales
 from .._support.arguments import Floats
+from .._support.stored import stored
 from .clock import Clock
 from .observations import Units
 
@@ -41,6 +42,7 @@ def _decimals(error: float) -> int:
     return max(-math.floor(math.log10(max(error, 1e-12))), 0)
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Wording:
     """Of one series."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._process.seasonal import Seasonal
 from .._support.arguments import Floats
+from .._support.stored import stored
 
 # A wave is seen if the slower ones leave this much of its mean square, 1/2 at best, unexplained.
 _LEAST_SEEN = 0.04
@@ -15,6 +16,7 @@ def wave_names(harmonics: int) -> list[str]:
     return [f"{kind}{k + 1}" for k in range(harmonics) for kind in ("cos", "sin")]
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Seasons:
     """Each column of the basis is a term that is fitted, in the coefficients (level, cos1, sin1, cos2, ...)."""

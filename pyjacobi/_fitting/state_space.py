@@ -12,6 +12,7 @@ import numpy as np
 
 from .._bridge.fitting import Filtered, Observed, Scenarios, dynamics, run_filter
 from .._support.arguments import Floats
+from .._support.stored import stored
 from .clock import Clock
 from .seasons import Seasons
 
@@ -35,6 +36,7 @@ _REACTION = 0.12
 _FASTEST = 30.0  # rate, per step
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class StateSpace:
     times: Floats

@@ -10,11 +10,13 @@ from .._bridge import sampling
 from .._bridge.digits import measured, rough
 from .._bridge.options import DEFAULTS
 from .._support.arguments import Floats, fraction
+from .._support.stored import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class SamplePaths:
     """``x[i, k]`` is path i at time ``t[k]``; likewise ``z`` for the tourism model, and ``y`` for a driver.
@@ -31,6 +33,7 @@ class SamplePaths:
     y: Floats | None = None
 
 
+@stored(keys={"_bounds": "bounds"})
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A Monte Carlo estimate.

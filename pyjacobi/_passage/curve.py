@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._bridge import hitting
 from .._support.arguments import Floats, instance
+from .._support.stored import stored
 
 SIDES = ("lower", "upper")
 _WEIGHTS = {"lower": (1, 0), "upper": (0, 1), "either": (1, 1)}
@@ -20,6 +21,7 @@ def side_weights(side: str) -> NDArray[np.int32]:
     return np.array(_WEIGHTS[side], np.int32)
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Curve:
     """See fortran/passage/curve.f90."""

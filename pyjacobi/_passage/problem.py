@@ -1,7 +1,8 @@
 """A first-passage problem as plain data, and the calls that solve it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,28 @@ from .._process.jacobi import JacobiProcess, coefficients_of, sampling_for
 from .._process.sides import sides_for_fortran
 from .._support.arguments import Floats, T, instance, real
 from .._support.errors import ConvergenceError
+from .._support.stored import State, stored
 from .curve import Curve  # pickles of release 0.1.0 look for it here
 
 _MOST_KEPT = 64  # solves for the density, and curves of rare sides
 
 
+def _upgraded(version: int, state: State) -> State:
+    if "options" in state:
+        return state
+    # Release 0.1.0 had an attribute for each coefficient and option.
+    numbers = {"a": state.pop("a"), "c": state.pop("c"), "s": 0.0}
+    coefficients = {name: Piecewise.constant(value) for name, value in numbers.items()} | {"b": state.pop("b")}
+    return {"coefficients": coefficients, "options": state}
+
+
+@stored(upgrade=_upgraded)
 @dataclass(frozen=True, eq=False)
 class HittingProblem:
     """Both fields hold values by the names that Fortran knows. The options are checked and complete."""
 
     coefficients: dict[str, Any]
     options: dict[str, Any]
-    _kept: dict[tuple[Any, ...], Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def checked(
@@ -50,20 +61,9 @@ class HittingProblem:
             coefficients_of(process, *accuracy), options | sides_for_fortran(others, sampling_for(process, *accuracy))
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"coefficients": self.coefficients, "options": self.options}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "options" not in state:  # release 0.1.0 had an attribute for each coefficient and option
-            a, b, c = (state.pop(name) for name in ("a", "b", "c"))
-            coefficients = {
-                "a": Piecewise.constant(a),
-                "b": b,
-                "c": Piecewise.constant(c),
-                "s": Piecewise.constant(0.0),
-            }
-            state = {"coefficients": coefficients, "options": state}
-        vars(self).update(state, _kept={})
+    @cached_property
+    def _kept(self) -> dict[tuple[Any, ...], Any]:
+        return {}
 
     @property
     def is_driven(self) -> bool:

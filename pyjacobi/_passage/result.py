@@ -15,6 +15,7 @@ from .._bridge.digits import is_bound, shown, supported
 from .._support.arguments import Floats, array, broadcast, real, scalar_or_array, vector
 from .._support.errors import AccuracyWarning
 from .._support.parallel import in_order
+from .._support.stored import State, stored
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
 from .start_map import PassageMap, start_map
@@ -27,6 +28,12 @@ _BOUND_HINT = "a probability shown as a bound is below its error; {}"
 _DRAWN_TO = 1e-3  # of the highest curve
 
 
+def _upgraded(version: int, state: State) -> State:
+    shared = scalar_or_array(np.full(np.shape(state["x"]), state["error"]))  # release 0.1.0 had only that
+    return {"error_lower": shared, "error_upper": shared} | state
+
+
+@stored(keys={"_problem": "problem", "_progress": "progress", "_curves": "curves"}, upgrade=_upgraded)
 @dataclass(frozen=True, eq=False, repr=False)
 class FirstPassage:
     """Which threshold a process hits first, and when.
@@ -60,10 +67,6 @@ class FirstPassage:
     error_lower: Any = None
     error_upper: Any = None
     rtol: float | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        shared = scalar_or_array(np.full(np.shape(state["x"]), state["error"]))  # release 0.1.0 had only that
-        vars(self).update({"error_lower": shared, "error_upper": shared, "rtol": None} | state)
 
     def __repr__(self) -> str:
         given = [name for name in ("x", "horizon", "lower", "upper", "tol", "rtol") if getattr(self, name) is not None]

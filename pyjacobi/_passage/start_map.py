@@ -11,6 +11,7 @@ from .._process.driver import driver_in, names_of, usual_spread
 from .._process.sides import ENDS, levels_at
 from .._support.arguments import Floats, vector
 from .._support.parallel import in_order
+from .._support.stored import stored
 from .curve import side_weights
 from .problem import HittingProblem
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _CELLS, _ROWS = 50, 17  # in x and in y, by default
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class PassageMap:
     """The result of ``FirstPassage.map``.

@@ -5,8 +5,10 @@ from dataclasses import dataclass, fields
 
 from .._bridge import processes
 from .._support.arguments import real
+from .._support.stored import stored
 
 
+@stored()
 @dataclass(frozen=True)
 class Driver:
     """The Ornstein-Uhlenbeck process ``dY = -rate Y dt + sigma dW``, which a ``JacobiProcess`` adds to its b.

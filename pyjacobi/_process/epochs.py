@@ -11,9 +11,11 @@ from .._bridge import processes
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER
 from .._support.arguments import array, scalar_or_array, vector
+from .._support.stored import stored
 from .structured import Sampling, Structured
 
 
+@stored()
 @dataclass(frozen=True, init=False, repr=False)
 class Epochs(Structured):
     """Values by the time from which each holds. The last holds for ever, and the first must cover time 0.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .._support.arguments import instance
+from .._support.stored import stored
 from .driver import Driver, names_of
 from .structured import Sampling
 from .varying import Varying, as_series, checked_constant, checked_varying
@@ -12,6 +13,7 @@ _CONSTANT = ("h",)
 _VARYING = ("a", "b", "c", "s")
 
 
+@stored(keys={"_is_population": "is_population"})
 @dataclass(frozen=True, repr=False)
 class JacobiProcess:
     """``dX = (b + Y - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB`` on [0, 1].

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._bridge import processes
 from .._bridge.piecewise import Piecewise
 from .._support.arguments import scalar_or_array
+from .._support.stored import stored
 from .epochs import Epochs
 from .jacobi import JacobiProcess
 from .size_history import is_demes_graph, read_demes
@@ -20,6 +21,7 @@ from .varying import Varying, as_series, checked_varying, value_at
 _EACH_GENERATION = 1 / 200  # the rate at which a function is sampled once in a unit of time
 
 
+@stored()
 @dataclass(frozen=True)
 class Noise(Structured):
     """``c(t) = sqrt(1 / (2 N(t)))``"""
@@ -33,6 +35,7 @@ class Noise(Structured):
         return processes.noise(as_series("N", self.N, sampling._replace(rate=max(sampling.rate, _EACH_GENERATION))))
 
 
+@stored()
 @dataclass(frozen=True)
 class Mutation(Structured):
     """``a(t) = u(t) + v(t)``"""

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import array, real, scalar_or_array, vector
+from .._support.stored import stored
 
 
+@stored()
 @dataclass(frozen=True)
 class Seasonal:
     """``b(t) = mean + sum_k (cos[k-1] cos(k w) + sin[k-1] sin(k w))`` with ``w = 2 pi (origin + t) / period``."""

@@ -15,9 +15,11 @@ from .._bridge.approximate import approximate
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER
 from .._support.arguments import Floats, array, instance, real, scalar_or_array
+from .._support.stored import stored
 from .structured import Sampling, Structured
 
 
+@stored()
 class Stretch(NamedTuple):
     """From one time to the next, in generations after the start, the size goes from ``first`` to ``last``."""
 
@@ -34,6 +36,7 @@ class Stretch(NamedTuple):
         return self.first + share * (self.last - self.first)
 
 
+@stored(keys={"_stretches": "stretches"})
 @dataclass(frozen=True)
 class SizeHistory(Structured):
     """The result of ``read_demes``: N as a function of the generations since the start.

@@ -2,28 +2,36 @@
 
 from typing import Any
 
+from .stored import stored
 
+
+@stored()
 class ConvergenceError(RuntimeError):
     """A solver could not reach its tolerance."""
 
 
+@stored()
 class ExecutorError(RuntimeError):
     """An executor lost a worker, or could not send it a task. From ``scan``, ``scan`` holds the finished points."""
 
     scan: Any = None
 
 
+@stored()
 class NoSafeRateError(ValueError):
     """No policy rate keeps the hitting probability under the given risk."""
 
 
+@stored()
 class FitWarning(UserWarning):
     """The Jacobi diffusion does not suit the data, or the data do not determine it."""
 
 
+@stored()
 class DiffusionWarning(UserWarning):
     """A population of whole individuals would behave differently from the diffusion that was solved."""
 
 
+@stored()
 class AccuracyWarning(RuntimeWarning, UserWarning):
     """A result may be further off than its tolerance or its interval says."""

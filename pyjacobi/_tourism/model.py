@@ -13,12 +13,14 @@ from .._bridge.options import DEFAULTS, word
 from .._bridge.piecewise import Piecewise
 from .._process.jacobi import JacobiProcess
 from .._support.arguments import instance, real
+from .._support.stored import stored
 
 Payoff = str | Callable[[Any], Any]
 
 LARGEST_PAYOFF = 1e100
 
 
+@stored()
 @dataclass(frozen=True)
 class TanhFeedback:
     """The mean-field feedback ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``, which scales the speed of Z.
@@ -35,6 +37,7 @@ class TanhFeedback:
         models.describe(vars(self))
 
 
+@stored()
 @dataclass(frozen=True)
 class TourismModel:
     """Demand X and the normalised net utility Z of equations (9) and (24).

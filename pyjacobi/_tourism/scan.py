@@ -15,12 +15,14 @@ from .._bridge.options import DEFAULTS
 from .._support.arguments import Floats, array, instance, integer
 from .._support.errors import ConvergenceError, ExecutorError
 from .._support.parallel import completed
+from .._support.stored import stored
 from .model import Payoff, TourismModel, checked_start, from_parameters, parameters, payoff_series
 from .solve import Settings, solve
 
 _MOST_POINTS = 1_000_000
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class Scan:
     """The result of ``scan``.

@@ -15,6 +15,7 @@ from .._bridge.piecewise import Piecewise
 from .._support.arguments import Floats, array, broadcast, fraction, instance, real, scalar_or_array
 from .._support.errors import AccuracyWarning
 from .._support.files import FilePath, as_path, atomic
+from .._support.stored import stored
 from .archive import DamagedError, read_archive, write_archive
 from .model import TourismModel, from_parameters, parameters
 from .surface import GridSurface, SeriesSurface, arrays_of, payoff_is_consistent, surface_from
@@ -26,6 +27,7 @@ _POINTS_PER_CALL = 1_000_000  # Ctrl-C is seen between calls
 _MOST_PIXELS = 1000
 
 
+@stored(keys={"_payoff": "payoff_series", "_surface": "surface"})
 @dataclass(frozen=True, eq=False)
 class Solution:
     """``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]`` on the unit square. Call it to evaluate V.

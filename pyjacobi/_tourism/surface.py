@@ -12,9 +12,11 @@ from .._bridge import solvers
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import MOST_DEGREE, MOST_STAGES, SPECTRAL_NODES
 from .._support.arguments import Floats
+from .._support.stored import stored
 from .model import TourismModel, parameters
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class GridSurface:
     """The nodes that a sweep kept."""
@@ -37,6 +39,7 @@ class GridSurface:
         )
 
 
+@stored()
 @dataclass(frozen=True, eq=False)
 class SeriesSurface:
     """The steps and elements of the spectral solver: see fortran/solve/field.f90."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._support.arguments import Floats, instance, real
 from .._support.files import FilePath, as_path
+from .._support.stored import stored
 from ._calendar_columns import joined
 from ._columns import choose, find, is_named, label, select_rows
 from ._dates import to_times
@@ -18,6 +19,7 @@ from ._wide import lengthened
 from ._workbook import is_workbook, sheet_rows
 
 
+@stored()
 class Series(tuple[Floats, Floats]):
     """The pair ``(times, values)``, in order of time.
 
