@@ -9,7 +9,7 @@ from pathlib import Path
 LAYERS = [
     ["common"],
     ["model"],
-    ["lanes"],
+    ["simd"],
     ["sweep", "marcher", "fit"],
     ["contour"],
     ["solve", "passage"],

@@ -44,27 +44,27 @@ if gnu and not windows and host_machine.cpu_family() == 'x86_64' and get_option(
 endif
 
 # What the vector loops use.
-base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'lanes/xoshiro.f90', fortran_args: flags, pic: true)
+base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'simd/xoshiro.f90', fortran_args: flags, pic: true)
 
 # The second flag lets a public procedure be inlined. Elsewhere that would call other versions of exp and log, and move bits.
-lane_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
-lane_groups = {
+simd_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
+simd_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
   'systems': [['stages', 'dense', 'shifted', 'krylov'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
 }
-lanes = []
+simd = []
 foreach isa, extra : isa_flags
-  foreach group, members : lane_groups
+  foreach group, members : simd_groups
     copies = []
     foreach name : members[0]
       copies += configure_file(
-        input: 'lanes/copy.in',
+        input: 'simd/copy.in',
         output: '@0@_@1@.f90'.format(name, isa),
-        configuration: {'TEXT': fs.read('lanes' / name + '.f90').replace('_baseline', '_' + isa)},
+        configuration: {'TEXT': fs.read('simd' / name + '.f90').replace('_baseline', '_' + isa)},
       )
     endforeach
-    lanes += static_library(
-      'pj_@0@_@1@'.format(group, isa), copies, fortran_args: flags + lane_flags + extra + members[1], link_with: base, pic: true,
+    simd += static_library(
+      'pj_@0@_@1@'.format(group, isa), copies, fortran_args: flags + simd_flags + extra + members[1], link_with: base, pic: true,
     )
   endforeach
 endforeach
@@ -76,7 +76,7 @@ kernels = static_library(
     'common/platform.f90', 'common/sorted.f90', 'common/status.f90',
     'model/coefficients.f90', 'model/driver.f90', 'model/ends.f90', 'model/feedback.f90', 'model/population.f90',
     'model/process.f90', 'model/solve_options.f90', 'model/table.f90', 'model/tourism.f90',
-    'lanes/dispatch.f90',
+    'simd/dispatch.f90',
     'sweep/direct.f90', 'sweep/elimination.f90', 'sweep/relaxation.f90', 'sweep/row.f90', 'sweep/sweep.f90',
     'marcher/basis.f90', 'marcher/chart.f90', 'marcher/corrections.f90', 'marcher/equations.f90', 'marcher/gmres.f90',
     'marcher/leeway.f90', 'marcher/lines.f90', 'marcher/march.f90', 'marcher/marcher.f90', 'marcher/mean_line.f90',
@@ -100,10 +100,10 @@ kernels = static_library(
   fortran_args: flags,
   c_args: c_flags,
   dependencies: openmp,
-  link_whole: [base] + lanes,
+  link_whole: [base] + simd,
   pic: true,
 )
-jacobi_dep = declare_dependency(link_with: [kernels, base] + lanes, dependencies: openmp)
+jacobi_dep = declare_dependency(link_with: [kernels, base] + simd, dependencies: openmp)
 
 # With gfortran's libraries inside it, the program runs anywhere, and repairing a wheel need not put a script in its place.
 runtime = []

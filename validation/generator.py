@@ -12,8 +12,8 @@ def section(reference: Path, full: bool) -> Section:
     def rows(_: Results) -> Iterator[Row]:
         for vector in read_reference(reference, "xoshiro.csv"):
             state, expected = ([int(word, 0) for word in vector[key].split()] for key in ("state", "outputs"))
-            start, lanes = generator_words(state, len(expected))
-            obtained = start if vector["generator"] == "splitmix64" else lanes[int(vector["jumps"])]
+            start, streams = generator_words(state, len(expected))
+            obtained = start if vector["generator"] == "splitmix64" else streams[int(vector["jumps"])]
             for k, pair in enumerate(zip(expected, obtained, strict=False), 1):
                 name = f"{vector['generator']} from {state[0]}, {vector['jumps']} jumps, output {k}"
                 yield Row(name, *pair, 0, vector["source"])

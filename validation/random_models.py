@@ -167,9 +167,13 @@ def random_driven_passage(seed: int) -> Passage:
 def on_uneven_clock(process: pj.JacobiProcess, horizon: float) -> pj.JacobiProcess:
     """A constant process, run faster and slower in turn, that is where it would have been at the horizon."""
     a, b, c, s = (float(value) for value in (process.a, process.b, process.c, process.s))  # type: ignore[arg-type]
-    pace = pj.Seasonal(1.0, (0.0,), (0.5,), horizon)
+    speed = pj.Seasonal(1.0, (0.0,), (0.5,), horizon)
     return pj.JacobiProcess(
-        lambda t: a * pace(t), lambda t: b * pace(t), lambda t: c * np.sqrt(pace(t)), lambda t: s * pace(t), process.h
+        lambda t: a * speed(t),
+        lambda t: b * speed(t),
+        lambda t: c * np.sqrt(speed(t)),
+        lambda t: s * speed(t),
+        process.h,
     )
 
 

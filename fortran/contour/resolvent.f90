@@ -4,7 +4,7 @@
 module pj_resolvent
   use pj_kinds, only: dp
   use pj_instant, only: instant
-  use pj_dispatch, only: kernel_set, shifts, stage_lanes, first, second, own, inertia
+  use pj_dispatch, only: kernel_set, shifts, simd_width, first, second, own, inertia
   use pj_basis, only: basis
   use pj_problem, only: diffusion_problem
   use pj_mesh, only: element, move_edges
@@ -30,7 +30,7 @@ contains
     type(resolvent), intent(out) :: r
     type(stage_data) :: stage
     type(element) :: part
-    real(dp) :: q(stage_lanes, 4, 0:space%degree), pull(stage_lanes, 2)
+    real(dp) :: q(simd_width, 4, 0:space%degree), pull(simd_width, 2)
     integer :: n, last, e, i
 
     n = space%degree

@@ -16,13 +16,13 @@ contains
     call conditional_moments(a, c, frequency, orbit, start, x, gap, mean, variance)
   end subroutine moments
 
-  subroutine filter(x, design, gaps, gap_of, waves, models, prior, wander, surprise, variance, state, covariance, loudness)
+  subroutine filter(x, design, gaps, gap_of, waves, models, prior, wander, surprise, variance, state, covariance, variance_factor)
     !f2py threadsafe
     use pj_dynamics, only: dynamics_from
     use pj_filter, only: observed_series, run_filter
     real(c_double), intent(in) :: x(:), design(:, :), gaps(:), waves(:, :), models(:, :), prior(:, :), wander(:, :)
     integer(c_int), intent(in) :: gap_of(:)
-    real(c_double), intent(inout) :: surprise(:, :), variance(:, :), state(:, :), covariance(:, :, :), loudness(:)
+    real(c_double), intent(inout) :: surprise(:, :), variance(:, :), state(:, :), covariance(:, :, :), variance_factor(:)
     type(observed_series) :: series
     integer :: k
 
@@ -33,22 +33,22 @@ contains
     allocate (series%waves, source=waves)
     do k = 1, size(models, 2)
       call run_filter(series, dynamics_from(models(:, k)), prior(:, k), wander(:, k), surprise(:, k), variance(:, k), &
-                      state(:, k), covariance(:, :, k), loudness(k))
+                      state(:, k), covariance(:, :, k), variance_factor(k))
     end do
   end subroutine filter
 
   !> Replies with the share of the scenarios that were "coarse".
-  subroutine run_scenarios(handle, x, phase, frequency, thresholds, edges, spells, date, mark, models, loudness, wander, mean, &
-                           covariance, seed, at_dates, at_marks, touched, monitor)
+  subroutine run_scenarios(handle, x, phase, frequency, thresholds, edges, gaps, date, mark, models, variance_factor, wander, &
+                           mean, covariance, seed, at_dates, at_marks, touched, monitor)
     !f2py threadsafe
     use pj_dynamics, only: dynamics_from
     use pj_scenario, only: outlook, scenario
     use pj_ensemble, only: run_ensemble
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, seed
-    real(c_double), intent(in) :: x, phase, frequency, thresholds(2), edges(:), spells(:)
+    real(c_double), intent(in) :: x, phase, frequency, thresholds(2), edges(:), gaps(:)
     integer(c_int), intent(in) :: date(:), mark(:)
-    real(c_double), intent(in) :: models(:, :), loudness(:), wander(:), mean(:, :), covariance(:, :, :)
+    real(c_double), intent(in) :: models(:, :), variance_factor(:), wander(:), mean(:, :), covariance(:, :, :)
     real(c_double), intent(inout) :: at_dates(:, :), at_marks(:, :), touched(:, :)
     integer(c_int64_t), intent(inout) :: monitor(*)
     type(parcel), pointer :: p
@@ -62,14 +62,14 @@ contains
     plan%phase = phase
     plan%frequency = frequency
     plan%threshold = thresholds
-    allocate (plan%edges(0:size(spells)), source=edges)
-    plan%spells = spells
+    allocate (plan%edges(0:size(gaps)), source=edges)
+    plan%gaps = gaps
     plan%date = date
     plan%mark = mark
-    allocate (scenarios(size(loudness)), coarse(size(loudness)))
+    allocate (scenarios(size(variance_factor)), coarse(size(variance_factor)))
     do k = 1, size(scenarios)
       scenarios(k)%model = dynamics_from(models(:, k))
-      scenarios(k)%loudness = loudness(k)
+      scenarios(k)%variance_factor = variance_factor(k)
       scenarios(k)%wander = wander(k)
       scenarios(k)%mean = mean(:, k)
       scenarios(k)%covariance = covariance(:, :, k)

@@ -72,16 +72,16 @@ contains
     call p%reply%put_block("eliminated", m%change)
   end subroutine step_both_ways
 
-  !> The raw output of the first two lanes, as words(1:2, :). A state of one word is a seed.
+  !> The raw output of the first two streams, as words(1:2, :). A state of one word is a seed.
   !> `start` receives the state after the long jumps.
   subroutine generator_words(handle, state, long_jumps, start, words)
-    use pj_xoshiro, only: lanes, seeded, long_jump, lane_streams
+    use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
     use pj_dispatch, only: kernel_set, choose_kernels
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, state(:), long_jumps
     integer(c_int64_t), intent(inout) :: start(:), words(:, :)
     type(parcel), pointer :: p
-    integer(c_int64_t) :: streams(lanes, 4), row(lanes), k
+    integer(c_int64_t) :: streams(stream_count, 4), row(stream_count), k
     type(kernel_set) :: kernels
 
     p => parcel_at(handle)
@@ -91,7 +91,7 @@ contains
     do k = 1, long_jumps
       call long_jump(start)
     end do
-    streams = lane_streams(start)
+    streams = jumped_streams(start)
     do k = 1, size(words, 2)
       call kernels%words(streams, row)
       words(:, k) = row(:2)
@@ -100,21 +100,21 @@ contains
 
   !> Samples for testing the distributions: gamma with the given shapes, or normal where there are none.
   subroutine draw(handle, seed, single, shapes, samples)
-    use pj_xoshiro, only: lanes, seeded, lane_streams
+    use pj_xoshiro, only: stream_count, seeded, jumped_streams
     use pj_dispatch, only: kernel_set, choose_kernels, cohort_size
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, seed, single
     real(c_double), intent(in) :: shapes(:)
     real(c_double), intent(inout) :: samples(:)
     type(parcel), pointer :: p
-    integer(c_int64_t) :: streams(lanes, 4)
+    integer(c_int64_t) :: streams(stream_count, 4)
     real(c_double) :: batch(cohort_size)
     type(kernel_set) :: kernels
     integer :: k, n
 
     p => parcel_at(handle)
     call choose_kernels(kernels, p%status)
-    streams = lane_streams(seeded(seed))
+    streams = jumped_streams(seeded(seed))
     do k = 0, size(samples) - 1, cohort_size
       n = min(cohort_size, size(samples) - k)
       if (size(shapes) == 0) call kernels%normal(streams, single /= 0, n, batch)

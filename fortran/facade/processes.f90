@@ -3,6 +3,7 @@ module processes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
+  public :: driver_variance
   public :: check_values, check_driver, check_starts, check_span, check_past, join, noise, add, evaluate
 
 contains
@@ -31,6 +32,14 @@ contains
     p => parcel_at(handle)
     call take_driver(p%request, driver, p%status)
   end subroutine check_driver
+
+  subroutine driver_variance(rate, t, variance)
+    use pj_driver, only: unit_variance
+    real(c_double), intent(in) :: rate, t
+    real(c_double), intent(out) :: variance
+
+    variance = unit_variance(rate, t)
+  end subroutine driver_variance
 
   subroutine check_starts(handle, name, times)
     use pj_table, only: check_epochs

@@ -21,9 +21,11 @@ contains
     use pj_solution, only: spectral_nodes
     use pj_tally, only: tally_size
     use pj_scenario, only: family_size, scenario_paths
+    use pj_dynamics, only: dynamics_names
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     type(parcel), pointer :: p
+    integer :: k
 
     p => parcel_at(handle)
     call p%reply%put("version", version)
@@ -46,6 +48,9 @@ contains
     call p%reply%put("tally_size", tally_size)
     call p%reply%put("family_size", family_size)
     call p%reply%put("scenario_paths", scenario_paths)
+    do k = 1, size(dynamics_names)
+      call p%reply%put("dynamics_"//trim(dynamics_names(k)), k)
+    end do
   end subroutine constants
 
   !> Those that no set of options holds. The others come back from resolving a set that is empty.

@@ -2,7 +2,7 @@
 module pj_ensemble
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size
-  use pj_xoshiro, only: lanes, seeded, long_jump, lane_streams
+  use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_scenario, only: outlook, scenario, scenario_paths, run_scenario
   implicit none
@@ -23,7 +23,7 @@ contains
     type(kernel_set) :: kernels
     type(outcome) :: own_status
     integer(i8), allocatable :: starts(:, :)
-    integer(i8) :: streams(lanes, 4)
+    integer(i8) :: streams(stream_count, 4)
     integer :: k, first, last
 
     coarse = .false.
@@ -40,7 +40,7 @@ contains
     !$omp do schedule(dynamic)
     do k = 1, size(scenarios)
       if (failed(own_status)) cycle
-      streams = lane_streams(starts(:, k))
+      streams = jumped_streams(starts(:, k))
       last = k*scenario_paths
       first = last - scenario_paths + 1
       call run_scenario(kernels, streams, plan, scenarios(k), at_dates(:, first:last), at_marks(first:last, :), &

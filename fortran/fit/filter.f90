@@ -4,7 +4,7 @@ module pj_filter
   use pj_kinds, only: dp
   use pj_moments, only: settled
   use pj_transition, only: transition, transition_of
-  use pj_dynamics, only: dynamics, seasonal_loudness
+  use pj_dynamics, only: dynamics, seasonal_factor
   implicit none
   private
   public :: run_filter
@@ -21,25 +21,25 @@ module pj_filter
   type :: gap_law
     type(transition) :: linear
     real(dp) :: own   !< the variance from X's own noise, over x (1 - x)
-    real(dp) :: kept  !< of the loudness's distance from 1
+    real(dp) :: kept  !< of the variance_factor's distance from 1
   end type gap_law
 
   !> X's noise never counts as less than at this share of the mean x (1 - x), so a run of values at 0 or 1 has a likelihood.
-  real(dp), parameter :: least_room = 0.01_dp
+  real(dp), parameter :: least_heterozygosity = 0.01_dp
 
 contains
 
-  pure subroutine run_filter(series, model, prior, wander, surprise, variance, state, covariance, loudness)
+  pure subroutine run_filter(series, model, prior, wander, surprise, variance, state, covariance, variance_factor)
     type(observed_series), intent(in) :: series
     type(dynamics), intent(in) :: model
     real(dp), intent(in) :: prior(:)   !< the variances of the coefficients at first
     real(dp), intent(in) :: wander(:)  !< and what they gain in a unit of time
     real(dp), intent(out) :: surprise(:), variance(:)  !< each observation less its forecast, and the variance of that
     real(dp), intent(out), contiguous :: state(:), covariance(:, :)  !< after the last observation
-    real(dp), intent(out) :: loudness                                !< then, without its seasonal factor
+    real(dp), intent(out) :: variance_factor                                !< then, without its seasonal factor
     type(gap_law), allocatable :: laws(:)
     real(dp), allocatable :: gain(:)
-    real(dp) :: floor, expected, added, room, w, squared
+    real(dp) :: floor, expected, added, heterozygosity, w, squared
     integer :: t, k
 
     allocate (laws(size(series%gaps)), gain(size(state)))
@@ -47,9 +47,9 @@ contains
     laws%own = model%c**2*settled(2*model%a + model%c**2, series%gaps)
     laws%kept = exp(-min(series%gaps/model%memory, 200.0_dp))
     associate (x => series%x)
-      floor = least_room*(sum(x*(1 - x)) + 1.0e-3_dp*sum((x - sum(x)/size(x))**2))/size(x)
+      floor = least_heterozygosity*(sum(x*(1 - x)) + 1.0e-3_dp*sum((x - sum(x)/size(x))**2))/size(x)
       call start_filter(model, sum(x)/size(x), prior, state, covariance)
-      loudness = 1
+      variance_factor = 1
       surprise(1) = x(1) - state(3)
       call observe(series%design(:, 1), surprise(1), 0.0_dp, gain, state, covariance, variance(1))
       do t = 2, size(x)
@@ -57,9 +57,10 @@ contains
           call carry_over(linear, state, covariance)
           expected = state(1) + dot_product(series%design(:, t), state(3:))
           ! x (1 - x) at both ends of the gap, weighted by how much of the noise there is left at the later.
-          room = max(linear%keep_u*x(t - 1)*(1 - x(t - 1)) + max(expected*(1 - expected), 0.0_dp), 0.0_dp)/(1 + linear%keep_u)
-          w = loudness*seasonal_loudness(model, series%waves(:, t - 1))
-          added = w*(law%own*max(room, floor) + model%sigma**2*linear%uu)
+          heterozygosity = max(linear%keep_u*x(t - 1)*(1 - x(t - 1)) + max(expected*(1 - expected), 0.0_dp), 0.0_dp) &
+                           /(1 + linear%keep_u)
+          w = variance_factor*seasonal_factor(model, series%waves(:, t - 1))
+          added = w*(law%own*max(heterozygosity, floor) + model%sigma**2*linear%uu)
           covariance(1, 1) = covariance(1, 1) + added
           covariance(2, 1) = covariance(2, 1) + w*model%sigma**2*linear%uy
           covariance(1, 2) = covariance(2, 1)
@@ -71,7 +72,8 @@ contains
           call observe(series%design(:, t), surprise(t), added, gain, state, covariance, variance(t))
           ! The score of Student's t for its scale: 0 on average, and bounded, so an outlier cannot dominate.
           squared = surprise(t)**2/variance(t)
-          loudness = 1 + law%kept*(loudness - 1 + model%reaction*loudness*(squared - 1)/(1 + model%tails*squared))
+          variance_factor = 1 + law%kept*(variance_factor - 1 &
+                                          + model%reaction*variance_factor*(squared - 1)/(1 + model%tails*squared))
         end associate
       end do
     end associate

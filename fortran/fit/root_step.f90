@@ -3,7 +3,7 @@
 !> adds no error to the mean however weak the noise is, and lets each path have a noise of its own.
 module pj_root_step
   use pj_kinds, only: dp, i8
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_instant, only: no_side, lower_side, upper_side
   use pj_dispatch, only: kernel_set, cohort_size
   implicit none
@@ -15,7 +15,7 @@ contains
   !> Both ends reflect. A path stays on one while its mean lies beyond it.
   subroutine root_step(kernels, streams, n, kept, noise, mean, x, reached)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     integer, intent(in) :: n
     real(dp), intent(in) :: kept      !< exp(-a dt)
     real(dp), intent(in) :: noise(n)  !< the integral of c^2 exp(-a t) over the step

@@ -3,12 +3,12 @@
 module pj_scenario
   use pj_kinds, only: dp, i8, pi
   use pj_status, only: outcome, failed, checkpoint, monitor_size
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_instant, only: lower_side, upper_side
   use pj_dispatch, only: kernel_set, cohort_size
   use pj_moments, only: settled
   use pj_transition, only: transition, transition_of
-  use pj_dynamics, only: dynamics, seasonal_loudness
+  use pj_dynamics, only: dynamics, seasonal_factor
   use pj_root_step, only: root_step
   implicit none
   private
@@ -22,31 +22,31 @@ module pj_scenario
     real(dp) :: x, phase, frequency      !< the last value, and the angle of the season then and its speed
     real(dp) :: threshold(2)             !< by side; outside [0, 1] where there is none
     real(dp), allocatable :: edges(:)    !< (0:): the ends of the stretches
-    real(dp), allocatable :: spells(:)   !< for a stretch that starts on an observation date, the time to the next; else 0
+    real(dp), allocatable :: gaps(:)     !< for a stretch that starts on an observation date, the time to the next; else 0
     integer, allocatable :: date(:), mark(:)  !< where the end of each stretch is recorded, or 0
   end type outlook
 
   type, public :: scenario
     type(dynamics) :: model
-    real(dp) :: loudness  !< at time 0
+    real(dp) :: variance_factor  !< at time 0
     real(dp) :: wander    !< the variance that mu gains in a unit of time; it moves steadily between dates
     real(dp), allocatable :: mean(:), covariance(:, :)  !< of (Y, mu's level, cos1, sin1, ...)
   end type scenario
 
-  type :: flock
+  type :: path_states
     real(dp), dimension(scenario_paths) :: x, y
     real(dp), dimension(scenario_paths) :: level, slope  !< mu's wandering since time 0, and its present speed
     real(dp), dimension(scenario_paths) :: burst         !< the factor of the variances that makes a step Student's t
     real(dp), dimension(scenario_paths) :: clear         !< the chance that the path has touched no threshold
     real(dp) :: mu(families)
     real(dp), allocatable :: coefficients(:, :)
-  end type flock
+  end type path_states
 
 contains
 
   subroutine run_scenario(kernels, streams, plan, drawn, at_dates, at_marks, touched, coarse, monitor, status)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(outlook), intent(in) :: plan
     type(scenario), intent(in) :: drawn
     real(dp), intent(inout) :: at_dates(:, :)                !< (date, path): X
@@ -54,27 +54,27 @@ contains
     logical, intent(out) :: coarse  !< whether the steps were too long to follow X between dates
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(flock) :: paths
+    type(path_states) :: paths
     type(transition) :: law
-    real(dp) :: pace, affordable, loudness, dt, t
+    real(dp) :: step_rate, affordable, variance_factor, dt, t
     integer :: k, steps, step
 
     call start_flock(kernels, streams, plan, drawn, paths)
-    pace = pace_of(plan, drawn)
-    affordable = most_steps/plan%edges(size(plan%spells))
-    coarse = pace > 4*affordable
-    loudness = drawn%loudness
-    do k = 1, size(plan%spells)
-      if (plan%spells(k) > 0) then
-        loudness = 1 + (drawn%loudness - 1)*exp(-min(plan%edges(k - 1)/drawn%model%memory, 200.0_dp))
-        call start_spell(kernels, streams, drawn, plan%spells(k), paths)
+    step_rate = step_rate_of(plan, drawn)
+    affordable = most_steps/plan%edges(size(plan%gaps))
+    coarse = step_rate > 4*affordable
+    variance_factor = drawn%variance_factor
+    do k = 1, size(plan%gaps)
+      if (plan%gaps(k) > 0) then
+        variance_factor = 1 + (drawn%variance_factor - 1)*exp(-min(plan%edges(k - 1)/drawn%model%memory, 200.0_dp))
+        call start_gap(kernels, streams, drawn, plan%gaps(k), paths)
       end if
-      steps = max(ceiling((plan%edges(k) - plan%edges(k - 1))*min(pace, affordable)), 1)
+      steps = max(ceiling((plan%edges(k) - plan%edges(k - 1))*min(step_rate, affordable)), 1)
       dt = (plan%edges(k) - plan%edges(k - 1))/steps
       law = transition_of(drawn%model%a, drawn%model%rate, dt)
       do step = 1, steps
         t = plan%edges(k - 1) + step*dt
-        call take_step(kernels, streams, plan, drawn%model, law, loudness, t, dt, paths)
+        call take_step(kernels, streams, plan, drawn%model, law, variance_factor, t, dt, paths)
       end do
       if (plan%date(k) > 0) at_dates(plan%date(k), :) = paths%x
       if (plan%mark(k) > 0) at_marks(:, plan%mark(k)) = paths%x
@@ -86,24 +86,26 @@ contains
 
   !> Steps in a unit of time. A bridge must be short beside X's memory and Y's, and beside the time in which the noise
   !> covers the way from a threshold to its end. Touching an end itself has an error of first order in c^2 dt.
-  pure real(dp) function pace_of(plan, drawn) result(pace)
+  pure real(dp) function step_rate_of(plan, drawn) result(step_rate)
     type(outlook), intent(in) :: plan
     type(scenario), intent(in) :: drawn
     real(dp) :: margins(2), noise
 
-    noise = drawn%model%c**2*max(drawn%loudness, 1.0_dp)
+    noise = drawn%model%c**2*max(drawn%variance_factor, 1.0_dp)
     margins = min(plan%threshold, 1 - plan%threshold)
-    pace = max(5*drawn%model%a, 20*noise)
-    if (any(margins >= 0)) pace = max(pace, noise/minval(merge(max(margins, 1.0e-3_dp), 0.005_dp, margins > 0), margins >= 0))
-    if (drawn%model%sigma > 0) pace = max(pace, 2*drawn%model%rate)
-  end function pace_of
+    step_rate = max(5*drawn%model%a, 20*noise)
+    if (any(margins >= 0)) then
+      step_rate = max(step_rate, noise/minval(merge(max(margins, 1.0e-3_dp), 0.005_dp, margins > 0), margins >= 0))
+    end if
+    if (drawn%model%sigma > 0) step_rate = max(step_rate, 2*drawn%model%rate)
+  end function step_rate_of
 
   subroutine start_flock(kernels, streams, plan, drawn, paths)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(outlook), intent(in) :: plan
     type(scenario), intent(in) :: drawn
-    type(flock), intent(out) :: paths
+    type(path_states), intent(out) :: paths
     real(dp), allocatable :: root(:, :), states(:, :)
     real(dp) :: z(cohort_size)
     integer :: k
@@ -167,12 +169,12 @@ contains
   end function orbits
 
   !> Draws what holds from one observation date to the next.
-  subroutine start_spell(kernels, streams, drawn, length, paths)
+  subroutine start_gap(kernels, streams, drawn, length, paths)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(scenario), intent(in) :: drawn
     real(dp), intent(in) :: length
-    type(flock), intent(inout) :: paths
+    type(path_states), intent(inout) :: paths
     real(dp) :: shape(scenario_paths), draws(cohort_size)
 
     if (drawn%model%tails > 0) then
@@ -184,23 +186,23 @@ contains
       call kernels%normal(streams, kernels%single, scenario_paths, draws)
       paths%slope = sqrt(drawn%wander/length*paths%burst)*draws(:scenario_paths)
     end if
-  end subroutine start_spell
+  end subroutine start_gap
 
   !> To time t. Y, and what it and mu add to X's mean, are exact.
-  subroutine take_step(kernels, streams, plan, model, law, loudness, t, dt, paths)
+  subroutine take_step(kernels, streams, plan, model, law, variance_factor, t, dt, paths)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(outlook), intent(in) :: plan
     type(dynamics), intent(in) :: model
     type(transition), intent(in) :: law
-    real(dp), intent(in) :: loudness, t, dt
-    type(flock), intent(inout) :: paths
+    real(dp), intent(in) :: variance_factor, t, dt
+    type(path_states), intent(inout) :: paths
     real(dp), dimension(scenario_paths) :: w, before, mean, push
     real(dp) :: z(cohort_size), middle, along
     integer :: reached(scenario_paths), side
 
     middle = plan%phase + plan%frequency*(t - dt/2)
-    w = paths%burst*(loudness*seasonal_loudness(model, [cos(middle), sin(middle)]))
+    w = paths%burst*(variance_factor*seasonal_factor(model, [cos(middle), sin(middle)]))
     before = paths%x
     mean = law%keep_u*(paths%x - each_path(paths%mu) - paths%level) + law%carry*paths%y
     paths%mu = orbits(paths%coefficients, plan%phase + plan%frequency*t)
@@ -227,17 +229,17 @@ contains
     real(dp), intent(in) :: threshold, dt, w(scenario_paths), before(scenario_paths)
     integer, intent(in) :: side, reached(scenario_paths)
     type(dynamics), intent(in) :: model
-    type(flock), intent(inout) :: paths
-    real(dp) :: exponent(scenario_paths), variance, room, inward
+    type(path_states), intent(inout) :: paths
+    real(dp) :: exponent(scenario_paths), variance, heterozygosity, inward
     integer :: i
 
-    room = threshold*(1 - threshold)
-    if (room < 0) return
+    heterozygosity = threshold*(1 - threshold)
+    if (heterozygosity < 0) return
     inward = merge(1, -1, side == lower_side)
     where (reached == side .or. inward*(paths%x - threshold) <= 0) paths%clear = 0
-    if (room <= 0) return
+    if (heterozygosity <= 0) return
     ! Y adds what gives the middle of the bridge its variance: sigma^2 dt^3/192 if it is slow, and (sigma/rate)^2 dt/4 if fast.
-    variance = dt/4*(model%c**2*(1 + min(model%a*dt, 1.0_dp)**2/6) + (model%sigma*dt)**2/((48 + (model%rate*dt)**2)*room))
+    variance = dt/4*(model%c**2*(1 + min(model%a*dt, 1.0_dp)**2/6) + (model%sigma*dt)**2/((48 + (model%rate*dt)**2)*heterozygosity))
     exponent = 2*sine_from(before)*sine_from(paths%x)/(variance*w)
     do i = 1, scenario_paths
       if (exponent(i) < 25 .and. paths%clear(i) > 0) paths%clear(i) = paths%clear(i)*(1 - exp(-max(exponent(i), 0.0_dp)))

@@ -4,7 +4,7 @@
 module pj_chart
   use pj_kinds, only: dp
   use pj_instant, only: instant, drift, drift_table, lower_side, upper_side
-  use pj_dispatch, only: most_degree, stage_lanes
+  use pj_dispatch, only: most_degree, simd_width
   implicit none
   private
   public :: new_chart, coordinate, locate, stretch, terms_at, terms_over, logit, logistic
@@ -110,9 +110,9 @@ contains
     type(instant), intent(in), contiguous :: instants(:)
     logical, intent(in) :: dual
     real(dp), intent(in), contiguous :: w(:), rest(:)
-    real(dp), intent(out) :: table(stage_lanes, 4, size(w))  !< by instant: the drift, the diffusion, nothing and the mass
+    real(dp), intent(out) :: table(simd_width, 4, size(w))  !< by instant: the drift, the diffusion, nothing and the mass
     type(place) :: p(most_degree + 1)
-    real(dp) :: x(most_degree + 1), room(most_degree + 1), pushes(most_degree + 1, stage_lanes), noise(stage_lanes), flip
+    real(dp) :: x(most_degree + 1), room(most_degree + 1), pushes(most_degree + 1, simd_width), noise(simd_width), flip
     integer :: n, i, k
 
     n = size(w)
@@ -128,7 +128,7 @@ contains
     flip = merge(1, 0, dual)
     do i = 1, n
       table(:, 4, i) = p(i)%mass
-      do k = 1, stage_lanes
+      do k = 1, simd_width
         call terms_in(p(i), noise(k), pushes(i, k), flip, table(k, 2, i), table(k, 1, i))
       end do
     end do

@@ -1,9 +1,9 @@
-!> Solves the stages of a linear step by corrections from the equations with frozen coefficients (lanes/stages.f90). Each
+!> Solves the stages of a linear step by corrections from the equations with frozen coefficients (simd/stages.f90). Each
 !> correction costs a small share of an elimination, and they shrink the faster the less the coefficients vary in the step.
 module pj_corrections
   use pj_kinds, only: dp
   use pj_instant, only: lower_side, upper_side
-  use pj_dispatch, only: stage_lanes, most_degree, first, second, own
+  use pj_dispatch, only: simd_width, most_degree, first, second, own
   use pj_equations, only: element_equations
   use pj_stage_system, only: reserve
   use pj_marcher, only: marcher
@@ -22,7 +22,7 @@ contains
     real(dp), allocatable :: storage(:)
     integer :: block, from
 
-    block = stage_lanes*(m%space%degree + 1)*size(m%mesh)
+    block = simd_width*(m%space%degree + 1)*size(m%mesh)
     call move_alloc(m%storage, storage)
     call reserve(storage, block*(m%space%degree + 9), from)
     call iterate(m, m%space%degree, size(m%mesh), enough, storage(from:), storage(from + 4*block:), storage(from + 8*block:), count)
@@ -33,8 +33,8 @@ contains
     type(marcher), intent(inout) :: m
     integer, intent(in) :: n, elements
     real(dp), intent(in) :: enough
-    real(dp), intent(out) :: equations(stage_lanes, 4, 0:n, elements), vectors(stage_lanes, 0:n, elements, 4)
-    real(dp), intent(out) :: factors(stage_lanes, 0:n, 0:n, elements)
+    real(dp), intent(out) :: equations(simd_width, 4, 0:n, elements), vectors(simd_width, 0:n, elements, 4)
+    real(dp), intent(out) :: factors(simd_width, 0:n, 0:n, elements)
     integer, intent(in), optional :: count
     integer, parameter :: loads = 1, correction = 2, total = 3, scratch = 4
     integer, parameter :: most_corrections = 24  !< which cost about as much as an elimination
@@ -78,8 +78,8 @@ contains
   pure subroutine assemble(m, n, e, q, loads)
     type(marcher), intent(in) :: m
     integer, intent(in) :: n, e
-    real(dp), intent(out) :: q(stage_lanes, 4, 0:n), loads(stage_lanes, 0:n)
-    real(dp) :: pull(stage_lanes, 2), v(0:most_degree), rise, bend
+    real(dp), intent(out) :: q(simd_width, 4, 0:n), loads(simd_width, 0:n)
+    real(dp) :: pull(simd_width, 2), v(0:most_degree), rise, bend
     integer :: i, side
 
     associate (part => m%mesh(e))

@@ -6,7 +6,7 @@ module pj_equations
   use pj_piecewise, only: value_in
   use pj_instant, only: instant, lower_side, upper_side
   use pj_coefficients, only: instant_at
-  use pj_dispatch, only: most_degree, most_stages, stage_lanes, first, second, own, inertia
+  use pj_dispatch, only: most_degree, most_stages, simd_width, first, second, own, inertia
   use pj_basis, only: basis
   use pj_chart, only: frame, terms, locate, terms_at, terms_over
   use pj_problem, only: diffusion_problem, frame_at, leak_exponent, held, free
@@ -21,11 +21,11 @@ module pj_equations
     type(instant) :: at(most_stages)
     type(frame) :: span(most_stages)
     logical :: travels = .false.               !< whether the mesh does, by this shift in s and at this velocity
-    real(dp) :: shift(stage_lanes) = 0, velocity(stage_lanes) = 0
-    real(dp) :: pace(stage_lanes) = 0          !< speed over half the step
-    real(dp) :: scale(stage_lanes) = 0         !< of the equations
-    real(dp) :: boundary(stage_lanes, 2) = 0   !< f, by side
-    real(dp) :: leak(stage_lanes, 2) = 0       !< (c^2/2) max(alpha, 0), by side
+    real(dp) :: shift(simd_width) = 0, velocity(simd_width) = 0
+    real(dp) :: pace(simd_width) = 0          !< speed over half the step
+    real(dp) :: scale(simd_width) = 0         !< of the equations
+    real(dp) :: boundary(simd_width, 2) = 0   !< f, by side
+    real(dp) :: leak(simd_width, 2) = 0       !< (c^2/2) max(alpha, 0), by side
     !> Take omega(V) V_t as the derivative of omega's integral. That is monotone in V, so Newton's iteration
     !> converges even across a jump; but V's own coefficients then understate the error of the step.
     logical :: conservative = .false.
@@ -79,7 +79,7 @@ contains
     half_width = ((part%right - part%left) + stage%shift(k)*(part%sway(2) - part%sway(1)))/2
   end function half_width
 
-  !> An element's part in the equations of its nodes, in the form of lanes/stages.f90. Each stage's are scaled so that
+  !> An element's part in the equations of its nodes, in the form of simd/stages.f90. Each stage's are scaled so that
   !> those of a shared node add up, and so that the inertia does not vary with the speed.
   pure subroutine element_equations(problem, space, stage, part, outer, upwind, q, pull)
     type(diffusion_problem), intent(in) :: problem
@@ -88,8 +88,8 @@ contains
     type(element), intent(in) :: part
     logical, intent(in) :: outer(2)  !< whether it is the last one towards each side
     logical, intent(in) :: upwind
-    real(dp), intent(out) :: q(stage_lanes, 4, 0:space%degree)
-    real(dp), intent(out) :: pull(stage_lanes, 2)  !< the equation of each side's outer node also has pull (V - f)
+    real(dp), intent(out) :: q(simd_width, 4, 0:space%degree)
+    real(dp), intent(out) :: pull(simd_width, 2)  !< the equation of each side's outer node also has pull (V - f)
 
     call stage_terms(problem, space, stage, part, q)
     call close_equations(problem, space, stage, part, outer, upwind, q, pull)
@@ -102,13 +102,13 @@ contains
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
     logical, intent(in) :: outer(2), upwind
-    real(dp), intent(inout) :: q(stage_lanes, 4, 0:space%degree)
-    real(dp), intent(out) :: pull(stage_lanes, 2)
-    real(dp) :: half(stage_lanes)
+    real(dp), intent(inout) :: q(simd_width, 4, 0:space%degree)
+    real(dp), intent(out) :: pull(simd_width, 2)
+    real(dp) :: half(simd_width)
     integer :: n, i, k, side
 
     n = space%degree
-    half = half_width(stage, part, [(k, k=1, stage_lanes)])
+    half = half_width(stage, part, [(k, k=1, simd_width)])
     do side = lower_side, upper_side
       if (.not. outer(side) .or. problem%condition(side) /= free) cycle
       i = merge(0, n, side == lower_side)
@@ -131,10 +131,10 @@ contains
   pure subroutine weigh_equations(space, count, half, scale, pace, discount, upwind, q)
     type(basis), intent(in) :: space
     integer, intent(in) :: count  !< of the stages
-    real(dp), intent(in) :: half(stage_lanes), scale(stage_lanes), pace(stage_lanes), discount
+    real(dp), intent(in) :: half(simd_width), scale(simd_width), pace(simd_width), discount
     logical, intent(in) :: upwind
-    real(dp), intent(inout) :: q(stage_lanes, 4, 0:space%degree)
-    real(dp), dimension(stage_lanes) :: by_bend, by_discount, by_pace
+    real(dp), intent(inout) :: q(simd_width, 4, 0:space%degree)
+    real(dp), dimension(simd_width) :: by_bend, by_discount, by_pace
     real(dp) :: share
     integer :: i, k
 
@@ -163,7 +163,7 @@ contains
     type(basis), intent(in) :: space
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
-    real(dp), intent(out) :: table(stage_lanes, 4, 0:space%degree)
+    real(dp), intent(out) :: table(simd_width, 4, 0:space%degree)
     real(dp), dimension(0:most_degree) :: w, rest
     type(terms) :: at(0:most_degree)
     integer :: n, k

@@ -3,7 +3,7 @@
 module pj_gmres
 !$ use omp_lib, only: omp_get_max_threads
   use pj_kinds, only: dp, i8
-  use pj_dispatch, only: stage_lanes
+  use pj_dispatch, only: simd_width
   use pj_strip, only: line_count, importance
   use pj_sheet, only: sheet, pose_sheet, preconditioned_load, preconditioned_product
   use pj_marcher, only: marcher
@@ -43,7 +43,7 @@ contains
     ! On a busy machine threads wait for each other, so the faster way is kept. The other is tried again now and then.
     if (m%strip%pace(1) < m%strip%pace(2)) threads = 1
     call move_alloc(m%storage, storage)
-    call pose_sheet(m, h, threads, min(restart_after + 2, most_numbers/(stage_lanes*sheet_nodes(m)) - m%space%degree - 6), &
+    call pose_sheet(m, h, threads, min(restart_after + 2, most_numbers/(simd_width*sheet_nodes(m)) - m%space%degree - 6), &
                     storage, system, vectors)
     call iterate(m, system, enough/system%shortfall, size(vectors, 1), system%lines, size(vectors, 3), vectors, solved)
     call move_alloc(storage, m%storage)
@@ -65,11 +65,11 @@ contains
     integer :: k, i, e
 
     allocate (by_node(length))
-    by_node(:) = [((spread(max(depth_weight(m, m%mesh(e), i), least_weight)**2, 1, stage_lanes), &
+    by_node(:) = [((spread(max(depth_weight(m, m%mesh(e), i), least_weight)**2, 1, simd_width), &
                     i=0, m%space%degree), e=1, size(m%mesh))]
     weights = importance(m%strip)/(m%time%degree*system%nodes)
     if (allocated(m%strip%change)) deallocate (m%strip%change)
-    allocate (m%strip%change(stage_lanes, 0:m%space%degree, size(m%mesh), lines), source=0.0_dp)
+    allocate (m%strip%change(simd_width, 0:m%space%degree, size(m%mesh), lines), source=0.0_dp)
     call preconditioned_load(m, system, v(:, :, 2), v(:, :, 1))
     m%strip%iterations = 0
     do

@@ -2,7 +2,7 @@
 !> is what callers read: backward, the line of Y's mean; and in the dual, the mean over Y.
 module pj_lines
   use pj_kinds, only: dp
-  use pj_dispatch, only: stage_lanes
+  use pj_dispatch, only: simd_width
   use pj_strip, only: line_count, places_of, mean_shares, point_shares
   use pj_strip_mesh, only: plan_path
   use pj_gmres, only: solve_sheet
@@ -50,7 +50,7 @@ contains
     type(marcher), intent(inout) :: m
     real(dp), intent(in) :: h
     logical, intent(out) :: solved
-    real(dp) :: shares(stage_lanes, line_count(m%strip)), start(line_count(m%strip))
+    real(dp) :: shares(simd_width, line_count(m%strip)), start(line_count(m%strip))
     integer :: n, e, i, j, k
 
     n = m%space%degree
@@ -103,7 +103,7 @@ contains
   pure subroutine load_lines(m, before)
     type(marcher), intent(inout) :: m
     type(line_profiles), intent(in) :: before
-    real(dp), allocatable :: x(:), room(:), values(:, :), u(:)
+    real(dp), allocatable :: x(:), rest(:), values(:, :), u(:)
     integer :: n, e, j
 
     if (.not. allocated(before%lines)) return
@@ -117,9 +117,9 @@ contains
       call load_profile(m, before%lines(minloc(abs(u - 1.5_dp*j), 1)))
     end do
     call spread_over_lines(m)
-    call node_places(m, x, room)
+    call node_places(m, x, rest)
     do j = 1, size(before%lines)
-      values = reshape(profile_at(before%lines(j), x, room), [n + 1, size(m%mesh)])
+      values = reshape(profile_at(before%lines(j), x, rest), [n + 1, size(m%mesh)])
       do e = 1, size(m%mesh)
         m%mesh(e)%lines(:, j) = values(:, e)
       end do

@@ -24,7 +24,7 @@ module pj_marcher
     real(dp) :: t = 0, h = 0
     type(stage_data) :: stage
     integer :: corrections = 0                      !< of pj_corrections; 0 if the stages were eliminated together
-    real(dp), allocatable :: change(:, :, :)        !< (stage lanes, 0:degree, elements): stages minus the start
+    real(dp), allocatable :: change(:, :, :)        !< (stage, 0:degree, elements): stages minus the start
     real(dp), allocatable :: coefficients(:, :, :)  !< (0:most_stages, 0:degree, elements): Chebyshev in t and s
     real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
     ! The controller's memory.

@@ -2,7 +2,7 @@
 !> every error except one that is the same on all lines. One more solve in x, with the mean of the lines' equations, finds it.
 module pj_mean_line
   use pj_kinds, only: dp
-  use pj_dispatch, only: stage_lanes, first, second, inertia
+  use pj_dispatch, only: simd_width, first, second, inertia
   use pj_basis, only: basis
   use pj_marcher, only: marcher
   implicit none
@@ -10,7 +10,7 @@ module pj_mean_line
   public :: pose_mean_line, solve_mean_line
 
   type, public :: mean_line
-    real(dp), allocatable :: shares(:, :, :)  !< by lane, node in x and line: the weights under which the driver's terms cancel
+    real(dp), allocatable :: shares(:, :, :)  !< by stage, node in x and line: the weights under which the driver's terms cancel
     real(dp), allocatable :: factors(:)
   end type mean_line
 
@@ -27,7 +27,7 @@ contains
     n = m%space%degree
     s = m%time%degree
     allocate (law, source=balance(m%strip%space, across(:s, :, :, :))/over_mass(:s, :))
-    allocate (line%shares(stage_lanes, size(along, 3), size(along, 4)), mean(stage_lanes, 4, size(along, 3)), source=0.0_dp)
+    allocate (line%shares(simd_width, size(along, 3), size(along, 4)), mean(simd_width, 4, size(along, 3)), source=0.0_dp)
     allocate (total(s, size(along, 3)), source=0.0_dp)
     do j = 1, size(along, 4)
       associate (share => line%shares(:s, :, j))
@@ -49,7 +49,7 @@ contains
         mean(:, k, :) = mean(:, k, :) + line%shares(:, :, j)*along(:, k, :, j)
       end do
     end do
-    allocate (line%factors(stage_lanes*(n + 1)*size(along, 3)))
+    allocate (line%factors(simd_width*(n + 1)*size(along, 3)))
     call m%kernels%factor_means(n, s, size(m%mesh), m%space%slope, m%space%bend, mean, m%modes%rates, line%factors)
   end subroutine pose_mean_line
 

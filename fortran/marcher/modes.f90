@@ -1,7 +1,7 @@
-!> The matrices with which lanes/stages.f90 works on a pair of bases.
+!> The matrices with which simd/stages.f90 works on a pair of bases.
 module pj_modes
   use pj_kinds, only: dp, pi
-  use pj_dispatch, only: pairs, stage_lanes
+  use pj_dispatch, only: pairs, simd_width
   use pj_basis, only: basis, inverse
   implicit none
   private
@@ -9,10 +9,10 @@ module pj_modes
 
   !> A mode is an eigenvector of the derivative in time at the stages. One of each conjugate pair is kept.
   type, public :: modes
-    real(dp) :: coupling(stage_lanes, stage_lanes) = 0  !< that derivative
+    real(dp) :: coupling(simd_width, simd_width) = 0  !< that derivative
     real(dp) :: rates(pairs, 2) = 0                     !< its eigenvalues
-    real(dp), dimension(stage_lanes, stage_lanes) :: to_modes = 0, from_modes = 0
-    real(dp) :: over_time(stage_lanes, stage_lanes) = 0  !< from the stages to Chebyshev coefficients
+    real(dp), dimension(simd_width, simd_width) :: to_modes = 0, from_modes = 0
+    real(dp) :: over_time(simd_width, simd_width) = 0  !< from the stages to Chebyshev coefficients
     real(dp), allocatable :: derivatives(:, :, :), over_space(:, :, :)  !< folded, for subtract_equations and stage_series
   end type modes
 

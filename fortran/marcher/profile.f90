@@ -62,13 +62,13 @@ contains
   end function profile_of
 
   !> s of a point, or of the nearest one in the frame.
-  elemental real(dp) function place_in(map, span, x, room) result(s)
+  elemental real(dp) function place_in(map, span, x, rest) result(s)
     type(chart), intent(in) :: map
     type(frame), intent(in) :: span
-    real(dp), intent(in) :: x, room  !< room is 1 - x
+    real(dp), intent(in) :: x, rest  !< rest is 1 - x
 
     s = coordinate(map, min(max((x - span%gap(1))/span%width, 0.0_dp), 1.0_dp), &
-                   min(max((room - span%gap(2))/span%width, 0.0_dp), 1.0_dp))
+                   min(max((rest - span%gap(2))/span%width, 0.0_dp), 1.0_dp))
   end function place_in
 
   pure function series_ends(p) result(ends)
@@ -78,13 +78,13 @@ contains
     ends = p%series%breaks([0, ubound(p%series%breaks, 1)])
   end function series_ends
 
-  elemental real(dp) function profile_at(p, x, room) result(value)
+  elemental real(dp) function profile_at(p, x, rest) result(value)
     type(profile), intent(in) :: p
-    real(dp), intent(in) :: x, room
+    real(dp), intent(in) :: x, rest
     real(dp) :: s, past(2)
     integer :: side
 
-    s = place_in(p%chart, p%span, x, room)
+    s = place_in(p%chart, p%span, x, rest)
     value = value_at(p%series, s)
     past = [-1, 1]*(s - series_ends(p))
     do side = lower_side, upper_side
@@ -131,15 +131,15 @@ contains
   end function edges_after
 
   !> x and 1 - x at the nodes of each element in turn, before the first step.
-  pure subroutine node_places(m, x, room)
+  pure subroutine node_places(m, x, rest)
     type(marcher), intent(in) :: m
-    real(dp), allocatable, intent(out) :: x(:), room(:)
+    real(dp), allocatable, intent(out) :: x(:), rest(:)
     type(frame) :: span
     integer :: e
 
     span = frame_at(m%problem, m%t, 0.0_dp, m%t)
     x = span%gap(1) + span%width*[(m%mesh(e)%w(:m%space%degree), e=1, size(m%mesh))]
-    room = span%gap(2) + span%width*[(m%mesh(e)%rest(:m%space%degree), e=1, size(m%mesh))]
+    rest = span%gap(2) + span%width*[(m%mesh(e)%rest(:m%space%degree), e=1, size(m%mesh))]
   end subroutine node_places
 
   !> Set V from its values at node_places. Elements that do not resolve them are halved, and the caller must then try
@@ -168,13 +168,13 @@ contains
   pure subroutine load_profile(m, p)
     type(marcher), intent(inout) :: m
     type(profile), intent(in) :: p
-    real(dp), allocatable :: x(:), room(:)
+    real(dp), allocatable :: x(:), rest(:)
     logical :: done
 
     done = .false.
     do while (.not. done)
-      call node_places(m, x, room)
-      call load_values(m, profile_at(p, x, room), usual_resolution, done)
+      call node_places(m, x, rest)
+      call load_values(m, profile_at(p, x, rest), usual_resolution, done)
     end do
   end subroutine load_profile
 end module pj_profile

@@ -1,10 +1,10 @@
 !> The equations of a step in x and u together, and their preconditioner. That is one step of Peaceman and Rachford on the
 !> frozen equations: a solve in x along each line, then one in u across the lines. A vector holds the stages at every node
-!> of every line, as (stage lanes, nodes of all the elements in x, lines).
+!> of every line, as (stage, nodes of all the elements in x, lines).
 module pj_sheet
   use pj_kinds, only: dp
   use pj_instant, only: lower_side, upper_side
-  use pj_dispatch, only: pairs, stage_lanes, first, own, inertia
+  use pj_dispatch, only: pairs, simd_width, first, own, inertia
   use pj_problem, only: leak_exponent
   use pj_equations, only: stage_data, stage_terms, close_equations
   use pj_stage_system, only: reserve
@@ -19,10 +19,10 @@ module pj_sheet
     integer :: nodes = 0, lines = 0, threads = 1
     real(dp), pointer, contiguous :: along(:, :, :, :), factors(:, :)  !< in x, by line
     real(dp), pointer, contiguous :: work(:, :, :)
-    real(dp), allocatable :: pull(:, :, :)                  !< by lane, side and line
+    real(dp), allocatable :: pull(:, :, :)                  !< by stage, side and line
     real(dp), allocatable :: across(:, :, :, :), cross_factors(:)  !< in u, and without inertia
     real(dp), allocatable :: over_mass(:, :), mean_mass(:)  !< in u, by line; the first is divided by the pace too
-    real(dp) :: from_modes(stage_lanes, stage_lanes) = 0    !< times the preconditioner's middle factor
+    real(dp) :: from_modes(simd_width, simd_width) = 0    !< times the preconditioner's middle factor
     real(dp) :: shortfall = 1                               !< by which the preconditioner understates a smooth error
     logical :: two_levels = .false.
     type(mean_line) :: coarse
@@ -46,17 +46,17 @@ contains
     system%threads = threads
     system%nodes = (n + 1)*size(m%mesh)
     system%lines = line_count(m%strip)
-    block = stage_lanes*system%nodes*system%lines
+    block = simd_width*system%nodes*system%lines
     call reserve(storage, block*(n + 6 + vectors), from)
-    system%along(1:stage_lanes, 1:4, 1:system%nodes, 1:system%lines) => storage(from:)
-    system%factors(1:stage_lanes*(n + 1)*system%nodes, 1:system%lines) => storage(from + 4*block:)
-    system%work(1:stage_lanes, 1:system%nodes, 1:system%lines) => storage(from + (n + 5)*block:)
-    spare(1:stage_lanes*system%nodes, 1:system%lines, 1:vectors) => storage(from + (n + 6)*block:)
+    system%along(1:simd_width, 1:4, 1:system%nodes, 1:system%lines) => storage(from:)
+    system%factors(1:simd_width*(n + 1)*system%nodes, 1:system%lines) => storage(from + 4*block:)
+    system%work(1:simd_width, 1:system%nodes, 1:system%lines) => storage(from + (n + 5)*block:)
+    spare(1:simd_width*system%nodes, 1:system%lines, 1:vectors) => storage(from + (n + 6)*block:)
 
     variance = variance_at(m%strip, m%problem%process%driver, m%t + h*(m%time%nodes(1:) + 1)/2)
     call pose_across(m, h, 1/(2*variance), system, rates)
-    allocate (terms(stage_lanes, 4, 0:n, size(m%mesh)), system%pull(stage_lanes, 2, system%lines))
-    allocate (pushes(stage_lanes, system%lines), source=0.0_dp)
+    allocate (terms(simd_width, 4, 0:n, size(m%mesh)), system%pull(simd_width, 2, system%lines))
+    allocate (pushes(simd_width, system%lines), source=0.0_dp)
     do e = 1, size(m%mesh)
       call stage_terms(m%problem, m%space, m%stage, m%mesh(e), terms(:, :, :, e))
     end do
@@ -75,10 +75,10 @@ contains
   pure subroutine pose_line(m, n, terms, push, q, pulls)
     type(marcher), intent(in) :: m
     integer, intent(in) :: n
-    real(dp), intent(in) :: terms(stage_lanes, 4, 0:n, size(m%mesh)), push(stage_lanes)  !< the push is Y less its mean
-    real(dp), intent(out) :: q(stage_lanes, 4, 0:n, size(m%mesh)), pulls(stage_lanes, 2)
+    real(dp), intent(in) :: terms(simd_width, 4, 0:n, size(m%mesh)), push(simd_width)  !< the push is Y less its mean
+    real(dp), intent(out) :: q(simd_width, 4, 0:n, size(m%mesh)), pulls(simd_width, 2)
     type(stage_data) :: stage
-    real(dp) :: pull(stage_lanes, 2)
+    real(dp) :: pull(simd_width, 2)
     integer :: e, i, side
 
     stage = m%stage
@@ -113,8 +113,8 @@ contains
     n = m%strip%space%degree
     s = m%time%degree
     last = ubound(m%strip%edges, 1)
-    allocate (system%across(stage_lanes, 4, 0:n, last), system%cross_factors(stage_lanes*(n + 1)**2*last))
-    allocate (system%over_mass(stage_lanes, system%lines), source=0.0_dp)
+    allocate (system%across(simd_width, 4, 0:n, last), system%cross_factors(simd_width*(n + 1)**2*last))
+    allocate (system%over_mass(simd_width, system%lines), source=0.0_dp)
     call strip_equations(m%strip, m%time, h, kappa, system%across)
     do e = 1, last
       associate (mass => system%over_mass(:, n*(e - 1) + 1:n*e + 1))
@@ -147,12 +147,12 @@ contains
   subroutine preconditioned_load(m, system, scratch, load)
     type(marcher), intent(in) :: m
     type(sheet), intent(inout) :: system
-    real(dp), intent(out) :: scratch(stage_lanes, 0:m%space%degree, size(m%mesh), system%lines)
-    real(dp), intent(out) :: load(stage_lanes, system%nodes, system%lines)
-    real(dp) :: still(stage_lanes, stage_lanes), unit(stage_lanes)
+    real(dp), intent(out) :: scratch(simd_width, 0:m%space%degree, size(m%mesh), system%lines)
+    real(dp), intent(out) :: load(simd_width, system%nodes, system%lines)
+    real(dp) :: still(simd_width, simd_width), unit(simd_width)
     integer :: e, i, j
 
-    unit = merge(-1, 0, [(i <= m%time%degree, i=1, stage_lanes)])
+    unit = merge(-1, 0, [(i <= m%time%degree, i=1, simd_width)])
     do concurrent (j=1:system%lines, e=1:size(m%mesh), i=0:m%space%degree)
       scratch(:, i, e, j) = unit*m%mesh(e)%lines(i, j)
     end do
@@ -163,8 +163,8 @@ contains
   subroutine preconditioned_product(m, system, x, product)
     type(marcher), intent(in) :: m
     type(sheet), intent(inout) :: system
-    real(dp), intent(in) :: x(stage_lanes, system%nodes, system%lines)
-    real(dp), intent(out) :: product(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(in) :: x(simd_width, system%nodes, system%lines)
+    real(dp), intent(out) :: product(simd_width, system%nodes, system%lines)
 
     call apply(m, system, m%modes%coupling, .false., x, product)
   end subroutine preconditioned_product
@@ -172,17 +172,17 @@ contains
   subroutine apply(m, system, coupling, with_inflow, x, y)
     type(marcher), intent(in) :: m
     type(sheet), intent(inout) :: system
-    real(dp), intent(in) :: coupling(stage_lanes, stage_lanes), x(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(in) :: coupling(simd_width, simd_width), x(simd_width, system%nodes, system%lines)
     logical, intent(in) :: with_inflow
-    real(dp), intent(out) :: y(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(out) :: y(simd_width, system%nodes, system%lines)
     real(dp), allocatable :: one(:, :, :), other(:, :, :), common(:, :)
     integer :: i, j, n
 
     n = m%strip%space%degree
-    allocate (common(stage_lanes, system%nodes), source=0.0_dp)
+    allocate (common(simd_width, system%nodes), source=0.0_dp)
     !$omp parallel num_threads(system%threads) default(none) shared(m, system, coupling, with_inflow, x, y, n, common) &
     !$omp private(one, other)
-    allocate (one(stage_lanes, 0:n, size(system%across, 4)), other(stage_lanes, 0:n, size(system%across, 4)))
+    allocate (one(simd_width, 0:n, size(system%across, 4)), other(simd_width, 0:n, size(system%across, 4)))
     !$omp do
     do i = 1, system%nodes
       call drive(m, system, n, size(one, 3), i, x, one, other, y)
@@ -221,9 +221,9 @@ contains
     type(marcher), intent(in) :: m
     type(sheet), intent(in) :: system
     integer, intent(in) :: n, elements, i
-    real(dp), intent(in) :: x(stage_lanes, system%nodes, system%lines)
-    real(dp), dimension(stage_lanes, 0:n, elements), intent(out) :: values, sums
-    real(dp), intent(inout) :: y(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(in) :: x(simd_width, system%nodes, system%lines)
+    real(dp), dimension(simd_width, 0:n, elements), intent(out) :: values, sums
+    real(dp), intent(inout) :: y(simd_width, system%nodes, system%lines)
     integer :: e, k
 
     do e = 1, elements
@@ -241,8 +241,8 @@ contains
 
   pure subroutine weigh(nodes, q, y)
     integer, intent(in) :: nodes
-    real(dp), intent(in) :: q(stage_lanes, 4, nodes)
-    real(dp), intent(inout) :: y(stage_lanes, nodes)
+    real(dp), intent(in) :: q(simd_width, 4, nodes)
+    real(dp), intent(inout) :: y(simd_width, nodes)
 
     y = q(:, inertia, :)*y
   end subroutine weigh
@@ -252,9 +252,9 @@ contains
     type(marcher), intent(in) :: m
     type(sheet), intent(in) :: system
     integer, intent(in) :: n, elements, i
-    real(dp), intent(in) :: x(stage_lanes, system%nodes, system%lines), common(stage_lanes)  !< the second is added to all lines
-    real(dp), dimension(stage_lanes, 0:n, elements), intent(out) :: values, stages
-    real(dp), intent(inout) :: y(stage_lanes, system%nodes, system%lines)
+    real(dp), intent(in) :: x(simd_width, system%nodes, system%lines), common(simd_width)  !< the second is added to all lines
+    real(dp), dimension(simd_width, 0:n, elements), intent(out) :: values, stages
+    real(dp), intent(inout) :: y(simd_width, system%nodes, system%lines)
     integer :: e, k
 
     do e = 1, elements

@@ -8,7 +8,7 @@ module pj_stage_system
   use, intrinsic :: iso_c_binding, only: c_loc, c_intptr_t
   use pj_kinds, only: dp
   use pj_feedback, only: omega_with_slope, omega_integral
-  use pj_dispatch, only: kernel_set, tile, largest_order, most_degree, most_stages, stage_lanes, first, second, own, inertia
+  use pj_dispatch, only: kernel_set, tile, largest_order, most_degree, most_stages, simd_width, first, second, own, inertia
   use pj_basis, only: basis
   use pj_problem, only: diffusion_problem
   use pj_mesh, only: element
@@ -40,7 +40,7 @@ contains
     type(basis), intent(in) :: space, time
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: mesh(:)
-    real(dp), intent(inout) :: change(stage_lanes, 0:space%degree, size(mesh))
+    real(dp), intent(inout) :: change(simd_width, 0:space%degree, size(mesh))
     real(dp), allocatable, intent(inout), target :: storage(:)  !< scratch that is kept between calls
     real(dp), intent(out) :: update  !< the largest correction made, if the problem is nonlinear
     logical, intent(out) :: singular
@@ -99,11 +99,11 @@ contains
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
     logical, intent(in) :: outer(2)
-    real(dp), intent(in) :: change(stage_lanes, 0:space%degree)
+    real(dp), intent(in) :: change(simd_width, 0:space%degree)
     integer, intent(in) :: order
     real(dp), intent(out) :: a(order, order)
-    real(dp) :: q(stage_lanes, 4, 0:most_degree), pull(stage_lanes, 2)
-    real(dp), dimension(stage_lanes, 0:most_degree) :: load, gain, weight
+    real(dp) :: q(simd_width, 4, 0:most_degree), pull(simd_width, 2)
+    real(dp), dimension(simd_width, 0:most_degree) :: load, gain, weight
     real(dp), dimension(0:most_degree) :: v, rise, bend, rate, slope
     integer :: n, s, i, j, k
 

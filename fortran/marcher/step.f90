@@ -2,7 +2,7 @@
 module pj_step
   use pj_kinds, only: dp
   use pj_instant, only: settling_rate
-  use pj_dispatch, only: stage_lanes, most_stages
+  use pj_dispatch, only: simd_width, most_stages
   use pj_problem, only: is_shock
   use pj_equations, only: stage_data_of
   use pj_stage_system, only: newton_iteration
@@ -32,7 +32,7 @@ contains
       if (size(m%change, 3) /= size(m%mesh)) deallocate (m%change, m%coefficients)
     end if
     if (.not. allocated(m%change)) then
-      allocate (m%change(stage_lanes, 0:m%space%degree, size(m%mesh)), &
+      allocate (m%change(simd_width, 0:m%space%degree, size(m%mesh)), &
                 m%coefficients(0:most_stages, 0:m%space%degree, size(m%mesh)))
     end if
     m%stage = stage_data_of(m%problem, m%time, m%t, h)

@@ -1,7 +1,7 @@
 !> The error of a step, read off its last Chebyshev coefficients.
 module pj_step_error
   use pj_kinds, only: dp
-  use pj_dispatch, only: most_degree, most_stages, stage_lanes
+  use pj_dispatch, only: most_degree, most_stages, simd_width
   use pj_problem, only: free
   use pj_strip, only: importance
   use pj_marcher, only: marcher
@@ -54,21 +54,21 @@ contains
   !> In s and in t, of one function on an element.
   pure subroutine line_errors(m, v, change, c, errors)
     type(marcher), intent(in) :: m
-    real(dp), intent(in) :: v(0:m%space%degree), change(stage_lanes, 0:m%space%degree)
+    real(dp), intent(in) :: v(0:m%space%degree), change(simd_width, 0:m%space%degree)
     real(dp), intent(out) :: c(0:most_stages, 0:m%space%degree), errors(2)  !< c: its coefficients
-    real(dp) :: x(stage_lanes, 0:most_degree), in_space(stage_lanes, 0:most_degree + 3), tail(stage_lanes, 4), last
+    real(dp) :: x(simd_width, 0:most_degree), in_space(simd_width, 0:most_degree + 3), tail(simd_width, 4), last
     integer :: n, s, k
 
     n = m%space%degree
     s = m%time%degree
-    ! The last lane takes V at the start of the step.
+    ! The last row takes V at the start of the step.
     x(:, :n) = change
-    x(stage_lanes, :n) = v - v(0)
+    x(simd_width, :n) = v - v(0)
     call m%kernels%stage_series(n, m%modes%over_space, m%modes%over_time, x, in_space, c)
-    c(0, :) = c(0, :) + in_space(stage_lanes, :n)
+    c(0, :) = c(0, :) + in_space(simd_width, :n)
     c(0, 0) = c(0, 0) + v(0)
     do k = 1, 4
-      tail(:, k) = abs(in_space(:, n + 1 - k) + in_space(stage_lanes, n + 1 - k))
+      tail(:, k) = abs(in_space(:, n + 1 - k) + in_space(simd_width, n + 1 - k))
     end do
     errors = [space_error(maxval(tail(:s, 1) + tail(:s, 2)), maxval(tail(:s, 3) + tail(:s, 4))), 0.0_dp]
     if (m%problem%steady) return

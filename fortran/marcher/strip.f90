@@ -5,7 +5,7 @@ module pj_strip
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
   use pj_driver, only: ou_driver, unit_variance
-  use pj_dispatch, only: stage_lanes, first, second, inertia
+  use pj_dispatch, only: simd_width, first, second, inertia
   use pj_basis, only: basis, lobatto_basis, interpolation
   use pj_modes, only: modes, modes_of
   use pj_equations, only: weigh_equations
@@ -75,17 +75,17 @@ contains
     u = [edges(1), (edges(e) + (edges(e + 1) - edges(e))*(space%nodes(1:) + 1)/2, e=1, size(edges) - 1)]
   end function places_of
 
-  !> In the form of lanes/stages.f90, for the step whose path is set. The inertia is the mass.
+  !> In the form of simd/stages.f90, for the step whose path is set. The inertia is the mass.
   pure subroutine strip_equations(axis, time, h, kappa, q)
     type(strip), intent(in) :: axis
     type(basis), intent(in) :: time
     real(dp), intent(in) :: h, kappa(time%degree)
-    real(dp), intent(out) :: q(stage_lanes, 4, 0:axis%space%degree, ubound(axis%edges, 1))
-    real(dp) :: half(stage_lanes), unit(stage_lanes), velocity(time%degree, 2), share
+    real(dp), intent(out) :: q(simd_width, 4, 0:axis%space%degree, ubound(axis%edges, 1))
+    real(dp) :: half(simd_width), unit(simd_width), velocity(time%degree, 2), share
     integer :: s, e, i, k
 
     s = time%degree
-    unit = merge(1, 0, [(k <= s, k=1, stage_lanes)])
+    unit = merge(1, 0, [(k <= s, k=1, simd_width)])
     half = 1
     q = 0
     do e = 1, size(q, 4)

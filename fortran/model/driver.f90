@@ -3,6 +3,7 @@ module pj_driver
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, bad_input
   use pj_checks, only: need_range
+  use pj_instant, only: largest_rate
   use pj_piecewise, only: piecewise, new_piecewise, chebyshev_points, chebyshev_coefficients
   implicit none
   private
@@ -24,9 +25,9 @@ contains
     type(ou_driver), intent(in) :: driver
     type(outcome), intent(inout) :: status
 
-    call need_range("the driver's rate", driver%rate, 0.0_dp, 1.0e12_dp, status)
-    call need_range("the driver's sigma", driver%sigma, 0.0_dp, 1.0e12_dp, status)
-    call need_range("the driver's start", driver%start, -1.0e12_dp, 1.0e12_dp, status)
+    call need_range("the driver's rate", driver%rate, 0.0_dp, largest_rate, status)
+    call need_range("the driver's sigma", driver%sigma, 0.0_dp, largest_rate, status)
+    call need_range("the driver's start", driver%start, -largest_rate, largest_rate, status)
   end subroutine check_driver
 
   pure subroutine need_horizon(driver, horizon, status)

@@ -1,6 +1,6 @@
 !> A Jacobi process at one instant, and every formula that depends on the form of its drift:
 !>   dX = (b - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB.
-!> The vector loops in lanes/steps.f90 and the moments in fit/ have their own copies, which tests hold to these.
+!> The vector loops in simd/steps.f90 and the moments in fit/ have their own copies, which tests hold to these.
 module pj_instant
   use pj_kinds, only: dp
   implicit none
@@ -10,6 +10,7 @@ module pj_instant
 
   integer, parameter, public :: no_side = 0, lower_side = 1, upper_side = 2
   character(len=5), parameter, public :: side_names(2) = ["lower", "upper"]
+  real(dp), parameter, public :: largest_rate = 1.0e12_dp  !< limit on a, |b|, c^2, |s|, |h| and a driver's numbers
 
   type, public :: instant
     real(dp) :: a = 0, b = 0, c = 0, s = 0, h = 0

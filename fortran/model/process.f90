@@ -3,7 +3,7 @@ module pj_process
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, bad_input, text
   use pj_checks, only: need, need_range
-  use pj_instant, only: end_exponent, no_side, lower_side, upper_side
+  use pj_instant, only: end_exponent, largest_rate, no_side, lower_side, upper_side
   use pj_driver, only: ou_driver, check_driver
   use pj_coefficients, only: jacobi_process, default_threshold, assign_series, a_slot, c_slot, s_slot
   use pj_ends, only: is_interior, ever_attainable, side_at_start, change_times, check_thresholds
@@ -11,12 +11,11 @@ module pj_process
   use pj_table, only: check_table, check_coverage, most_table_rows
   implicit none
   private
-  public :: check_coefficient, check_coefficients, check_passage, check_discount
+  public :: check_coefficient, check_coefficients, check_passage, check_discount, largest_rate
   public :: jacobi_process, default_threshold, assign_series, a_slot, c_slot, s_slot, ou_driver, check_driver
   public :: is_interior, ever_attainable, side_at_start, change_times, check_thresholds
   public :: end_exponent, no_side, lower_side, upper_side, check_table, check_coverage, most_table_rows
 
-  real(dp), parameter, public :: largest_rate = 1.0e12_dp  !< limit on a, |b|, c^2, |s| and |h|
   real(dp), parameter, public :: longest_horizon = 1.0e15_dp
   real(dp), parameter, public :: default_discount = 0
 

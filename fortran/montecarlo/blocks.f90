@@ -4,7 +4,7 @@ module pj_blocks
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size
   use pj_checks, only: given
-  use pj_xoshiro, only: lanes, seeded, long_jump, lane_streams
+  use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, absorb
   use pj_simulation, only: simulation
@@ -59,7 +59,7 @@ contains
     type(outcome), intent(inout) :: status
     type(outcome) :: own_status
     integer(i8), allocatable :: starts(:, :)
-    integer(i8) :: state(4), streams(lanes, 4), each, wanted, offset, done, now
+    integer(i8) :: state(4), streams(stream_count, 4), each, wanted, offset, done, now
     real(dp) :: tally(tally_size)
     integer :: k, threads, members
 
@@ -85,7 +85,7 @@ contains
     !$omp do schedule(dynamic)
     do k = 1, size(tallies, 2)
       if (failed(own_status)) cycle
-      streams = lane_streams(starts(:, k))
+      streams = jumped_streams(starts(:, k))
       tally = 0
       do offset = (k - 1)*each, min(k*each, wanted) - 1, cohort_size
         members = int(min(int(cohort_size, i8), wanted - offset))

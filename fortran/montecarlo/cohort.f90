@@ -1,5 +1,5 @@
 !> A cohort of paths that advance side by side. A finished path gives its place to the last one,
-!> so the vector lanes stay full.
+!> so the SIMD vectors stay full.
 module pj_cohort
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
@@ -9,7 +9,7 @@ module pj_cohort
   use pj_coefficients, only: instant_at, varies
   use pj_ends, only: threshold_at
   use pj_tourism, only: source, rho, z_after
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, hits_slot, steps_slot, add_paths
   use pj_thresholds, only: step_report, barriers, barriers_of, advance_euler, advance_bessel, angle_of, position_of
@@ -44,7 +44,7 @@ contains
 
   subroutine run_cohort(run, streams, first_path, paths, tally, record, monitor, status)
     type(simulation), intent(in) :: run
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     integer(i8), intent(in) :: first_path  !< its place in the record
     integer, intent(in) :: paths
     real(dp), intent(inout) :: tally(tally_size)
@@ -96,7 +96,7 @@ contains
 
   subroutine take_step(run, streams, group, middle, t, dt, tally, record)
     type(simulation), intent(in) :: run
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(cohort), intent(inout) :: group
     real(dp), intent(in) :: middle  !< of the stretch that the step is in
     real(dp), intent(in) :: t, dt
@@ -145,7 +145,7 @@ contains
   !> A Bessel step of the mean field in which each path has a clock and a step of its own.
   subroutine take_own_steps(run, streams, group, tally, record, status)
     type(simulation), intent(in) :: run
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(cohort), intent(inout) :: group
     real(dp), intent(inout) :: tally(tally_size)
     type(path_record), intent(in) :: record

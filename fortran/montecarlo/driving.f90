@@ -4,7 +4,7 @@ module pj_driving
   use pj_kinds, only: dp, i8
   use pj_instant, only: instant, inward_drift
   use pj_driver, only: ou_driver
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_dispatch, only: kernel_set, cohort_size
   implicit none
   private
@@ -36,7 +36,7 @@ contains
 
   subroutine step_driver(kernels, streams, driver, dt, n, offset, b, steps)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(ou_driver), intent(in) :: driver
     real(dp), intent(in) :: dt
     integer, intent(in) :: n
@@ -75,11 +75,11 @@ contains
     real(dp), intent(in) :: fineness, dt, angle(n), offset(n)  !< the angle is that of pj_thresholds
     real(dp), intent(inout) :: steps(n)
     type(step_law) :: law
-    real(dp) :: pace, shortest, inward, sense, band, own, step
+    real(dp) :: rate, shortest, inward, sense, band, own, step
     integer :: i
 
     law = law_of(driver, dt)
-    pace = 2*(now%c**2 + law%spread)/fineness**(1.0_dp/3)
+    rate = 2*(now%c**2 + law%spread)/fineness**(1.0_dp/3)
     ! It shrinks like the standard error, beside both the step and the driver's memory.
     shortest = fineness/8*dt/min(max(driver%rate*dt/(6*fineness), 1.0_dp), 100.0_dp)
     inward = inward_drift(now, side)
@@ -88,7 +88,7 @@ contains
     band = merge(3*law%spread, 1.0e100_dp, reflects)
     do i = 1, n
       own = inward + sense*offset(i)
-      step = max(shortest, merge(angle(i)**2, 0.6_dp, sense*angle(i) < 0)/(pace + 2*max(-own, 0.0_dp)))
+      step = max(shortest, merge(angle(i)**2, 0.6_dp, sense*angle(i) < 0)/(rate + 2*max(-own, 0.0_dp)))
       steps(i) = min(steps(i), merge(step, dt, abs(own) < band + abs(offset(i))*(1 - law%kept)))
     end do
   end subroutine shorten_near_end

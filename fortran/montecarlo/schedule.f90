@@ -21,11 +21,11 @@ module pj_schedule
   end type schedule
 
   !> What sets the step.
-  type :: pace
+  type :: step_scales
     real(dp) :: rate       !< the fastest of the process's own time scales
     real(dp) :: swing      !< the range of the drift
     real(dp) :: noise(2)   !< the least and the greatest c
-  end type pace
+  end type step_scales
 
 contains
 
@@ -40,14 +40,14 @@ contains
     logical, intent(in) :: slowing       !< whether feedback must be slowing b after that time
     type(schedule), intent(out) :: plan
     real(dp), allocatable :: edges(:)
-    type(pace) :: overall, local
+    type(step_scales) :: overall, local
     real(dp) :: nearness, width, slope, rate, step, t, span, swings(c_slot)
     integer :: k
 
     span = min(horizon, usual)
-    overall = pace_of(process, 0.0_dp, span)
+    overall = step_scales_of(process, 0.0_dp, span)
     edges = change_times(process, 0.0_dp, span)
-    local = local_pace(process, overall, 0.0_dp, minval([edges, span]))
+    local = local_scales(process, overall, 0.0_dp, minval([edges, span]))
     edges = merged(edges, pack(landings, landings > 0 .and. landings < horizon))
     nearness = max(time_to_threshold(process, x, span, local%rate), 1.0e-9_dp*span)
     if (.not. given(dt)) then
@@ -67,7 +67,7 @@ contains
           local = overall
           slope = fastest_change(process, 0.0_dp, process%b%breaks(1))*min(1.0_dp, 2*span/(t + width))
         else
-          local = local_pace(process, overall, t, plan%edges(k))
+          local = local_scales(process, overall, t, plan%edges(k))
           slope = fastest_change(process, t, t + width)
         end if
         rate = local%rate + sqrt(slope) + outrunning(slope/(local%swing + local%noise(1)**2/8), local) + 2/max(span, t) &
@@ -85,32 +85,32 @@ contains
     end do
   end subroutine plan_steps
 
-  pure type(pace) function pace_of(process, first, last) result(found)
+  pure type(step_scales) function step_scales_of(process, first, last) result(found)
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: first, last
     type(instant) :: extreme(2)
 
     extreme = extremes(process, first, last)
-    found = pace(maxval(settling_rate(extreme) + largest_drift(extreme)), &
+    found = step_scales(maxval(settling_rate(extreme) + largest_drift(extreme)), &
                  (extreme(2)%b - extreme(1)%b) + (extreme(2)%a - extreme(1)%a) &
                  + selection_rate(instant(s=extreme(2)%s - extreme(1)%s, h=process%h)), extreme%c)
-  end function pace_of
+  end function step_scales_of
 
   !> That of the whole run, unless a stretch is much calmer: a pulse must not set the step elsewhere.
-  pure type(pace) function local_pace(process, overall, first, last) result(found)
+  pure type(step_scales) function local_scales(process, overall, first, last) result(found)
     type(jacobi_process), intent(in) :: process
-    type(pace), intent(in) :: overall
+    type(step_scales), intent(in) :: overall
     real(dp), intent(in) :: first, last
 
-    found = pace_of(process, first, last)
+    found = step_scales_of(process, first, last)
     if (overall%rate <= 2*found%rate) found%rate = overall%rate
     found%swing = min(overall%swing, 4*found%rate)
-  end function local_pace
+  end function local_scales
 
   !> The rate that a relative change per unit time adds. It counts for more where it outruns the process itself.
   pure real(dp) function outrunning(change, local)
     real(dp), intent(in) :: change
-    type(pace), intent(in) :: local
+    type(step_scales), intent(in) :: local
 
     outrunning = change*(2.5_dp + 4.5_dp*(change/hypot(change, 2*local%rate))**2)
   end function outrunning
@@ -118,7 +118,7 @@ contains
   !> The rate that changes of c and of the thresholds add.
   pure real(dp) function other_changes(process, local, swings, first, last) result(rate)
     type(jacobi_process), intent(in) :: process
-    type(pace), intent(in) :: local
+    type(step_scales), intent(in) :: local
     real(dp), intent(in) :: swings(c_slot), first, last  !< swings: the range of each slot over the run
     real(dp) :: speed, change, levels(2), spread
     integer :: side
@@ -138,7 +138,7 @@ contains
   !> The rate that a driver adds. A step sees only its mean, so what it does within one must be small beside X's own noise.
   pure real(dp) function driver_rate(process, local) result(rate)
     type(jacobi_process), intent(in) :: process
-    type(pace), intent(in) :: local
+    type(step_scales), intent(in) :: local
 
     rate = 2*process%driver%sigma/local%noise(1)
   end function driver_rate

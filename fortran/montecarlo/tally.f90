@@ -54,20 +54,20 @@ contains
   !> the sample would have if unseen paths at that bound moved its mean there, so it stays open with no hits.
   pure function confidence_interval(mean, stderr, paths, bounds, level) result(limits)
     real(dp), intent(in) :: mean, stderr, paths, bounds(2), level
-    real(dp) :: limits(2), variance, ratio, room, slope
+    real(dp) :: limits(2), variance, ratio, distance, slope
     integer :: k
 
     variance = stderr**2*(paths - 1)
     ratio = two_sided_quantile(level)**2/paths
     do k = 1, 2
-      room = abs(bounds(k) - mean)
+      distance = abs(bounds(k) - mean)
       limits(k) = bounds(k)
-      if (room <= 1.0e-15_dp*abs(mean)) cycle
-      slope = ratio*(room - variance/room)
-      room = (slope + sqrt(slope**2 + 4*(1 + ratio)*ratio*variance))/(2*(1 + ratio))
+      if (distance <= 1.0e-15_dp*abs(mean)) cycle
+      slope = ratio*(distance - variance/distance)
+      distance = (slope + sqrt(slope**2 + 4*(1 + ratio)*ratio*variance))/(2*(1 + ratio))
       ! Half a path towards the nearer bound mends Wilson's undercoverage with a handful of hits.
-      if (abs(bounds(k) - mean) <= abs(bounds(3 - k) - mean)) room = room + abs(bounds(2) - bounds(1))/(2*paths)
-      limits(k) = min(max(mean + (2*k - 3)*room, bounds(1)), bounds(2))
+      if (abs(bounds(k) - mean) <= abs(bounds(3 - k) - mean)) distance = distance + abs(bounds(2) - bounds(1))/(2*paths)
+      limits(k) = min(max(mean + (2*k - 3)*distance, bounds(1)), bounds(2))
     end do
   end function confidence_interval
 

@@ -1,7 +1,7 @@
 !> Steps that watch the thresholds: the ends of (0, 1), and interior ones by a Brownian bridge.
 module pj_thresholds
   use pj_kinds, only: dp, i8, pi
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_dispatch, only: kernel_set, cohort_size, no_hit, least_angle, clearance
   use pj_instant, only: instant, end_exponent, largest_drift, no_side, lower_side, upper_side
   use pj_driver, only: ou_driver
@@ -64,7 +64,7 @@ contains
 
   subroutine advance_euler(kernels, streams, watch, now, n, b, dt, x, report)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(barriers), intent(in) :: watch
     type(instant), intent(in) :: now
     integer, intent(in) :: n
@@ -109,7 +109,7 @@ contains
 
   subroutine advance_bessel(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(barriers), intent(in) :: watch
     type(instant), intent(in) :: now
     real(dp), intent(in) :: fineness
@@ -143,7 +143,7 @@ contains
   !> b is the same for all paths.
   subroutine advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     type(barriers), intent(in) :: watch
     type(instant), intent(in) :: now
     real(dp), intent(in) :: fineness
@@ -153,13 +153,13 @@ contains
     type(step_report), intent(inout) :: report
     real(dp), dimension(cohort_size) :: left, later, steps, moved, pushed, source, hit_at, after, variance
     integer :: path(cohort_size), hit_side(cohort_size), m, going, i, side, hits
-    real(dp) :: before(cohort_size, 2), barrier(2, 2), shortest(2), pace, gap
+    real(dp) :: before(cohort_size, 2), barrier(2, 2), shortest(2), rate, gap
     logical :: shortened(2), driven, uneven
 
     barrier = angle_of(transpose(watch%level))
     gap = minval(clearance(barrier(:, lower_side), barrier(:, upper_side), upper_side))
-    pace = now%c**2 + largest_drift(now) + watch%driver%reach
-    shortest = max(min(2*fineness*minval(barrier**2, 1), gap**2/16)/pace, 1.0e-14_dp*dt)
+    rate = now%c**2 + largest_drift(now) + watch%driver%reach
+    shortest = max(min(2*fineness*minval(barrier**2, 1), gap**2/16)/rate, 1.0e-14_dp*dt)
     shortened = watch%interior .and. shortest < dt
     driven = watch%driver%active
     uneven = any(shortened) .or. (driven .and. .not. all(watch%interior))
@@ -174,7 +174,7 @@ contains
       steps(:m) = left(:m)
       do side = lower_side, upper_side
         if (watch%interior(side)) call kernels%clearances(m, moved, barrier(:, side), side, left, dt, before(:, side))
-        if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*pace)))
+        if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*rate)))
         if (.not. driven .or. watch%interior(side)) cycle
         call shorten_near_end(watch%driver, now, side, watch%reflects(side), fineness, dt, m, moved, pushed, steps)
       end do
@@ -224,7 +224,7 @@ contains
   !> `bridge` for n paths. The count of hits goes up by those that had none before.
   subroutine bridges(kernels, streams, n, before, after, variance, side, hit_at, hit_side, hits)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     integer, intent(in) :: n, side
     real(dp), intent(in) :: before(n), after(n), variance(n)
     real(dp), intent(inout) :: hit_at(n)
@@ -246,7 +246,7 @@ contains
   !> Decide whether a Brownian bridge touched a threshold, and if so when. The earliest hit is kept.
   subroutine bridge(kernels, streams, before, after, variance, u, side, hit_at, hit_side)
     type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     real(dp), intent(in) :: before, after  !< distances inside the threshold at both ends of the step
     real(dp), intent(in) :: variance, u
     integer, intent(in) :: side

@@ -213,16 +213,16 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(exit_table) :: table
-    real(dp), allocatable :: x(:), room(:), logs(:), log_mean(:)
+    real(dp), allocatable :: x(:), rest(:), logs(:), log_mean(:)
     logical :: done
 
     call tabulate_exit(final, goal%side, 0.0_dp, 16, table, monitor, status)
     done = failed(status)
     do while (.not. done)
-      call node_places(m, x, room)
+      call node_places(m, x, rest)
       logs = x
       log_mean = x
-      call exit_logs(table, coordinate(chart(), x, room), logs, log_mean)
+      call exit_logs(table, coordinate(chart(), x, rest), logs, log_mean)
       if (goal%timed) logs = logs + log_sum(log_mean, log(time + goal%head_start)) - goal%log_unit
       call load_values(m, exp(max(logs, -700.0_dp)), usual_resolution, done)
     end do

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._support.arguments import Floats
 from .extension import core, plain
 from .long_calls import run
-from .system import SCENARIO_PATHS
+from .system import DYNAMICS_COLUMNS, SCENARIO_PATHS
 
 
 class Observed(NamedTuple):
@@ -26,17 +26,21 @@ class Filtered(NamedTuple):
     variance: Floats
     state: Floats
     covariance: Floats
-    loudness: Floats
+    variance_factor: Floats
 
 
 class Scenarios(NamedTuple):
     """``scenario`` of scenario.f90."""
 
     models: Floats
-    loudness: Floats
+    variance_factor: Floats
     wander: Floats
     mean: Floats
     covariance: Floats
+
+    def column(self, name: str) -> Floats:
+        """Of the models."""
+        return self.models[:, DYNAMICS_COLUMNS[name]]
 
 
 def moments(
@@ -60,10 +64,11 @@ def dynamics(
     tails: float = 0.0,
 ) -> Floats:
     """The rows that dynamics.f90 reads."""
-    parts: tuple[Any, ...] = (a, c, rate, sigma, *swing, reaction, memory, tails)
-    rows = np.empty((a.size, len(parts)))
-    for column, part in zip(rows.T, parts, strict=True):
-        column[:] = part
+    parts = {"a": a, "c": c, "rate": rate, "sigma": sigma, "swing_cos": swing[0], "swing_sin": swing[1]}
+    parts |= {"reaction": reaction, "memory": memory, "tails": tails}
+    rows = np.empty((a.size, len(DYNAMICS_COLUMNS)))
+    for name, column in DYNAMICS_COLUMNS.items():
+        rows[:, column] = parts[name]
     return rows
 
 

@@ -20,7 +20,7 @@ def step_both_ways(problem: Request, degree: int, stages: int, dual: bool = Fals
 
 
 def generator_words(state: list[int], count: int, long_jumps: int = 0) -> tuple[list[int], list[list[int]]]:
-    """The starting state, and the outputs of lanes 0 and 1 (no jump, one jump). A state of one word is a seed."""
+    """The starting state, and the outputs of streams 0 and 1 (no jump, one jump). A state of one word is a seed."""
     start, words = np.zeros(4, np.int64), np.zeros((2, count), np.int64, order="F")
     signed = np.array(state, np.uint64).view(np.int64)
     call(core.probes.generator_words, state=signed, long_jumps=long_jumps, start=start, words=words)

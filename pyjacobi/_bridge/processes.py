@@ -18,6 +18,11 @@ def check_driver(fields: dict[str, float]) -> None:
     call(core.processes.check_driver, fields)
 
 
+def driver_variance(rate: float, t: float) -> float:
+    """After this time, for sigma = 1."""
+    return float(core.processes.driver_variance(rate, t))
+
+
 def check_starts(name: str, times: Floats) -> None:
     call(core.processes.check_starts, name=name, times=times)
 

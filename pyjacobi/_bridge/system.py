@@ -22,6 +22,9 @@ RHO_MARGIN: float = _shared["rho_margin"]
 SPECTRAL_NODES = int(_shared["spectral_nodes"])
 TALLY_SIZE = int(_shared["tally_size"])
 FAMILY_SIZE, SCENARIO_PATHS = int(_shared["family_size"]), int(_shared["scenario_paths"])
+DYNAMICS_COLUMNS = {
+    name.removeprefix("dynamics_"): int(slot) - 1 for name, slot in _shared.items() if name.startswith("dynamics_")
+}
 
 
 def build_info() -> dict[str, Any]:

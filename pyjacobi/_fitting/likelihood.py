@@ -83,8 +83,8 @@ class Likelihood:
         left = self.values - design @ orbit
         memory = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0.05, 0.9999)
         a = -math.log(memory) / np.median(self.gaps)
-        room = np.mean(self.values * (1 - self.values)) + 1e-3 * np.var(self.values)
-        c = math.sqrt(2 * a * max(np.var(left), 1e-6 * np.var(self.values)) / room)
+        heterozygosity = np.mean(self.values * (1 - self.values)) + 1e-3 * np.var(self.values)
+        c = math.sqrt(2 * a * max(np.var(left), 1e-6 * np.var(self.values)) / heterozygosity)
         return np.asarray(np.clip([math.log(a), math.log(c), *orbit], *self.bounds))
 
     def natural(self, theta: Floats) -> Floats:

@@ -65,14 +65,14 @@ def run_paths(
     pieces = np.ceil(lengths / longest * 0.95).astype(int)
     last = np.cumsum(pieces)
     edges = np.interp(np.arange(last[-1] + 1), [0, *last], [0, *ends])
-    spells, (date, mark) = np.zeros(last[-1]), np.zeros((2, last[-1]), np.intc)
-    spells[last - pieces] = np.append(lengths[: dates.size], max(step, lengths[-1]))[: ends.size]
+    gaps, (date, mark) = np.zeros(last[-1]), np.zeros((2, last[-1]), np.intc)
+    gaps[last - pieces] = np.append(lengths[: dates.size], max(step, lengths[-1]))[: ends.size]
     date[last[: dates.size] - 1] = np.arange(dates.size) + 1
     marked = np.unique(np.linspace(0, last[-1] - 1, _MOST_MARKS).round().astype(int))
     mark[marked] = np.arange(marked.size) + 1
     lower, upper = _levels(thresholds)
     plan = {"x": x, "phase": seasons.angles(data.times[-1]), "frequency": seasons.frequency}
-    plan |= {"thresholds": [lower, upper], "edges": edges, "spells": spells, "date": date, "mark": mark}
+    plan |= {"thresholds": [lower, upper], "edges": edges, "gaps": gaps, "date": date, "mark": mark}
     at_dates, at_marks, touched, coarse = run_scenarios(scenarios, plan, seed, progress)
     first = np.ones(len(at_dates))
     at_marks, touched = np.vstack([x * first, at_marks]), np.vstack([(not lower < x < upper) * first, touched])

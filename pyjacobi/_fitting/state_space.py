@@ -18,19 +18,19 @@ from .seasons import Seasons
 
 # The mean and standard deviation of each prior. "Pace" is the geometric mean of the data's spacing and their span.
 _PRIORS = {
-    "a": (0.0, 2.0),  # log, per pace
+    "a": (0.0, 2.0),  # log, per _time_unit
     "rate": (0.0, 2.0),
     "own": (-1.0, 1.5),  # log of the standard deviation that X's noise adds in a step, over that of a whole step
     "push": (-1.0, 1.5),  # the same for Y
     "drift": (-2.5, 2.0),  # and for the wandering of the level
     "height": (-0.5, 1.5),  # log of the first harmonic's prior standard deviation, over the seasonal swing in the data
     "decay": (1.5, 1.0),  # that of harmonic k is k^-decay times as large
-    "shift": (-2.2, 1.0),  # log of the share of that size by which a harmonic wanders in a pace
-    "loud_cos": (0.0, 0.3),  # the seasonal swing of the log of the variances
-    "loud_sin": (0.0, 0.3),
+    "shift": (-2.2, 1.0),  # log of the share of that size by which a harmonic wanders in a _time_unit
+    "swing_cos": (0.0, 0.3),  # the seasonal swing of the log of the variances
+    "swing_sin": (0.0, 0.3),
 }
-_SEASONAL = {"height", "decay", "shift", "loud_cos", "loud_sin"}
-_AUTO_ONLY = {"drift": -np.inf, "shift": -np.inf, "loud_cos": 0.0, "loud_sin": 0.0}
+_SEASONAL = {"height", "decay", "shift", "swing_cos", "swing_sin"}
+_AUTO_ONLY = {"drift": -np.inf, "shift": -np.inf, "swing_cos": 0.0, "swing_sin": 0.0}
 _TAILS = 1 / 7  # Student's t with 7 degrees of freedom
 _REACTION = 0.12
 _FASTEST = 30.0  # rate, per step
@@ -57,7 +57,7 @@ class StateSpace:
     @cached_property
     def bounds(self) -> Floats:
         low, high = self.prior[0] + np.outer([-6, 6], self.prior[1])
-        high[:2] = math.log(_FASTEST * self._pace / self._step)
+        high[:2] = math.log(_FASTEST * self._time_unit / self._step)
         return np.array([low, high])
 
     @property
@@ -69,11 +69,11 @@ class StateSpace:
         return Clock(self.times, False).step
 
     @cached_property
-    def _pace(self) -> float:
+    def _time_unit(self) -> float:
         return math.sqrt(self._step * float(np.ptp(self.times)))
 
     @cached_property
-    def _room(self) -> float:
+    def _heterozygosity(self) -> float:
         return float(np.mean(self.values * (1 - self.values)) + 1e-3 * np.var(self.values))
 
     @cached_property
@@ -105,19 +105,19 @@ class StateSpace:
         named = {name: zero + _AUTO_ONLY.get(name, 0.0) for name in _PRIORS.keys() - self.names}
         named |= dict(zip(self.names, thetas.T, strict=True))
         size, swing, level, orders = self._scales
-        a, rate = np.exp(thetas[:, :2].T) / self._pace
+        a, rate = np.exp(thetas[:, :2].T) / self._time_unit
         u, v = a * self._step, rate * self._step
-        c = size * np.exp(named["own"]) * np.sqrt(2 * a / -np.expm1(-2 * u) / self._room)
+        c = size * np.exp(named["own"]) * np.sqrt(2 * a / -np.expm1(-2 * u) / self._heterozygosity)
         # Nearly the reciprocal of the variance that a unit sigma adds to X in a step, times the step cubed.
         damping = 3 + u**2 + v**2 + (u + v) * (2.25 + 2 * u * v)
         sigma = size * np.exp(named["push"]) * np.sqrt(damping / self._step**3)
-        loud = (named["loud_cos"], named["loud_sin"])
+        seasonal = (named["swing_cos"], named["swing_sin"])
         waves = (swing * np.exp(named["height"])[:, None] * orders ** -named["decay"][:, None]) ** 2
         drift = size**2 * np.exp(2 * named["drift"]) / self._step
         return (
-            dynamics(a, c, rate, sigma, loud, _REACTION * self.auto, self._pace, self.tails),
+            dynamics(a, c, rate, sigma, seasonal, _REACTION * self.auto, self._time_unit, self.tails),
             np.column_stack([zero + level**2, waves]),
-            np.column_stack([drift, waves * np.exp(2 * named["shift"])[:, None] / self._pace]),
+            np.column_stack([drift, waves * np.exp(2 * named["shift"])[:, None] / self._time_unit]),
         )
 
     def filtered(self, thetas: Floats) -> Filtered:
@@ -138,7 +138,7 @@ class StateSpace:
         to_fourier[0, 0], to_fourier[1:, 1:] = 1, self.seasons.basis
         return Scenarios(
             models,
-            found.loudness,
+            found.variance_factor,
             wander @ np.mean(self._series.design**2, axis=0),
             found.state[:, 1:] @ to_fourier.T,
             to_fourier @ found.covariance[:, 1:, 1:] @ to_fourier.T,
@@ -150,16 +150,16 @@ class StateSpace:
         With "auto" they are those of the one process whose next step has the same mean and variance.
         """
         ahead = self.scenarios(thetas)
-        a, c, rate, sigma = ahead.models[:, :4].T
+        a, c, rate, sigma = map(ahead.column, ("a", "c", "rate", "sigma"))
         inflation = 1 / (1 - 2 * self.tails)
         wandered = ahead.wander * self._step * 2 * a / -np.expm1(-2 * a * self._step)
-        c = np.sqrt(inflation * (ahead.loudness * c**2 + wandered / self._room))
+        c = np.sqrt(inflation * (ahead.variance_factor * c**2 + wandered / self._heterozygosity))
         c = np.clip(c, 1e-6, 1e6)  # a process allows no other
         whole = Seasons(self.seasons.period, np.eye(len(self.seasons.basis)))
         to_source = np.array([whole.to_source(each) for each in a])
         b = np.einsum("kij,kj->ki", to_source, ahead.mean[:, 1:])
         unsure = np.einsum("kij,kij->ki", to_source @ ahead.covariance[:, 1:, 1:], to_source)
         return (
-            np.column_stack([a, c, rate, sigma * np.sqrt(inflation * ahead.loudness), b, ahead.mean[:, 0]]),
+            np.column_stack([a, c, rate, sigma * np.sqrt(inflation * ahead.variance_factor), b, ahead.mean[:, 0]]),
             np.column_stack([np.zeros((a.size, 4)), unsure, ahead.covariance[:, 0, 0]]),
         )

@@ -50,5 +50,4 @@ def driver_in(named: dict[str, float]) -> Driver | None:
 
 def usual_spread(driver: Driver, horizon: float) -> float:
     """Y's standard deviation at the horizon."""
-    decay = 2 * driver.rate * horizon
-    return driver.sigma * math.sqrt(horizon * (-math.expm1(-decay) / decay if decay > 0 else 1))
+    return driver.sigma * math.sqrt(processes.driver_variance(driver.rate, horizon))

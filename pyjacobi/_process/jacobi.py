@@ -62,7 +62,7 @@ class JacobiProcess:
 
 
 def sampling_for(process: JacobiProcess, horizon: float, tol: float) -> Sampling:
-    """Functions are sampled at the pace that the constant coefficients set."""
+    """Functions are sampled at the rate that the constant coefficients set."""
     a, c, s = (value if isinstance(value, float) else 0.0 for value in (process.a, process.c, process.s))
     return Sampling(horizon, tol, a + c**2 + abs(s))
 

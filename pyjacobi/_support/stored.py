@@ -62,15 +62,14 @@ def _form_of(value: Any) -> _Form:
     return next(_FORMS[cls] for cls in type(value).__mro__ if cls in _FORMS)
 
 
-def _attributes(value: Any, found: State) -> State:
-    """Without what can be computed again."""
-    return {name: v for name, v in found.items() if not isinstance(getattr(type(value), name, None), cached_property)}
-
-
 def _reduce(value: Any) -> tuple[Any, ...]:
     cls, form = type(value), _form_of(value)
     items = tuple(value) if isinstance(value, tuple) else value.args if isinstance(value, BaseException) else ()
-    state = {form.keys.get(name, name): v for name, v in _attributes(value, getattr(value, "__dict__", {})).items()}
+    state = {
+        form.keys.get(name, name): item
+        for name, item in getattr(value, "__dict__", {}).items()
+        if not isinstance(getattr(cls, name, None), cached_property)
+    }
     return _restore, (cls.__name__ if cls in _FORMS else cls, items), (form.version, state)
 
 
@@ -85,11 +84,10 @@ def _set_state(value: Any, saved: tuple[int, State] | State) -> None:
     if version < form.version and form.upgrade:
         state = form.upgrade(version, dict(state))
     names = {key: name for name, key in form.keys.items()}
-    for name, item in (_defaults(value) | _attributes(value, {names.get(k, k): v for k, v in state.items()})).items():
-        object.__setattr__(value, name, item)
-
-
-def _defaults(value: Any) -> State:
-    """Those that the class itself does not hold."""
+    state = {names.get(key, key): item for key, item in state.items()}
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-    return {item.name: item.default_factory() for item in fields if item.default_factory is not dataclasses.MISSING}
+    if fields and type(value) in _FORMS:  # the rest is what an earlier release had cached
+        state = {item.name: state[item.name] for item in fields if item.name in state}
+    defaults = {item.name: item.default_factory() for item in fields if item.default_factory is not dataclasses.MISSING}
+    for name, item in (defaults | state).items():
+        object.__setattr__(value, name, item)

@@ -40,7 +40,7 @@ def test_long_jump_skips_2_to_the_192_draws():
 def test_normals(isa, single):
     z = draw(10**6, single=single)
     assert stats.kstest(z, "norm").pvalue > 1e-4
-    for lag in (1, 16, 256):  # neighbouring lanes, one lane's next draw, and the two halves of a Box-Muller pair
+    for lag in (1, 16, 256):  # neighbouring streams, one stream's next draw, and the two halves of a Box-Muller pair
         for power in (1, 2):
             assert abs(np.corrcoef(z[lag:] ** power, z[:-lag] ** power)[0, 1]) < 4.5e-3
 

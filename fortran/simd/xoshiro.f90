@@ -1,12 +1,12 @@
-!> Seeding and jumping of xoshiro256++ (Blackman and Vigna). The draws themselves are in lanes/draws.f90.
+!> Seeding and jumping of xoshiro256++ (Blackman and Vigna). The draws themselves are in simd/draws.f90.
 !> The arithmetic wraps modulo 2^64, so this file must be compiled with -fwrapv.
 module pj_xoshiro
   use pj_kinds, only: i8
   implicit none
   private
-  public :: seeded, jump, long_jump, lane_streams
+  public :: seeded, jump, long_jump, jumped_streams
 
-  integer, parameter, public :: lanes = 16  !< streams that are drawn side by side, on every processor
+  integer, parameter, public :: stream_count = 16  !< streams that are drawn side by side, on every processor
 
 contains
 
@@ -68,16 +68,16 @@ contains
   end subroutine skip
 
   !> Lane k starts k - 1 jumps after the state.
-  pure function lane_streams(state) result(streams)
+  pure function jumped_streams(state) result(streams)
     integer(i8), intent(in) :: state(4)
-    integer(i8) :: streams(lanes, 4), next(4)
+    integer(i8) :: streams(stream_count, 4), next(4)
     integer :: k
 
     next = state
     streams(1, :) = next
-    do k = 2, lanes
+    do k = 2, stream_count
       call jump(next)
       streams(k, :) = next
     end do
-  end function lane_streams
+  end function jumped_streams
 end module pj_xoshiro

@@ -1,8 +1,8 @@
 !> Uniform, normal and gamma draws from xoshiro256++ streams that run side by side. Needs -fwrapv.
-!> Each routine fills at least n entries of its array, and may fill the rest of the last row of lanes.
+!> Each routine fills at least n entries of its array, and may fill the rest of its last row, which has one entry for each stream.
 module pj_draws_baseline
   use pj_kinds, only: sp, dp, i8
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_elementary_baseline, only: log_each, exp_each, point_on_circle, list_marked
   use pj_single_baseline, only: normal_pairs
   implicit none
@@ -29,50 +29,50 @@ contains
     s3 = ior(s3*2_i8**45, shiftr(s3, 19))
   end subroutine next_word
 
-  !> The generator's raw output: one word from each lane.
+  !> The generator's raw output: one word from each stream.
   pure subroutine draw_words(streams, words)
-    integer(i8), intent(inout) :: streams(lanes, 4)
-    integer(i8), intent(out) :: words(lanes)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
+    integer(i8), intent(out) :: words(stream_count)
 
     call next_word(streams(:, 1), streams(:, 2), streams(:, 3), streams(:, 4), words)
   end subroutine draw_words
 
   !> Uniform on the 2^52 midpoints of (0, 1).
   pure subroutine draw_uniform(streams, n, u)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     integer, intent(in) :: n
-    real(dp), intent(inout) :: u(lanes, *)
+    real(dp), intent(inout) :: u(stream_count, *)
     integer(i8) :: word
     integer :: row, k
 
-    do row = 1, (n + lanes - 1)/lanes
-      do k = 1, lanes
+    do row = 1, (n + stream_count - 1)/stream_count
+      do k = 1, stream_count
         call next_word(streams(k, 1), streams(k, 2), streams(k, 3), streams(k, 4), word)
         u(k, row) = transfer(ior(shiftr(word, 12), transfer(1.0_dp, word)), 1.0_dp) - (1 - 2.0_dp**(-53))
       end do
     end do
   end subroutine draw_uniform
 
-  !> Normals in single precision, two rows of lanes at a time.
+  !> Normals in single precision, two rows at a time.
   pure subroutine draw_single(streams, n, z)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     integer, intent(in) :: n
     real(sp), intent(inout) :: z(cohort_size)
-    integer(i8) :: words(lanes, cohort_size/(2*lanes))
+    integer(i8) :: words(stream_count, cohort_size/(2*stream_count))
     integer :: rows, row, k
 
-    rows = (n + 2*lanes - 1)/(2*lanes)
+    rows = (n + 2*stream_count - 1)/(2*stream_count)
     do row = 1, rows
-      do k = 1, lanes
+      do k = 1, stream_count
         call next_word(streams(k, 1), streams(k, 2), streams(k, 3), streams(k, 4), words(k, row))
       end do
     end do
-    call normal_pairs(rows*lanes, words, z(:rows*lanes), z(rows*lanes + 1:2*rows*lanes))
+    call normal_pairs(rows*stream_count, words, z(:rows*stream_count), z(rows*stream_count + 1:2*rows*stream_count))
   end subroutine draw_single
 
   !> Box and Muller's method, which has no branch. Its tails reach 8.57 standard deviations.
   pure subroutine draw_normal(streams, single, n, z)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single  !< whether to take them from draw_single
     integer, intent(in) :: n
     real(dp), intent(inout) :: z(cohort_size)
@@ -84,7 +84,7 @@ contains
       z(:n) = real(short(:n), dp)
       return
     end if
-    pairs = (n + lanes - 1)/lanes*(lanes/2)
+    pairs = (n + stream_count - 1)/stream_count*(stream_count/2)
     call draw_uniform(streams, n, z)
     call log_each(pairs, z)
     call point_on_circle(pairs, z(:pairs), z(pairs + 1:2*pairs))
@@ -92,7 +92,7 @@ contains
 
   !> Marsaglia and Tsang's method. A shape below 1 is drawn as Gamma(shape + 1) U^(1/shape).
   pure subroutine draw_gamma(streams, single, n, shape, g)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single  !< of its normals
     integer, intent(in) :: n
     real(dp), intent(in) :: shape(n)  !< >= 0
@@ -128,7 +128,7 @@ contains
   !> One trial for each Gamma(d + 1/3). With w = z/sqrt(9 d), it is accepted if log(u) < 3 d (log(1 + w) - w + w^2/2 - w^3/3).
   !> Taylor's remainder bounds that from below, which settles nearly all without a logarithm.
   pure subroutine propose_gamma(streams, single, n, d, g, rejected, count)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single
     integer, intent(in) :: n
     real(dp), intent(in) :: d(n)

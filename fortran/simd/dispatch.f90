@@ -1,4 +1,4 @@
-!> Picks the build of lanes/ that suits this processor. meson compiles that folder once for each
+!> Picks the build of simd/ that suits this processor. meson compiles that folder once for each
 !> instruction set, with the modules' suffix "baseline" replaced. All builds give the same bits.
 module pj_dispatch
   use pj_platform, only: best_isa
@@ -9,7 +9,7 @@ module pj_dispatch
   use pj_bridges_baseline, only: clearance, clearances, find_suspects
   use pj_dense_baseline, only: lay_out, eliminate_tiles, eliminate_rows, substitute_back, tile, largest_order
   use pj_stages_baseline, only: factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, &
-                                pairs, stage_lanes, most_degree, most_stages, first, second, own, inertia
+                                pairs, simd_width, most_degree, most_stages, first, second, own, inertia
   use pj_krylov_baseline, only: inner_products, add_multiples
   use pj_shifted_baseline, only: solve_shifted, shifts
   use pj_draws_avx2, only: words_2 => draw_words, uniform_2 => draw_uniform, normal_2 => draw_normal, &
@@ -33,7 +33,7 @@ module pj_dispatch
   implicit none
   private
   public :: choose_kernels, cohort_size, no_hit, least_angle, clearance
-  public :: tile, largest_order, most_degree, most_stages, pairs, stage_lanes, first, second, own, inertia, shifts
+  public :: tile, largest_order, most_degree, most_stages, pairs, simd_width, first, second, own, inertia, shifts
 
   character(len=8), parameter, public :: isa_names(3) = ["baseline", "avx2    ", "avx512  "]
 

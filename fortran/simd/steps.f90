@@ -3,7 +3,7 @@
 module pj_steps_baseline
   use pj_kinds, only: sp, dp, i8, pi
   use pj_instant, only: instant
-  use pj_xoshiro, only: lanes
+  use pj_xoshiro, only: stream_count
   use pj_draws_baseline, only: cohort_size, draw_single, draw_normal, draw_gamma
   implicit none
   private
@@ -16,7 +16,7 @@ contains
 
   !> Euler-Maruyama. The caller deals with the paths that end up outside (0, 1).
   pure subroutine euler_step(streams, single, n, now, b, dt, x, outside)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single  !< whether the noise is in single precision; x never is
     integer, intent(in) :: n
     type(instant), intent(in) :: now
@@ -37,14 +37,14 @@ contains
   end subroutine euler_step
 
   pure subroutine euler_moves(streams, single, n, now, shared, source, dt, x, outside)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in), value :: single, shared  !< shared: the source is the instant's b, and the array is not set
     integer, intent(in), value :: n
     type(instant), intent(in), value :: now
     real(dp), intent(inout) :: source(n), x(n)
     real(dp), intent(in), value :: dt
     integer, intent(out) :: outside
-    real(dp) :: z(cohort_size), variance, spread, room, b
+    real(dp) :: z(cohort_size), variance, spread, heterozygosity, b
     integer(i8) :: total
     real(sp) :: short(cohort_size)
     integer :: i
@@ -55,9 +55,9 @@ contains
     if (single) then
       call draw_single(streams, n, short)
       do i = 1, n
-        room = x(i)*(1 - x(i))
+        heterozygosity = x(i)*(1 - x(i))
         ! A path that is not on an end keeps some noise, however close it is.
-        short(i) = sqrt(real(max(room, min(room*1.0e270_dp, 1.0e-37_dp)), sp))*short(i)
+        short(i) = sqrt(real(max(heterozygosity, min(heterozygosity*1.0e270_dp, 1.0e-37_dp)), sp))*short(i)
       end do
       do i = 1, n
         b = now%b
@@ -82,7 +82,7 @@ contains
   !> The part p/theta plus the noise is a Bessel process, sampled exactly together with its absorption.
   !> The smooth remainder takes half a step on either side, and so does selection.
   pure subroutine bessel_step(streams, single, n, now, reflects, b, dt, angle, hit_at, hits)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single        !< whether the normal variates are in single precision
     integer, intent(in) :: n
     type(instant), intent(in) :: now
@@ -138,7 +138,7 @@ contains
   !> A path that has hit an end that reflects spends the rest of its step as a Bessel process from that end, exactly.
   !> With no inward drift, it stays there.
   pure subroutine rebound(streams, single, n, now, reflects, b, dt, angle, theta, hit_at)
-    integer(i8), intent(inout) :: streams(lanes, 4)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
     logical, intent(in) :: single
     integer, intent(in) :: n
     type(instant), intent(in) :: now

@@ -3,7 +3,7 @@
 !> triangular with a unit diagonal, and the Schur complement in the others. What is left of the diagonal is scratch.
 module pj_dense_baseline
   use pj_kinds, only: dp
-  use pj_stages_baseline, only: stage_lanes, first, second, own, inertia
+  use pj_stages_baseline, only: simd_width, first, second, own, inertia
   implicit none
   private
   public :: lay_out, eliminate_tiles, eliminate_rows, substitute_back
@@ -17,8 +17,8 @@ contains
   !> The system of one element, in the order of pj_stage_system, from its equations in the form of pj_stages.
   pure subroutine lay_out(n, s, order, slope, bend, equations, coupling, load, weighted, weight, a)
     integer, intent(in), value :: n, s, order  !< n is even, and at least a tile
-    real(dp), intent(in) :: slope(0:n, 0:n), bend(0:n, 0:n), equations(stage_lanes, 4, 0:n), coupling(0:s, 0:s)
-    real(dp), dimension(stage_lanes, 0:n), intent(in) :: load, weight
+    real(dp), intent(in) :: slope(0:n, 0:n), bend(0:n, 0:n), equations(simd_width, 4, 0:n), coupling(0:s, 0:s)
+    real(dp), dimension(simd_width, 0:n), intent(in) :: load, weight
     logical, intent(in), value :: weighted  !< whether each V(stage j) in that sum has a weight
     real(dp), intent(out) :: a(order, order)
     real(dp) :: factor, by_slope, by_bend

@@ -9,8 +9,8 @@ module pj_stages_baseline
   private
   public :: factor_means, correct_stages, solve_modes, mix, subtract_equations, stage_series
 
-  integer, parameter, public :: pairs = 4, stage_lanes = 2*pairs
-  integer, parameter, public :: most_degree = 16, most_stages = stage_lanes - 1
+  integer, parameter, public :: pairs = 4, simd_width = 2*pairs
+  integer, parameter, public :: most_degree = 16, most_stages = simd_width - 1
   integer, parameter, public :: first = 1, second = 2, own = 3, inertia = 4
   real(dp), parameter :: largest = 1.0e60_dp  !< a correction that grows from element to element stops here, short of overflow
 
@@ -20,7 +20,7 @@ contains
   pure subroutine factor_means(n, s, elements, slope, bend, equations, rates, a)
     integer, intent(in), value :: n, s, elements  !< n is even
     real(dp), intent(in) :: slope(0:n, 0:n), bend(0:n, 0:n)
-    real(dp), intent(in) :: equations(stage_lanes, 4, 0:n, elements)  !< first, second, own, inertia; 0 past stage s
+    real(dp), intent(in) :: equations(simd_width, 4, 0:n, elements)  !< first, second, own, inertia; 0 past stage s
     real(dp), intent(in) :: rates(pairs, 2)                           !< the eigenvalues
     real(dp), intent(out) :: a(pairs, 2, 0:n, 0:n, elements)          !< L and U; the diagonal holds the pivots' reciprocals
     real(dp) :: mean(4, 0:most_degree)
@@ -44,7 +44,7 @@ contains
 
   pure subroutine average(length, s, q, mean)
     integer, intent(in) :: length, s
-    real(dp), intent(in) :: q(stage_lanes, length)
+    real(dp), intent(in) :: q(simd_width, length)
     real(dp), intent(out) :: mean(length)
 
     mean = (((q(1, :) + q(2, :)) + (q(3, :) + q(4, :))) + ((q(5, :) + q(6, :)) + (q(7, :) + q(8, :))))*(1.0_dp/s)
@@ -54,15 +54,15 @@ contains
   pure subroutine spread_row(length, by_slope, slope, by_bend, bend, row)
     integer, intent(in) :: length
     real(dp), intent(in) :: by_slope, slope(length), by_bend, bend(length)
-    real(dp), intent(out) :: row(stage_lanes, length)
-    real(dp), parameter :: real_part(stage_lanes) = [1, 1, 1, 1, 0, 0, 0, 0]
+    real(dp), intent(out) :: row(simd_width, length)
+    real(dp), parameter :: real_part(simd_width) = [1, 1, 1, 1, 0, 0, 0, 0]
     real(dp) :: entry
     integer :: j, l
 
     do j = 1, length
       entry = by_slope*slope(j) + by_bend*bend(j)
       !$omp simd
-      do l = 1, stage_lanes
+      do l = 1, simd_width
         row(l, j) = entry*real_part(l)
       end do
     end do
@@ -153,12 +153,12 @@ contains
   pure subroutine correct_stages(n, elements, a, to_modes, from_modes, loads, correction, total, sizes, x)
     integer, intent(in), value :: n, elements
     real(dp), intent(in) :: a(pairs, 2, 0:n, 0:n, elements)
-    real(dp), dimension(stage_lanes, stage_lanes), intent(in) :: to_modes, from_modes
-    real(dp), intent(in) :: loads(stage_lanes, 0:n, elements)
-    real(dp), intent(out) :: correction(stage_lanes, 0:n, elements)
-    real(dp), intent(inout) :: total(stage_lanes, 0:n, elements)
+    real(dp), dimension(simd_width, simd_width), intent(in) :: to_modes, from_modes
+    real(dp), intent(in) :: loads(simd_width, 0:n, elements)
+    real(dp), intent(out) :: correction(simd_width, 0:n, elements)
+    real(dp), intent(inout) :: total(simd_width, 0:n, elements)
     real(dp), intent(out) :: sizes(elements)  !< of the correction
-    real(dp), intent(out) :: x(stage_lanes, 0:n, elements)  !< scratch
+    real(dp), intent(out) :: x(simd_width, 0:n, elements)  !< scratch
     integer :: e
 
     call mix((n + 1)*elements, to_modes, loads, x)
@@ -173,21 +173,21 @@ contains
   pure subroutine solve_modes(n, elements, a, x)
     integer, intent(in), value :: n, elements
     real(dp), intent(in) :: a(pairs, 2, 0:n, 0:n, elements)
-    real(dp), intent(inout) :: x(stage_lanes, 0:n, elements)
+    real(dp), intent(inout) :: x(simd_width, 0:n, elements)
     integer :: e, l
 
     do e = 1, elements
       call substitute_forward(n, a(:, :, :, :, e), x(:, :, e))
       if (e == elements) exit
       !$omp simd
-      do l = 1, stage_lanes
+      do l = 1, simd_width
         x(l, 0, e + 1) = x(l, 0, e + 1) + min(max(x(l, n, e), -largest), largest)
       end do
     end do
     call multiply(a(:, :, n, n, elements), x(:, n, elements))
     do e = elements, 1, -1
       !$omp simd
-      do l = 1, stage_lanes
+      do l = 1, simd_width
         x(l, n, e) = min(max(x(l, merge(n, 0, e == elements), min(e + 1, elements)), -largest), largest)
       end do
       call substitute_backward(n, a(:, :, :, :, e), x(:, :, e))
@@ -216,7 +216,7 @@ contains
   !> y = m x at each node.
   pure subroutine mix(nodes, m, x, y)
     integer, intent(in) :: nodes
-    real(dp), intent(in) :: m(pairs, 2, stage_lanes), x(stage_lanes, nodes)
+    real(dp), intent(in) :: m(pairs, 2, simd_width), x(simd_width, nodes)
     real(dp), intent(out) :: y(pairs, 2, nodes)
     integer :: i, l
 
@@ -282,7 +282,7 @@ contains
     !> The parts of the slope and of the bend that act on x(j) + x(n - j) and on x(j) - x(n - j). The nodes are symmetric,
     !> so these serve two rows at once.
     real(dp), intent(in) :: folded(4, 0:n/2, 0:n/2)
-    real(dp), intent(in) :: coupling(stage_lanes, stage_lanes), equations(pairs, 2, 4, 0:n, elements), x(pairs, 2, 0:n, elements)
+    real(dp), intent(in) :: coupling(simd_width, simd_width), equations(pairs, 2, 4, 0:n, elements), x(pairs, 2, 0:n, elements)
     real(dp), intent(inout) :: loads(pairs, 2, 0:n, elements)
     real(dp) :: halves(pairs, 2, 2, 0:most_degree/2), sums(pairs, 2, 4), rate(pairs, 2, 0:most_degree)
     integer :: e, i, j
@@ -305,12 +305,12 @@ contains
   end subroutine subtract_equations
 
   pure subroutine fold(left, right, halves)
-    real(dp), intent(in) :: left(stage_lanes), right(stage_lanes)
-    real(dp), intent(out) :: halves(stage_lanes, 2)
+    real(dp), intent(in) :: left(simd_width), right(simd_width)
+    real(dp), intent(out) :: halves(simd_width, 2)
     integer :: l
 
     !$omp simd
-    do l = 1, stage_lanes
+    do l = 1, simd_width
       halves(l, 1) = left(l) + right(l)
       halves(l, 2) = left(l) - right(l)
     end do
@@ -319,14 +319,14 @@ contains
   !> Whole terms at a time, since a sum over a loop would not stay in a register.
   pure subroutine fold_sums(length, f, halves, sums)
     integer, intent(in) :: length  !< odd, and at least 5
-    real(dp), intent(in) :: f(4, length), halves(stage_lanes, 2, length)
-    real(dp), intent(out) :: sums(stage_lanes, 4)
+    real(dp), intent(in) :: f(4, length), halves(simd_width, 2, length)
+    real(dp), intent(out) :: sums(simd_width, 4)
     integer :: j, k, l, p
 
     do k = 1, 4
       p = 2 - mod(k, 2)
       !$omp simd
-      do l = 1, stage_lanes
+      do l = 1, simd_width
         sums(l, k) = ((f(k, 1)*halves(l, p, 1) + f(k, 2)*halves(l, p, 2)) + (f(k, 3)*halves(l, p, 3) + f(k, 4)*halves(l, p, 4))) &
                      + f(k, 5)*halves(l, p, 5)
       end do
@@ -335,7 +335,7 @@ contains
       do k = 1, 4
         p = 2 - mod(k, 2)
         !$omp simd
-        do l = 1, stage_lanes
+        do l = 1, simd_width
           sums(l, k) = sums(l, k) + (f(k, j)*halves(l, p, j) + f(k, j + 1)*halves(l, p, j + 1))
         end do
       end do
@@ -344,12 +344,12 @@ contains
 
   pure subroutine subtract_node(side, sums, equation, x, rate, load)
     real(dp), intent(in) :: side  !< 1 in the left half of the element, and -1 in the right
-    real(dp), intent(in) :: sums(stage_lanes, 4), equation(stage_lanes, 4), x(stage_lanes), rate(stage_lanes)
-    real(dp), intent(inout) :: load(stage_lanes)
+    real(dp), intent(in) :: sums(simd_width, 4), equation(simd_width, 4), x(simd_width), rate(simd_width)
+    real(dp), intent(inout) :: load(simd_width)
     integer :: l
 
     !$omp simd
-    do l = 1, stage_lanes
+    do l = 1, simd_width
       load(l) = load(l) - ((equation(l, 1)*(sums(l, 2) + side*sums(l, 1)) + equation(l, 2)*(sums(l, 3) + side*sums(l, 4))) &
                            + (equation(l, 3)*x(l) + equation(l, 4)*rate(l)))
     end do
@@ -359,10 +359,10 @@ contains
   pure subroutine stage_series(n, folded, over_time, x, in_space, in_both)
     integer, intent(in), value :: n
     real(dp), intent(in) :: folded(4, 0:n/2, 0:n/4)  !< as for subtract_equations, but each gives four coefficients in turn
-    real(dp), intent(in) :: over_time(stage_lanes, stage_lanes), x(stage_lanes, 0:n)
-    real(dp), intent(out) :: in_space(stage_lanes, 0:n + 3)  !< of each lane
-    real(dp), intent(out) :: in_both(stage_lanes, 0:n)       !< of the stages
-    real(dp) :: halves(stage_lanes, 2, 0:most_degree/2)
+    real(dp), intent(in) :: over_time(simd_width, simd_width), x(simd_width, 0:n)
+    real(dp), intent(out) :: in_space(simd_width, 0:n + 3)  !< of each stage
+    real(dp), intent(out) :: in_both(simd_width, 0:n)       !< of the stages
+    real(dp) :: halves(simd_width, 2, 0:most_degree/2)
     integer :: j
 
     do j = 0, n/2
