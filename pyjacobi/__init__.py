@@ -30,6 +30,7 @@ from ._support.errors import (
     FitWarning,
     NoSafeRateError,
 )
+from ._support.stats import Stats
 from ._support.stored import _restore as _restore
 from ._tourism.model import TanhFeedback, TourismModel
 from ._tourism.policy import required_rate, sensitivity
@@ -64,6 +65,7 @@ __all__ = [
     "Series",
     "SizeHistory",
     "Solution",
+    "Stats",
     "TanhFeedback",
     "TourismModel",
     "backtest",

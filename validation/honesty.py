@@ -29,7 +29,7 @@ def error_ratios(seed: int, mean_field: bool) -> list[list[float]]:
     x = np.concatenate([[0, 1 - 1e-9], random.random(POINTS), 1 - 10 ** random.uniform(-12, 0, POINTS)])
     z = model.rho + 1e-3 + (0.999 - model.rho) * random.random(x.size) ** random.choice([1, 4], x.size)
     solutions = [pj.solve(model, payoff, discount, tol=tol, progress=False) for tol in TOLERANCES]
-    finest, _ = spectral_surface(model, solutions[0]._payoff, discount, 5e-12, False)
+    finest = spectral_surface(model, solutions[0]._payoff, discount, 5e-12, False)[0]
     truth, scale = replace(solutions[0], _surface=finest)(x, z), max(1.0, float(finest.bounds[1]))
     errors = [float(np.abs(solution(x, z) - truth).max()) for solution in solutions]
     return [[e / (s.options["tol"] * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]

@@ -96,6 +96,7 @@ contains
       "               side ('either', 'lower', 'upper').", &
       "               Simulates a process if a or N is set. The mean field also takes the keys of solve.", &
       "passage        a process; tol, the absolute error of a probability, and rtol, its relative error;", &
+      "               method ('auto', 'contour', 'march');", &
       "               density_at, a time, to write the density instead of the hitting-time curve.", &
       "               If the process becomes constant, horizon may be inf. A driver allows neither that nor rtol.", &
       "", &

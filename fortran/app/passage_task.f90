@@ -3,6 +3,7 @@ module pj_passage_task
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, message_length, monitor_size
   use pj_checks, only: unset, given, default_to, need_absent
+  use pj_control, only: work_stats
   use pj_digits, only: supported, is_bound
   use pj_instant, only: side_names
   use pj_coefficients, only: instant_at
@@ -10,13 +11,14 @@ module pj_passage_task
   use pj_profile, only: profile
   use pj_curve, only: curve, curve_at, curve_outputs, survival_series
   use pj_masses, only: read_masses, blur_warning
-  use pj_rare, only: loose_warning, own_floors, own_tolerance, rarest
+  use pj_rare, only: rarest
+  use pj_digits_wanted, only: start_digits, loose_warning, own_curves, remedy
   use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, running_masses, mean_time, either_side
   use pj_discrete, only: mutation_warning, selection_warning
   use pj_names, only: take_process, gives_population, pass_fields
   use pj_settings, only: refuse_unused
   use pj_inputs, only: namelist_input
-  use pj_report, only: say_measured, say_error, warn, exact, open_csv, csv_line, csv_row
+  use pj_report, only: say_measured, say_error, say_stats, warn, exact, open_csv, csv_line, csv_row
   implicit none
   private
   public :: passage_task, take_started_process, warn_of_population
@@ -31,7 +33,8 @@ contains
     type(outcome), intent(inout) :: status
     type(jacobi_process) :: process
     type(passage_options) :: options
-    real(dp) :: x(1), discount, density_at, p(1, 2), errors(1, 2), worth(1, 2), doubts(1, 2), error
+    type(work_stats) :: stats
+    real(dp) :: x(1), discount, density_at, p(1, 2), errors(1, 2), worth(1, 2), worth_errors(1, 2), error
     integer(i8) :: monitor(monitor_size)
 
     monitor = 0
@@ -51,17 +54,20 @@ contains
     call check_thresholds(process, options%horizon, status)
     call open_csv(output, status)
     if (failed(status)) return
-    call hit_values(process, options%horizon, 0.0_dp, x, options%tol, p, error, monitor, status, options%rtol, errors)
+    call hit_values(process, options%horizon, 0.0_dp, x, options%tol, p, error, monitor, status, options%rtol, errors, &
+                    options%method, stats)
     if (gives_population(input)) call warn_of_population(process, options%horizon, x(1), status)
     if (failed(status)) return
     call report_sides("p_", p, errors, process, options%rtol)
     call say_error("error", error)
     call say_error("error_lower", errors(1, lower_side))
     call say_error("error_upper", errors(1, upper_side))
+    call say_stats(stats)
     if (input%has("discount")) then
-      call hit_values(process, options%horizon, discount, x, options%tol, worth, error, monitor, status, options%rtol, doubts)
+      call hit_values(process, options%horizon, discount, x, options%tol, worth, error, monitor, status, options%rtol, &
+                      worth_errors, options%method)
       if (failed(status)) return
-      call report_sides("value_", worth, doubts, process, options%rtol)
+      call report_sides("value_", worth, worth_errors, process, options%rtol)
       call say_error("value_error", error)
     end if
     if (options%horizon > huge(error)) call report_means(process, options, x, p(1, :), output /= "" .and. .not. given(density_at))
@@ -82,8 +88,7 @@ contains
       call say_measured(prefix//side_names(side), values(1, side), errors(1, side))
       if (given(rtol) .or. .not. is_bound(values(1, side), errors(1, side))) cycle
       call warn(prefix//side_names(side)//" "//trim(supported(values(1, side), errors(1, side))) &
-                //" is below its error; set "//trim(merge("a smaller tol", "rtol         ", process%driver%active)) &
-                //" to get its digits")
+                //" is below its error; "//trim(remedy(rtol, process%driver%active, "set", "")))
     end do
     call warn(loose_warning(values, errors, rtol))
   end subroutine report_sides
@@ -154,19 +159,21 @@ contains
     real(dp), intent(in) :: x, p(2), errors(2)
     type(outcome), intent(inout) :: status
     type(curve) :: found, sides(2)
-    real(dp) :: error, floors(2), t, row(curve_outputs), own(curve_outputs)
+    type(outcome) :: trial
+    real(dp) :: error, floors(2), tol, t, row(curve_outputs), own(curve_outputs)
     integer(i8) :: monitor(monitor_size)
     integer :: k, side
 
     monitor = 0
-    call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, status)
+    call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, status, method=options%method)
     sides = found
     do side = lower_side, upper_side
       if (failed(status) .or. .not. given(options%rtol)) exit
-      floors = own_floors(p, errors, side == [lower_side, upper_side], found%floor, options%tol, options%rtol)
-      if (floors(side) >= 1 .or. floors(side) < rarest) cycle
-      call hitting_curve(process, options%horizon, x, own_tolerance(options%rtol), sides(side), error, monitor, status, side, &
-                         floors(side))
+      trial = outcome()
+      call own_curves(start_digits(x, p, errors, found%floor, options%tol, options%rtol, side == [lower_side, upper_side]), &
+                      floors, tol, trial)
+      if (floors(side) >= 1 .or. failed(trial)) cycle
+      call hitting_curve(process, options%horizon, x, tol, sides(side), error, monitor, status, side, floors(side), options%method)
     end do
     if (failed(status)) return
     call csv_line("t,cdf_lower,cdf_upper,survival,pdf_lower,pdf_upper")

@@ -3,11 +3,12 @@ module pj_report
   use, intrinsic :: iso_c_binding, only: c_int, c_char, c_null_char
   use, intrinsic :: iso_fortran_env, only: error_unit
   use pj_kinds, only: dp
-  use pj_status, only: outcome, fail, failed, io_failure
+  use pj_status, only: outcome, fail, failed, io_failure, text
+  use pj_control, only: work_stats
   use pj_digits, only: supported
   implicit none
   private
-  public :: print_line, check_printed, is_same_file, say, say_measured, say_error, warn, exact
+  public :: print_line, check_printed, is_same_file, say, say_measured, say_error, say_stats, warn, exact
   public :: open_csv, csv_line, csv_row, close_csv
 
   interface
@@ -104,6 +105,14 @@ contains
 
     call say_measured(name, error, error/100)
   end subroutine say_error
+
+  subroutine say_stats(stats)
+    type(work_stats), intent(in) :: stats
+
+    call say("route", stats%route)
+    call say("solves", text(stats%solves))
+    call say("steps", text(stats%steps))
+  end subroutine say_stats
 
   !> Unless the message is blank.
   subroutine warn(message)

@@ -20,7 +20,7 @@ module pj_tasks
   use pj_settings, only: take_seed, refuse_unused
   use pj_inputs, only: namelist_input, take_model
   use pj_passage_task, only: take_started_process, warn_of_population
-  use pj_report, only: say, say_measured, say_error, warn, exact, open_csv, csv_line, csv_row
+  use pj_report, only: say, say_measured, say_error, say_stats, warn, exact, open_csv, csv_line, csv_row
   implicit none
   private
   public :: solve_task, simulate_task
@@ -64,6 +64,7 @@ contains
       call say_error("error", found%error)
       call warn(margin_warning(model, payoff, [x], [z]))
     end if
+    call say_stats(found%stats)
     if (output == "") return
     call csv_line("x,z,V")
     allocate (values(size(found%axis)))

@@ -1,14 +1,80 @@
 !> A fixed mesh of the marcher's elements, and functions given by their values at its nodes.
 module pj_grid
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, negligible
   use pj_sorted, only: cell_of, merged
+  use pj_instant, only: instant, lower_side, upper_side
   use pj_basis, only: basis
-  use pj_step_error, only: space_error
+  use pj_chart, only: frame, terms, locate, terms_at
+  use pj_equation, only: kolmogorov_equation, dirichlet
+  use pj_mesh, only: coarse_edges
+  use pj_wells, only: misses_paths, samples
+  use pj_step_error, only: tail_error
   implicit none
   private
-  public :: zeros_on, shares_at, values_at, halve, unresolved, tail_error, with_neighbours
+  public :: first_edges, resolve_paths, zeros_on, shares_at, values_at, halve, unresolved, too_thin
+
+  !> The degree of the solve that fits the mesh, and of the one that then gives the answer.
+  integer, parameter, public :: rough_degree = 12, fine_degree = 16
+  integer, parameter, public :: most_elements = 80  !< with more, the marcher is cheaper
+  real(dp), parameter :: layer_widths = 6           !< of a diffusive layer, that an element of that degree resolves
+  real(dp), parameter :: thinnest_layer = 1.0e-12_dp, thinnest = 1.0e4_dp  !< in s; and in units of its last place
 
 contains
+
+  !> Graded towards the thresholds of these sides, down to the layer that forms there in this time.
+  pure function first_edges(equation, now, time, sides) result(edges)
+    type(kolmogorov_equation), intent(in) :: equation
+    type(instant), intent(in) :: now
+    real(dp), intent(in) :: time
+    logical, intent(in) :: sides(2)
+    real(dp), allocatable :: edges(:)
+    type(terms) :: at
+    real(dp) :: w, rest, layer, width
+    integer :: side
+
+    edges = coarse_edges(equation%chart, equation%ends)
+    if (size(edges) == 2) edges = [edges(1), sum(edges)/2, edges(2)]
+    do side = lower_side, upper_side
+      if (equation%condition(side) /= dirichlet .or. equation%chart%margin(side) > 0 .or. .not. sides(side)) cycle
+      call locate(equation%chart, equation%ends(side), 0.0_dp, w, rest)
+      at = terms_at(equation%chart, frame(), now, .false., w, rest)
+      layer = max(sqrt(at%diffusion*time/at%mass), thinnest_layer)
+      do
+        width = merge(edges(2) - edges(1), edges(size(edges)) - edges(size(edges) - 1), side == lower_side)
+        if (width < layer_widths*layer) exit
+        edges = merged(edges, [equation%ends(side) - (2*side - 3)*width/2])
+      end do
+    end do
+  end function first_edges
+
+  !> Halves elements until none could leak in this time (see pj_wells), or until there are too many.
+  pure subroutine resolve_paths(equation, now, space, time, edges, v)
+    type(kolmogorov_equation), intent(in) :: equation
+    type(instant), intent(in) :: now
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: time
+    real(dp), allocatable, intent(inout) :: edges(:), v(:, :, :)
+    real(dp) :: w(samples), rest(samples)
+    integer :: e, k
+
+    e = 1
+    do while (e < size(edges) .and. size(edges) <= most_elements)
+      call locate(equation%chart, edges(e), (edges(e + 1) - edges(e))*[(k, k=0, samples - 1)]/(samples - 1), w, rest)
+      if (misses_paths(equation, frame(), now, space%degree, edges(e:e + 1), w, rest, time, [.false., .false.])) then
+        call halve(space, [(k == e, k=1, size(edges) - 1)], edges, v)
+      else
+        e = e + 1
+      end if
+    end do
+  end subroutine resolve_paths
+
+  !> Whether rounding would spoil the halves of a marked element.
+  pure logical function too_thin(edges, marked)
+    real(dp), intent(in) :: edges(:)
+    logical, intent(in) :: marked(:)
+
+    too_thin = any(marked .and. edges(2:) - edges(:size(marked)) < thinnest*spacing(edges(2:)))
+  end function too_thin
 
   !> A function for each side.
   pure subroutine zeros_on(space, edges, v)
@@ -32,7 +98,7 @@ contains
     half = (edges(e) - edges(e - 1))/2
     near = merge(0, 1, s - edges(e - 1) <= half)
     ! The tiny shift leaves the barycentric formula finite, and exact, at a node.
-    shares = space%barycentric/(((s - edges(e - 1 + near))/half - (space%nodes - (2*near - 1))) + 1.0e-200_dp)
+    shares = space%barycentric/(((s - edges(e - 1 + near))/half - (space%nodes - (2*near - 1))) + negligible**2)
     shares = shares/sum(shares)
   end subroutine shares_at
 
@@ -90,34 +156,4 @@ contains
       end do
     end do
   end function unresolved
-
-  !> Of the polynomial through an element's values.
-  pure real(dp) function tail_error(space, values)
-    type(basis), intent(in) :: space
-    real(dp), intent(in) :: values(0:)
-    real(dp) :: tail(4)
-    integer :: j
-
-    tail = 0
-    do j = 1, space%degree
-      tail = tail + space%to_chebyshev(space%degree - 3:, j)*(values(j) - values(0))
-    end do
-    tail_error = space_error(sum(abs(tail(3:))), sum(abs(tail(:2))))
-  end function tail_error
-
-  !> The points, then two more in each element that holds any: two solves can agree at one point by chance.
-  pure function with_neighbours(edges, points) result(probes)
-    real(dp), intent(in) :: edges(0:), points(:)
-    real(dp), allocatable :: probes(:)
-    logical, allocatable :: holds(:)
-    integer :: n, j
-
-    n = ubound(edges, 1)
-    allocate (holds(n), source=.false.)
-    do j = 1, size(points)
-      holds(cell_of(edges, points(j))) = .true.
-    end do
-    probes = [points, pack(0.71_dp*edges(:n - 1) + 0.29_dp*edges(1:), holds), &
-              pack(0.35_dp*edges(:n - 1) + 0.65_dp*edges(1:), holds)]
-  end function with_neighbours
 end module pj_grid

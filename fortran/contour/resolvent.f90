@@ -6,9 +6,9 @@ module pj_resolvent
   use pj_instant, only: instant
   use pj_dispatch, only: kernel_set, shifts, simd_width, first, second, own, inertia
   use pj_basis, only: basis
-  use pj_problem, only: diffusion_problem
+  use pj_equation, only: kolmogorov_equation
   use pj_mesh, only: element, move_edges
-  use pj_equations, only: stage_data, single_instant, element_equations
+  use pj_collocation, only: stage_data, single_instant, element_equations
   implicit none
   private
   public :: discretise, mirrored, transform, inverted
@@ -22,26 +22,26 @@ module pj_resolvent
 
 contains
 
-  pure subroutine discretise(problem, now, space, edges, r)
-    type(diffusion_problem), intent(in) :: problem  !< gives the chart, the conditions and the discount
+  pure subroutine discretise(equation, now, space, edges, r)
+    type(kolmogorov_equation), intent(in) :: equation  !< gives the chart, the conditions and the discount
     type(instant), intent(in) :: now
     type(basis), intent(in) :: space
     real(dp), intent(in) :: edges(0:)
     type(resolvent), intent(out) :: r
     type(stage_data) :: stage
     type(element) :: part
-    real(dp) :: q(simd_width, 4, 0:space%degree), pull(simd_width, 2)
+    real(dp) :: q(simd_width, 4, 0:space%degree), penalty(simd_width, 2)
     integer :: n, last, e, i
 
     n = space%degree
     last = ubound(edges, 1)
-    stage = single_instant(problem, now)
+    stage = single_instant(equation, now)
     allocate (r%stiffness(0:n, 0:n, last), r%mass(0:n, last))
     do e = 1, last
-      call move_edges(space, problem%chart, part, edges(e - 1:e))
-      call element_equations(problem, space, stage, part, e == [1, last], .false., q, pull)
-      q(1, own, [0, n]) = q(1, own, [0, n]) + pull(1, :)
-      r%inflow = r%inflow + pull(1, :)
+      call move_edges(space, equation%chart, part, edges(e - 1:e))
+      call element_equations(equation, space, stage, part, e == [1, last], .false., q, penalty)
+      q(1, own, [0, n]) = q(1, own, [0, n]) + penalty(1, :)
+      r%inflow = r%inflow + penalty(1, :)
       r%mass(:, e) = q(1, inertia, :)
       do i = 0, n
         r%stiffness(:, i, e) = q(1, first, i)*space%slope(:, i) + q(1, second, i)*space%bend(:, i)

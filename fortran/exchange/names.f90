@@ -4,6 +4,7 @@ module pj_names
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, bad_input
   use pj_checks, only: word_length
+  use pj_control, only: work_stats
   use pj_piecewise, only: piecewise, constant
   use pj_instant, only: lower_side, upper_side, side_names
   use pj_process, only: jacobi_process, check_coefficient, check_thresholds, assign_series, default_threshold, &
@@ -21,7 +22,7 @@ module pj_names
   public :: take_process, take_driver, take_population, take_passage, gives_process, gives_population, pass_fields, pass_profile
 
   interface pass_fields
-    module procedure pass_model, pass_solve_options, pass_passage_options, pass_simulate_options
+    module procedure pass_model, pass_solve_options, pass_passage_options, pass_simulate_options, pass_stats
   end interface pass_fields
 
 contains
@@ -190,6 +191,7 @@ contains
     call pass_threshold(other, upper_side, options%upper, status)
     call other%number("tol", options%tol, status)
     call other%number("rtol", options%rtol, status)
+    call other%word("method", options%method, status)
   end subroutine pass_passage_options
 
   subroutine pass_simulate_options(other, options, status)
@@ -236,4 +238,17 @@ contains
       p%is_cut(side) = flag > 0
     end do
   end subroutine pass_profile
+
+  !> Outward only.
+  subroutine pass_stats(other, stats, status)
+    class(exchange), intent(inout) :: other
+    type(work_stats), intent(inout) :: stats
+    type(outcome), intent(inout) :: status
+    real(dp) :: counts(2)
+
+    counts = real([stats%solves, stats%steps], dp)
+    call other%word("route", stats%route, status)
+    call other%number("solves", counts(1), status)
+    call other%number("steps", counts(2), status)
+  end subroutine pass_stats
 end module pj_names

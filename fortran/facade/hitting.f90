@@ -4,7 +4,7 @@ module hitting
   implicit none
   private
   public :: resolve, run_values, run_mean, run_curve, run_quick_curves, run_masses, run_warnings
-  public :: curve_values, curve_quantiles, mass_values, own_curves
+  public :: curve_values, curve_quantiles, mass_values, plan_curves, level_errors, advise
 
 contains
 
@@ -31,9 +31,9 @@ contains
     !f2py threadsafe
     use pj_status, only: failed
     use pj_process, only: jacobi_process, check_discount
-    use pj_passage, only: passage_options, hit_values
-    use pj_rare, only: loose_warning
-    use pj_names, only: take_passage
+    use pj_passage, only: passage_options, work_stats, hit_values
+    use pj_digits_wanted, only: loose_warning
+    use pj_names, only: take_passage, pass_fields
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     real(c_double), intent(in) :: x(:), discount
@@ -41,6 +41,7 @@ contains
     type(parcel), pointer :: p
     type(jacobi_process) :: process
     type(passage_options) :: options
+    type(work_stats) :: stats
     real(c_double), allocatable :: values(:, :), errors(:, :)
     real(c_double) :: error
 
@@ -49,7 +50,9 @@ contains
     call check_discount(discount, p%status)
     if (failed(p%status)) return
     allocate (values(size(x), 2), errors(size(x), 2))
-    call hit_values(process, options%horizon, discount, x, options%tol, values, error, monitor, p%status, options%rtol, errors)
+    call hit_values(process, options%horizon, discount, x, options%tol, values, error, monitor, p%status, options%rtol, errors, &
+                    options%method, stats)
+    call pass_fields(p%reply, stats, p%status)
     call p%reply%put("values", values)
     call p%reply%put("errors", errors)
     call p%reply%put_warning("warning", loose_warning(values, errors, options%rtol))
@@ -86,8 +89,7 @@ contains
     use pj_status, only: failed
     use pj_process, only: jacobi_process
     use pj_curve, only: curve
-    use pj_passage, only: passage_options
-    use pj_distribution, only: marched_curve
+    use pj_passage, only: passage_options, hitting_curve
     use pj_names, only: take_passage
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -103,7 +105,7 @@ contains
     p => parcel_at(handle)
     call take_passage(p%request, process, options, p%status)
     if (failed(p%status)) return
-    call marched_curve(process, options%horizon, x, side, floor, options%tol, found, error, monitor, p%status)
+    call hitting_curve(process, options%horizon, x, options%tol, found, error, monitor, p%status, side, floor, options%method)
     if (failed(p%status)) return
     call p%reply%put("edges", found%edges)
     call p%reply%put("floor", found%floor)
@@ -117,6 +119,7 @@ contains
     use pj_process, only: jacobi_process
     use pj_curve, only: curve, concatenate
     use pj_passage, only: passage_options
+    use pj_routes, only: hitting_question, new_question
     use pj_distribution, only: quick_curves
     use pj_names, only: take_passage
     use pj_parcel, only: parcel, parcel_at
@@ -126,6 +129,7 @@ contains
     type(parcel), pointer :: p
     type(jacobi_process) :: process
     type(passage_options) :: options
+    type(hitting_question) :: q
     type(curve), allocatable :: found(:)
     real(c_double), allocatable :: errors(:), ends(:), coefficients(:, :, :)
     integer :: k
@@ -133,7 +137,8 @@ contains
     p => parcel_at(handle)
     call take_passage(p%request, process, options, p%status)
     allocate (found(size(x)), errors(size(x)))
-    if (.not. failed(p%status)) call quick_curves(process, options%horizon, x, options%tol, found, errors, monitor, p%status)
+    if (.not. failed(p%status)) call new_question(process, options%horizon, options%tol, q, p%status, options%method)
+    call quick_curves(q, x, found, errors, monitor, p%status)
     if (failed(p%status)) return
     call concatenate(found, ends, coefficients)
     call p%reply%put("pieces", real(found%pieces, c_double))
@@ -242,17 +247,68 @@ contains
     end do
   end subroutine curve_quantiles
 
-  !> The "floors" and the "tol" of the curves that rare sides need.
-  subroutine own_curves(handle, p, errors, sides, plain_floors, tol, rtol)
-    use pj_rare, only: own_floors, own_tolerance
+  !> The request holds resolved options. The reply has the curves that these sides need, as "own_floors" and "own_tol";
+  !> and what plan_quantiles says of the levels.
+  subroutine plan_curves(handle, x, probability, errors, sides, plain_floors, driven, levels)
+    use pj_passage, only: passage_options
+    use pj_digits_wanted, only: start_digits, own_curves, plan_quantiles
+    use pj_names, only: pass_fields
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
-    real(c_double), intent(in) :: p(2), errors(2), plain_floors(2), tol, rtol
-    integer(c_int), intent(in) :: sides(2)
-    type(parcel), pointer :: answer
+    real(c_double), intent(in) :: x, probability(2), errors(2), plain_floors(2), levels(:)
+    integer(c_int), intent(in) :: sides(2), driven
+    type(parcel), pointer :: p
+    type(passage_options) :: options
+    type(start_digits) :: start
+    real(c_double), allocatable :: floors(:, :)
+    logical, allocatable :: spared(:), certain(:)
+    real(c_double) :: own(2), tol
 
-    answer => parcel_at(handle)
-    call answer%reply%put("floors", own_floors(p, errors, sides /= 0, plain_floors, tol, rtol))
-    call answer%reply%put("tol", own_tolerance(rtol))
-  end subroutine own_curves
+    p => parcel_at(handle)
+    call pass_fields(p%request, options, p%status)
+    start = start_digits(x, probability, errors, plain_floors, options%tol, options%rtol, sides /= 0, &
+                         options%horizon > huge(x), driven /= 0)
+    allocate (floors(2, size(levels)), spared(size(levels)), certain(size(levels)))
+    call plan_quantiles(start, levels, floors, tol, spared, certain, p%status)
+    call p%reply%put("floors", floors)
+    call p%reply%put("tol", tol)
+    call p%reply%put("spared", merge(1.0_c_double, 0.0_c_double, spared))
+    call p%reply%put("certain", merge(1.0_c_double, 0.0_c_double, certain))
+    call own_curves(start, own, tol, p%status)
+    call p%reply%put("own_floors", own)
+    call p%reply%put("own_tol", tol)
+  end subroutine plan_curves
+
+  !> The request holds resolved options.
+  subroutine level_errors(handle, driven, levels)
+    use pj_passage, only: passage_options
+    use pj_digits_wanted, only: level_error
+    use pj_names, only: pass_fields
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    integer(c_int), intent(in) :: driven
+    real(c_double), intent(in) :: levels(:)
+    type(parcel), pointer :: p
+    type(passage_options) :: options
+
+    p => parcel_at(handle)
+    call pass_fields(p%request, options, p%status)
+    call p%reply%put("errors", level_error(levels, options%tol, options%rtol, driven /= 0))
+  end subroutine level_errors
+
+  !> The request holds resolved options.
+  subroutine advise(handle, driven, dashes)
+    use pj_passage, only: passage_options
+    use pj_digits_wanted, only: remedy
+    use pj_names, only: pass_fields
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    integer(c_int), intent(in) :: driven, dashes
+    type(parcel), pointer :: p
+    type(passage_options) :: options
+
+    p => parcel_at(handle)
+    call pass_fields(p%request, options, p%status)
+    call p%reply%put("remedy", trim(remedy(options%rtol, driven /= 0, "pass", repeat("-", dashes))))
+  end subroutine advise
 end module hitting

@@ -38,8 +38,8 @@ contains
     use pj_status, only: failed
     use pj_process, only: jacobi_process
     use pj_passage, only: passage_options
-    use pj_problem, only: diffusion_problem, new_problem
-    use pj_mesh, only: coarse_edges
+    use pj_equation, only: kolmogorov_equation, new_equation
+    use pj_march_settings, only: solve_settings
     use pj_marcher, only: marcher
     use pj_march, only: start_march
     use pj_step, only: solve_step
@@ -49,7 +49,7 @@ contains
     type(parcel), pointer :: p
     type(jacobi_process) :: process
     type(passage_options) :: options
-    type(diffusion_problem) :: problem
+    type(kolmogorov_equation) :: equation
     type(marcher) :: m
     real(c_double), allocatable :: corrected(:, :, :)
     integer :: e
@@ -58,9 +58,8 @@ contains
     p => parcel_at(handle)
     call take_passage(p%request, process, options, p%status)
     if (failed(p%status)) return
-    problem = new_problem(process, [20.0_c_double, 20.0_c_double], 0.0_c_double, options%horizon, dual /= 0)
-    call start_march(problem, coarse_edges(problem%chart, problem%ends), [options%tol, options%tol], m, p%status, &
-                     int([degree, stages]))
+    equation = new_equation(process, [20.0_c_double, 20.0_c_double], 0.0_c_double, options%horizon, dual /= 0)
+    call start_march(m, equation, solve_settings(options%tol, orders=int([degree, stages])), p%status)
     do e = 1, size(m%mesh)
       m%mesh(e)%v = m%mesh(e)%w
     end do

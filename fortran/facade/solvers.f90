@@ -85,6 +85,7 @@ contains
     use pj_piecewise, only: piecewise
     use pj_tourism, only: tourism_model, value_bounds
     use pj_solve_options, only: solve_options
+    use pj_control, only: work_stats
     use pj_field, only: field
     use pj_spectral, only: solve_spectral
     use pj_names, only: pass_fields
@@ -96,6 +97,7 @@ contains
     type(piecewise) :: payoff
     type(solve_options) :: options
     type(field) :: found
+    type(work_stats) :: stats
     real(c_double) :: error
 
     p => parcel_at(handle)
@@ -103,8 +105,9 @@ contains
     call p%request%series("payoff", payoff, p%status)
     call pass_fields(p%request, options, p%status)
     if (failed(p%status)) return
-    call solve_spectral(model, payoff, options%discount, options%tol, found, error, monitor, p%status)
+    call solve_spectral(model, payoff, options%discount, options%tol, found, error, stats, monitor, p%status)
     if (failed(p%status)) return
+    call pass_fields(p%reply, stats, p%status)
     call p%reply%put("error", error)
     call p%reply%put("bounds", value_bounds(model, payoff, 1.0_c_double))
     call p%reply%put("times", found%times)
@@ -141,7 +144,7 @@ contains
   !> The request holds a linear model. The reply has V at one point, or with `slopes` its derivatives there.
   subroutine run_point(handle, payoff, discount, x, z, tol, slopes, monitor)
     !f2py threadsafe
-    use pj_point, only: point_question, point_value, point_slopes, parameters
+    use pj_point, only: point_question, solve_point, parameters
     use pj_names, only: pass_fields
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -154,13 +157,12 @@ contains
     real(c_double) :: found(parameters)
 
     p => parcel_at(handle)
-    question = point_question(payoff=payoff, discount=discount, x=x, z=z)
+    question = point_question(payoff=payoff, discount=discount, x=x, z=z, slopes=slopes /= 0)
     call pass_fields(p%request, question%model, p%status)
+    call solve_point(question, tol, found, monitor, p%status)
     if (slopes == 0) then
-      call point_value(question, tol, found(1), monitor, p%status)
       call p%reply%put("value", found(1))
     else
-      call point_slopes(question, tol, found, monitor, p%status)
       call p%reply%put("delta", found(1))
       call p%reply%put("c", found(2))
       call p%reply%put("R", found(3))

@@ -1,9 +1,13 @@
 !> Polynomial nodes and matrices on [-1, 1]: Gauss-Lobatto elements in space, Radau IIA stages in time.
+!> Interpolation and differentiation are barycentric (Berrut and Trefethen, SIAM Review 46, 2004).
 module pj_basis
-  use pj_kinds, only: dp, pi
+  use pj_kinds, only: dp, pi, negligible
   implicit none
   private
   public :: lobatto_basis, radau_basis, interpolation, chebyshev_values, inverse
+
+  integer, parameter :: newton_steps = 12      !< for the nodes, from Chebyshev's; about five are needed
+  real(dp), parameter :: settled = 1.0e-14_dp  !< after a step this small, the next would be lost in rounding
 
   type, public :: basis
     integer :: degree = 0
@@ -25,11 +29,11 @@ contains
     integer :: k
 
     nodes = [(-cos(pi*k/degree), k=0, degree)]
-    do k = 1, 12
+    do k = 1, newton_steps
       call legendre(degree, nodes, last, before)
       step = (nodes*last - before)/((degree + 1)*last)
       nodes = nodes - step
-      if (all(abs(step) < 1.0e-14_dp)) exit
+      if (all(abs(step) < settled)) exit
     end do
     b = on_nodes(nodes)
     allocate (b%weights(0:degree), source=2/(degree*(degree + 1)*last**2))
@@ -43,7 +47,7 @@ contains
     integer :: k
 
     roots = [(cos(2*pi*(stages - k)/(2*stages - 1)), k=1, stages - 1)]
-    do k = 1, 12
+    do k = 1, newton_steps
       call legendre(stages, roots, last, before)
       roots = roots - (last - before)*(1 + roots)/(stages*(last + before))
     end do
@@ -101,7 +105,7 @@ contains
     total = 0
     do j = 0, b%degree
       ! The tiny shift leaves the barycentric formula finite, and exact, at a node.
-      shares(:, j) = b%barycentric(j)/((points - b%nodes(j)) + 1.0e-100_dp)
+      shares(:, j) = b%barycentric(j)/((points - b%nodes(j)) + negligible)
       total = total + shares(:, j)
     end do
     total = 1/total

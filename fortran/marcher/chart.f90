@@ -2,7 +2,7 @@
 !> two moving thresholds. Then s + origin = log((w + margin(1))/(1 - w + margin(2))), which stretches an end without
 !> limit unless it has a margin. Everywhere, `rest` is 1 - w to full relative accuracy.
 module pj_chart
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, largest_log, negligible
   use pj_instant, only: instant, drift, drift_table, lower_side, upper_side
   use pj_dispatch, only: most_degree, simd_width
   implicit none
@@ -21,6 +21,11 @@ module pj_chart
     real(dp) :: velocity(2) = 0  !< of each side
   end type frame
 
+  !> Each part keeps its relative accuracy: x beside 0, 1 - x beside 1, and s = edge + offset within a tiny element.
+  type, public :: point
+    real(dp) :: x, rest, edge, offset
+  end type point
+
   !> mass V_t = diffusion V_ss + drift V_s, where the mass is dx/ds. In logit(x), the diffusion is c^2/2.
   type, public :: terms
     real(dp) :: mass, diffusion, drift
@@ -28,7 +33,7 @@ module pj_chart
 
   !> What the terms at a point need, apart from the coefficients.
   type :: place
-    real(dp) :: x, room, bend, mass, ratio, motion
+    real(dp) :: x, rest, bend, mass, ratio, motion
   end type place
 
 contains
@@ -61,7 +66,7 @@ contains
       else if (min(w + e(1), rest + e(2)) > 0) then
         s = log((w + e(1))/(rest + e(2))) - map%origin
       else
-        s = sign(1.0e100_dp, w - rest)
+        s = sign(1/negligible, w - rest)
       end if
     end associate
   end function coordinate
@@ -94,13 +99,13 @@ contains
     type(chart), intent(in) :: map
     type(frame), intent(in) :: span
     type(instant), intent(in) :: now
-    logical, intent(in) :: dual  !< see pj_problem
+    logical, intent(in) :: dual  !< see pj_equation
     real(dp), intent(in) :: w, rest
     type(place) :: p
 
     p = place_of(map, span, w, rest)
     at%mass = p%mass
-    call terms_in(p, now%c**2, drift(now, p%x, p%room), merge(1.0_dp, 0.0_dp, dual), at%diffusion, at%drift)
+    call terms_in(p, now%c**2, drift(now, p%x, p%rest), merge(1.0_dp, 0.0_dp, dual), at%diffusion, at%drift)
   end function terms_at
 
   !> The same at the nodes of an element, for several instants in one frame.
@@ -112,16 +117,16 @@ contains
     real(dp), intent(in), contiguous :: w(:), rest(:)
     real(dp), intent(out) :: table(simd_width, 4, size(w))  !< by instant: the drift, the diffusion, nothing and the mass
     type(place) :: p(most_degree + 1)
-    real(dp) :: x(most_degree + 1), room(most_degree + 1), pushes(most_degree + 1, simd_width), noise(simd_width), flip
+    real(dp) :: x(most_degree + 1), above(most_degree + 1), pushes(most_degree + 1, simd_width), noise(simd_width), flip
     integer :: n, i, k
 
     n = size(w)
     do i = 1, n
       p(i) = place_of(map, span, w(i), rest(i))
       x(i) = p(i)%x
-      room(i) = p(i)%room
+      above(i) = p(i)%rest
     end do
-    call drift_table(instants, x(:n), room(:n), pushes)
+    call drift_table(instants, x(:n), above(:n), pushes)
     pushes(:, size(instants) + 1:) = 0
     noise = 0
     noise(:size(instants)) = instants%c**2
@@ -142,10 +147,10 @@ contains
 
     scale = 1/(1 + sum(map%margin))
     p%x = span%gap(1) + span%width*w
-    p%room = span%gap(2) + span%width*rest
+    p%rest = span%gap(2) + span%width*rest
     p%bend = ((rest + map%margin(2)) - (w + map%margin(1)))*scale
     p%mass = span%width*((w + map%margin(1))*(rest + map%margin(2))*scale)
-    p%ratio = p%x*p%room/p%mass/2
+    p%ratio = p%x*p%rest/p%mass/2
     p%motion = span%velocity(1)*rest + span%velocity(2)*w
   end function place_of
 
@@ -156,7 +161,7 @@ contains
     real(dp), intent(out) :: diffusion, drift
 
     diffusion = noise*p%ratio
-    drift = ((noise*(flip*(p%room - p%x)/2) + (1 - 2*flip)*push) - diffusion*p%bend) + p%motion
+    drift = ((noise*(flip*(p%rest - p%x)/2) + (1 - 2*flip)*push) - diffusion*p%bend) + p%motion
   end subroutine terms_in
 
   elemental real(dp) function logit(x)
@@ -171,7 +176,7 @@ contains
     real(dp), intent(out) :: x, rest
     real(dp) :: small, large
 
-    small = exp(-min(abs(s), 700.0_dp))
+    small = exp(-min(abs(s), largest_log))
     large = 1/(1 + small)
     x = merge(large, small*large, s >= 0)
     rest = merge(small*large, large, s >= 0)
@@ -190,6 +195,6 @@ contains
   elemental real(dp) function exp_minus_one(z)
     real(dp), intent(in) :: z
 
-    exp_minus_one = 2*sinh(min(z, 700.0_dp)/2)*exp(min(z, 700.0_dp)/2)
+    exp_minus_one = 2*sinh(min(z, largest_log)/2)*exp(min(z, largest_log)/2)
   end function exp_minus_one
 end module pj_chart

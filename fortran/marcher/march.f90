@@ -1,70 +1,104 @@
-!> Marches a diffusion_problem in time, adapting steps and elements so that the polynomial of every
-!> element and step meets a tolerance throughout.
+!> Marches a kolmogorov_equation in time, adapting steps and elements so that the polynomial of every element and step
+!> meets a tolerance throughout. The choice of steps follows Hairer and Wanner, Solving Ordinary Differential Equations II,
+!> IV.8. Seeded mean-field paths follow the V that these rules give, so a change to them must leave that V as it is.
 module pj_march
-  use pj_kinds, only: dp, i8
+  use pj_kinds, only: dp, i8, negligible
   use pj_status, only: outcome, fail, failed, not_converged, checkpoint, monitor_size
   use pj_instant, only: largest_drift
   use pj_dispatch, only: choose_kernels
   use pj_basis, only: lobatto_basis, radau_basis
   use pj_modes, only: modes_of
-  use pj_problem, only: diffusion_problem, stops_of, held
-  use pj_mesh, only: new_mesh, splittable, adapt, most_degree, most_elements
+  use pj_equation, only: kolmogorov_equation, stops_of, dirichlet, time_rounding
+  use pj_march_settings, only: solve_settings
+  use pj_mesh, only: new_mesh, coarse_edges, splittable, adapt, most_degree, most_elements
   use pj_marcher, only: marcher
+  use pj_profile, only: profile, profile_of, edges_after
+  use pj_terminal, only: load_terminal
   use pj_tracking, only: find_front
-  use pj_wells, only: grade_mesh, keep_grading
-  use pj_rows, only: on_short_row, stride
+  use pj_wells, only: grade_mesh
+  use pj_rows, only: on_short_row, cross_row
   use pj_step, only: solve_step, accept
   use pj_weights, only: relaxation
-  use pj_step_error, only: estimate_errors
-  use pj_strip, only: new_strip, importance
-  use pj_strip_mesh, only: fit_strip, strip_errors, split_strip, merge_strip
-  use pj_gmres, only: sheet_nodes, most_nodes, most_iterations
-  use pj_lines, only: spread_over_lines
+  use pj_step_error, only: measure_errors, weigh_errors
+  use pj_driver_axis, only: new_axis, importance
+  use pj_driver_mesh, only: fit_axis, axis_errors, split_axis, merge_axis
+  use pj_driver_step, only: spread_over_lines, solve_lines, judge_lines, accept_lines, take_over_lines
+  use pj_gmres, only: node_count, most_nodes
   implicit none
   private
-  public :: start_march, advance, finished
+  public :: start_march, continue_march, advance, finished
 
   ! The orders that are cheapest for each range of tolerances. Each product is a multiple of the dense kernel's tile.
   real(dp), parameter :: level_below(3) = [1.0e-4_dp, 5.0e-7_dp, 5.0e-10_dp]
-  integer, parameter :: level_stages(4) = [4, 7, 6, 7], level_degree(4) = [8, 8, 12, 16]
-  integer, parameter :: strip_degree(4) = [8, 12, 12, 16]
+  integer, parameter :: level_stages(4) = [4, 7, 6, 7], level_degree(4) = [8, 8, 12, 16], axis_degree(4) = [8, 12, 12, 16]
   integer, parameter :: feedback_stages(4) = [4, 5, 6, 7]  !< whose stages are always eliminated together
-  integer, parameter :: most_attempts = 20000  !< between two stops
-  integer, parameter :: spell = 25000000       !< in squares of the size of an element's system, summed over elements
-  integer, parameter :: most_idle_spells = 6
+  ! A step is scaled by a safety factor over error^(1/order), within limits.
+  real(dp), parameter :: safety = 0.88_dp, safety_on_retry = 0.8_dp, least_error = 1.0e-8_dp
+  real(dp), parameter :: most_growth = 5, growth_on_retry = 2, unsolved_cut = 4, deepest_cut = 1.0e-3_dp, opening_cut = 0.5_dp
+  real(dp), parameter :: singular_exponent = 0.7_dp  !< a second rejection means a singularity, where the order is about 1
+  real(dp), parameter :: stretch = 1.05_dp, barely = 1.1_dp  !< to reach a stop; and over the shortest step that rounding allows
+  !> Gustafsson's predictor (ACM TOMS 20, 1994) follows steps that grow geometrically, if their errors are more than noise.
+  real(dp), parameter :: telling_error = 1.0e-3_dp, trend_limits(2) = [0.7_dp, 1.6_dp], trend_gain = 0.8_dp
+  real(dp), parameter :: too_long = 30  !< a step whose error in t is this many tolerances says nothing of the mesh
+  real(dp), parameter :: split_above = 0.5_dp, growth_limits(2) = [1.5_dp, 30.0_dp]  !< the second, of an error in one step
+  real(dp), parameter :: merge_slack = 0.007_dp, feedback_slack = 0.1_dp  !< of the tolerance: a merge undone costs a step
+  ! The limits on work, which docs/choosing.md states.
+  integer, parameter :: most_attempts = 20000, most_stalls = 7, most_idle_batches = 6
+  integer, parameter :: batch = 25000000  !< of work, in squares of the size of an element's system
+  real(dp), parameter :: idle_share = 0.1_dp, sharpest = 1.0e11_dp  !< the second, of the drift over c^2
 
 contains
 
-  !> V starts at 0; the caller may set it on m%mesh before the first step.
-  subroutine start_march(problem, edges, tol, m, status, orders)
-    type(diffusion_problem), intent(in) :: problem
-    real(dp), intent(in) :: edges(:)
-    real(dp), intent(in) :: tol(2)  !< relative to the size of V, which sets the orders, and absolute
+  subroutine start_march(m, equation, settings, status, edges)
     type(marcher), intent(out) :: m
+    type(kolmogorov_equation), intent(in) :: equation
+    type(solve_settings), intent(in) :: settings
     type(outcome), intent(inout) :: status
-    integer, intent(in), optional :: orders(2)  !< the degree in s and the stages, if positive, in place of those that tol sets
-    integer :: level, chosen(2)
+    real(dp), intent(in), optional :: edges(:)  !< in place of the coarse ones
+    integer :: level, orders(2)
 
-    level = 1 + count(tol(1) < level_below)
-    chosen = [level_degree(level), merge(feedback_stages(level), level_stages(level), problem%feedback%active)]
-    if (present(orders)) chosen = merge(orders, chosen, orders > 0)
-    if (problem%steady) chosen = [most_degree, 1]
+    level = 1 + count(settings%smoothing*settings%tol < level_below)
+    orders = [level_degree(level), merge(feedback_stages(level), level_stages(level), equation%feedback%active)]
+    orders = merge(settings%orders, orders, settings%orders > 0)
+    if (equation%steady) orders = [most_degree, 1]
     call choose_kernels(m%kernels, status)
-    m%problem = problem
-    m%space = lobatto_basis(chosen(1))
-    m%time = radau_basis(chosen(2))
+    m%equation = equation
+    m%settings = settings
+    m%space = lobatto_basis(orders(1))
+    m%time = radau_basis(orders(2))
     m%modes = modes_of(m%space, m%time)
-    if (problem%process%driver%active) m%strip = new_strip(problem%process%driver, strip_degree(level), m%time, problem%dual)
-    m%mesh = new_mesh(m%space, problem%chart, edges)
-    m%tol = tol(2)
-    m%t = problem%start
-    m%spell_start = problem%start
-    m%last_shock = -huge(1.0_dp)
-    m%stops = stops_of(problem)
-    m%next_h = min(problem%start_window, problem%finish - problem%start)*sqrt(tol(1))
-    if (problem%first_step > 0) m%next_h = problem%first_step
-    if (problem%steady) m%next_h = problem%finish - problem%start
+    if (present(edges)) m%mesh = new_mesh(m%space, equation%chart, edges)
+    if (.not. present(edges)) m%mesh = new_mesh(m%space, equation%chart, coarse_edges(equation%chart, equation%ends))
+    m%tol = settings%tol*settings%magnitude
+    m%t = equation%start
+    m%batch_start = equation%start
+    m%last_jump = -huge(1.0_dp)
+    m%stops = stops_of(equation)
+    m%next_h = min(settings%start_window, equation%finish - equation%start)*sqrt(settings%smoothing*settings%tol)
+    if (settings%first_step > 0) m%next_h = settings%first_step
+    if (equation%steady) m%next_h = equation%finish - equation%start
+    if (allocated(equation%terminal)) call load_terminal(m, equation%terminal)
+    if (.not. equation%process%driver%active) return
+    m%axis = new_axis(equation%process%driver, axis_degree(level), m%time, equation%dual)
+    call spread_over_lines(m)
   end subroutine start_march
+
+  !> With another equation, whose terminal function is the V at which the march has arrived.
+  subroutine continue_march(m, equation, settings, status)
+    type(marcher), intent(inout) :: m
+    type(kolmogorov_equation), intent(in) :: equation
+    type(solve_settings), intent(in) :: settings
+    type(outcome), intent(inout) :: status
+    type(marcher) :: before
+    type(profile) :: arrived
+
+    if (allocated(m%storage)) deallocate (m%storage)
+    before = m
+    arrived = profile_of(before)
+    call start_march(m, equation, settings, status, edges_after(arrived, equation))
+    call load_terminal(m, arrived)
+    if (allocated(m%axis)) call take_over_lines(m, before)
+  end subroutine continue_march
 
   pure logical function finished(m)
     type(marcher), intent(in) :: m
@@ -77,127 +111,157 @@ contains
     type(marcher), intent(inout) :: m
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    real(dp) :: h, arrival, allowed, time_error, shortest, remaining, exponent, factor
+    real(dp) :: h, arrival, allowed, time_error, shortest
     integer :: rejections, stalls
-    logical :: solved, refine, shorten, opening, driven
+    logical :: solved, refine, shorten, opening, axis_refined
 
-    driven = m%problem%process%driver%active
-    if (driven) call spread_over_lines(m)
     if (on_short_row(m)) then
-      call stride(m, monitor, status, solved)
+      call cross_row(m, monitor, status, solved)
       if (solved .or. failed(status)) return
     end if
     if (m%h > 0) call anticipate(m)
-    remaining = m%stops(m%next_stop) - m%t
-    shortest = max(8*spacing(m%t), 1.0e-100_dp)
-    exponent = 1.0_dp/(m%time%degree + 1)
+    shortest = max(time_rounding*spacing(m%t), negligible)
     rejections = 0
     stalls = 0
     h = m%next_h
     do
-      m%attempts = m%attempts + 1
       call checkpoint(monitor, status)
-      if (m%problem%tracking) call watch_pace(m, status)
-      if (driven) then
-        h = min(h, 1.05_dp*remaining)
-        call fit_strip(m, h)
-        if (sheet_nodes(m) > most_nodes) m%budget = -1
-      end if
-      if (m%attempts > most_attempts .or. m%budget < 0 .or. size(m%mesh) > most_elements) then
-        call fail(status, not_converged, "the solution is too sharp to resolve within the limits on steps and elements")
-      end if
+      call plan_step(m, shortest, h, arrival, status)
       if (failed(status)) return
-      if (h < remaining/1.05_dp .and. h > remaining/2) h = remaining/2
-      arrival = m%t + max(h, shortest)
-      if (max(h, shortest) >= remaining/1.05_dp) arrival = m%stops(m%next_stop)
-      h = arrival - m%t
       allowed = m%tol*relaxation(m, arrival)
-      call grade_mesh(m, h)
-      call solve_step(m, h, allowed, solved)
+      call try_step(m, h, allowed, solved, time_error, axis_refined)
       if (solved) then
-        call estimate_errors(m, h, allowed, time_error)
-        ! What the last step left unresolved in s relaxes at once, and no shorter step would follow that.
-        time_error = time_error/max(allowed, m%inherited)
-        shorten = time_error > 1 .and. h > 1.1_dp*shortest
+        shorten = time_error > 1 .and. h > barely*shortest
         refine = any(m%mesh%error > 1 .and. splittable(m%mesh))
-        if (driven) then
-          call strip_errors(m, allowed)
-          if (any(m%strip%errors > 1) .and. time_error < 30) then
-            call split_strip(m, 0.5_dp)
-            if (.not. (shorten .or. refine)) cycle
-          end if
-        end if
-        if (.not. (shorten .or. refine)) exit
+        if (.not. (shorten .or. refine .or. axis_refined)) exit
         ! A jump between f and V at the start shrinks with no step, until the elements beside it are thin.
-        opening = m%h <= 0 .and. any(m%problem%condition == held) .and. refine
-        if (refine .and. (time_error < 30 .or. opening .or. .not. shorten)) then
-          call adapt(m%space, m%problem%chart, m%mesh, m%mesh%error > 0.5_dp .and. splittable(m%mesh), 0.0_dp)
+        opening = m%h <= 0 .and. any(m%equation%condition == dirichlet) .and. refine
+        if (refine .and. (time_error < too_long .or. opening .or. .not. shorten)) then
+          call adapt(m%space, m%equation%chart, m%mesh, m%mesh%error > split_above .and. splittable(m%mesh), 0.0_dp)
         end if
         if (.not. shorten) cycle
-        ! A second failure means a singularity at the start of the step, where the order is about 1.
-        h = h*max(0.8_dp/time_error**merge(exponent, 0.7_dp, rejections == 0), merge(0.5_dp, 1.0e-3_dp, opening))
+        h = h*max(safety_on_retry/time_error**merge(1.0_dp/(m%time%degree + 1), singular_exponent, rejections == 0), &
+                  merge(opening_cut, deepest_cut, opening))
         rejections = rejections + 1
-      else if (h > 1.1_dp*shortest .and. .not. m%problem%steady) then
-        h = h/4
-      else if (stalls < 7) then
+      else if (h > barely*shortest .and. .not. m%equation%steady) then
+        h = h/unsolved_cut
+      else if (stalls < most_stalls) then
         ! A front or a well inside a wide element can defeat the iteration however short the step.
         stalls = stalls + 1
-        call adapt(m%space, m%problem%chart, m%mesh, &
-                   m%mesh%right - m%mesh%left > maxval(m%mesh%right - m%mesh%left)/2, 0.0_dp)
+        call adapt(m%space, m%equation%chart, m%mesh, m%mesh%right - m%mesh%left > maxval(m%mesh%right - m%mesh%left)/2, 0.0_dp)
       else
         call fail(status, not_converged, "the equations of a step could not be solved")
       end if
     end do
-    time_error = max(time_error, 1.0e-8_dp)
-    factor = 0.88_dp/time_error**exponent
-    ! Gustafsson's predictor follows steps that grow geometrically.
-    if (m%time_error > 1.0e-3_dp .and. time_error > 1.0e-3_dp) then
-      factor = factor*min(max((h/m%h)*(m%time_error/time_error)**exponent, 0.7_dp), 1.6_dp)**0.8_dp
-    end if
-    factor = min(factor, merge(5.0_dp, 2.0_dp, rejections == 0))
-    if (m%strip%iterations > 0) factor = min(factor, (0.6_dp*most_iterations/m%strip%iterations)**2)
-    m%next_h = max(h*factor, merge(m%next_h, 0.0_dp, rejections == 0 .and. h < m%next_h .and. factor > 1))
+    time_error = max(time_error, least_error)
+    m%next_h = next_step(m, h, time_error, rejections > 0)
+    if (allocated(m%axis)) call accept_lines(m)
     call accept(m, arrival, h, allowed, time_error)
   end subroutine advance
 
-  !> Give up after several spells of work that each gained next to nothing, both beside the time since the last
+  !> Fits a step of about h to the next stop, and the mesh to that step; or fails at a limit on the work.
+  pure subroutine plan_step(m, shortest, h, arrival, status)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: shortest
+    real(dp), intent(inout) :: h
+    real(dp), intent(out) :: arrival
+    type(outcome), intent(inout) :: status
+    real(dp) :: remaining
+
+    remaining = m%stops(m%next_stop) - m%t
+    m%attempts = m%attempts + 1
+    if (m%settings%tracking) call watch_progress(m, status)
+    if (allocated(m%axis)) then
+      h = min(h, stretch*remaining)
+      call fit_axis(m, h)
+      if (node_count(m) > most_nodes) m%budget = -1
+    end if
+    if (m%attempts > most_attempts .or. m%budget < 0 .or. size(m%mesh) > most_elements) then
+      call fail(status, not_converged, "the solution is too sharp to resolve within the limits on steps and elements")
+    end if
+    if (h < remaining/stretch .and. h > remaining/2) h = remaining/2
+    arrival = merge(m%stops(m%next_stop), m%t + max(h, shortest), max(h, shortest) >= remaining/stretch)
+    h = arrival - m%t
+    if (.not. failed(status)) call grade_mesh(m, h)
+  end subroutine plan_step
+
+  !> Solves a step, and sets its errors as shares of what is allowed.
+  subroutine try_step(m, h, allowed, solved, time_error, axis_refined)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h, allowed
+    logical, intent(out) :: solved, axis_refined
+    real(dp), intent(out) :: time_error
+
+    time_error = 0
+    axis_refined = .false.
+    if (allocated(m%axis)) then
+      call solve_lines(m, h, solved)
+      if (.not. solved) return
+      call judge_lines(m, h, allowed, time_error)
+      call axis_errors(m, allowed)
+      axis_refined = any(m%axis%errors > 1) .and. time_error < too_long*max(allowed, m%inherited)
+      if (axis_refined) call split_axis(m)
+    else
+      call solve_step(m, h, allowed, solved)
+      if (.not. solved) return
+      call measure_errors(m)
+      call weigh_errors(m, h, allowed)
+      time_error = maxval(m%mesh%time_error)
+    end if
+    ! What the last step left unresolved in s relaxes at once, and no shorter step would follow that.
+    time_error = time_error/max(allowed, m%inherited)
+  end subroutine try_step
+
+  !> After one of length h with this error, which is not yet accepted.
+  pure real(dp) function next_step(m, h, time_error, retried)
+    type(marcher), intent(in) :: m
+    real(dp), intent(in) :: h, time_error
+    logical, intent(in) :: retried
+    real(dp) :: exponent, factor
+
+    exponent = 1.0_dp/(m%time%degree + 1)
+    factor = safety/time_error**exponent
+    if (min(m%time_error, time_error) > telling_error) then
+      factor = factor*min(max((h/m%h)*(m%time_error/time_error)**exponent, trend_limits(1)), trend_limits(2))**trend_gain
+    end if
+    factor = min(factor, merge(growth_on_retry, most_growth, retried))
+    next_step = h*factor
+    if (.not. retried .and. h < m%next_h .and. factor > 1) next_step = max(next_step, m%next_h)  ! a stop cut it short
+  end function next_step
+
+  !> Give up after several batches of work that each gained next to nothing, both beside the time since the last
   !> stop and beside the time to the next; or that follow a front so thin that rounding blurs it.
-  pure subroutine watch_pace(m, status)
+  pure subroutine watch_progress(m, status)
     type(marcher), intent(inout) :: m
     type(outcome), intent(inout) :: status
 
-    m%spell_work = m%spell_work + size(m%mesh)*(m%space%degree*m%time%degree)**2
-    if (m%spell_work < spell) return
-    associate (now => m%stage%at(1))
-      if (m%t - m%spell_start < min(m%t - m%last_stop, m%stops(m%next_stop) - m%t)/10 &
-          .or. largest_drift(now) > 1.0e11_dp*now%c**2) m%idle_spells = m%idle_spells + 1
-    end associate
-    m%spell_work = 0
-    m%spell_start = m%t
-    if (m%idle_spells < most_idle_spells) return
+    m%batch_work = m%batch_work + size(m%mesh)*(m%space%degree*m%time%degree)**2
+    if (m%batch_work < batch) return
+    if (m%t - m%batch_start < idle_share*min(m%t - m%last_stop, m%stops(m%next_stop) - m%t) &
+        .or. largest_drift(m%stage%at(1)) > sharpest*m%stage%at(1)%c**2) m%idle_batches = m%idle_batches + 1
+    m%batch_work = 0
+    m%batch_start = m%t
+    if (m%idle_batches < most_idle_batches) return
     call fail(status, not_converged, "the solution is too sharp to resolve, since the noise is too weak beside the drift " &
               //"or beside the motion of a threshold")
-  end subroutine watch_pace
+  end subroutine watch_progress
 
   !> Split the elements whose error is on course to pass the tolerance, and merge the idle ones.
   pure subroutine anticipate(m)
     type(marcher), intent(inout) :: m
     logical :: split(size(m%mesh))
     real(dp), allocatable :: weights(:)
-    real(dp) :: slack, allowed
+    real(dp) :: allowed
 
-    ! A merge that must soon be undone costs a whole step. The mean field's V steers seeded paths, so its rule is fixed.
-    slack = merge(0.1_dp, 0.007_dp, m%problem%feedback%active)
-    if (m%problem%tracking) call find_front(m)
-    split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, 1.0e-30_dp), 1.5_dp), 30.0_dp) > 1
-    call keep_grading(m)
+    if (m%settings%tracking) call find_front(m)
+    split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, negligible), growth_limits(1)), growth_limits(2)) > 1
     allowed = m%tol*relaxation(m, m%t + m%next_h)
-    if (m%problem%process%driver%active) then
-      call split_strip(m, 0.6_dp)
-      call merge_strip(m, allowed)
-      weights = importance(m%strip)
+    if (allocated(m%axis)) then
+      call merge_axis(m, allowed)
+      weights = importance(m%axis)
     end if
-    call adapt(m%space, m%problem%chart, m%mesh, split .and. splittable(m%mesh), slack*allowed, m%problem%dual, weights)
+    call adapt(m%space, m%equation%chart, m%mesh, split .and. splittable(m%mesh), &
+               merge(feedback_slack, merge_slack, m%equation%feedback%active)*allowed, m%equation%dual, weights)
     m%mesh%earlier_error = m%mesh%error
   end subroutine anticipate
 end module pj_march

@@ -10,38 +10,38 @@ module pj_mesh
   public :: most_degree, new_mesh, coarse_edges, node_offsets, splittable, adapt, remesh, move_edges
 
   integer, parameter, public :: most_elements = 1000
-  real(dp), parameter :: steepest_grading = 30
+  real(dp), parameter :: steepest_grading = 30  !< of the widths of neighbours in the dual, whose curve needs it at tol 1e-10
+  !> In s. The coefficients vary near x = 1/2 and settle exponentially, so each element may be about thrice the one before.
+  real(dp), parameter :: usual_edges(*) = [-400, -100, -25, -9, -3, 0, 3, 9, 25, 100], middle_width = 4, widening = 3
+  real(dp), parameter :: thinnest = 64, least_scale = 1.0e-30_dp  !< a width, in units of the last place of |s| or of the second
+  real(dp), parameter :: overshoot = 1.001_dp, on_edge = 1 + 1.0e-12_dp  !< the rounding of a node, in an element's own coordinate
+  !> Elements merge after this many steps, if their errors are under this share of the tolerance, and are tiny or not doubling.
+  integer, parameter :: merging_age = 2
+  real(dp), parameter :: idle_error = 0.03_dp, tiny_error = 1.0e-5_dp
 
   type, public :: element
     real(dp) :: left = 0, right = 0
     real(dp) :: w(0:most_degree) = 0, rest(0:most_degree) = 0  !< at the nodes: see pj_chart
-    real(dp) :: sway(2) = 0               !< the shares of the mesh's travel that its edges take
+    real(dp) :: travel(2) = 0             !< the shares of the mesh's travel that its edges take
     real(dp) :: v(0:most_degree) = 0
     real(dp) :: trend(0:most_degree) = 0  !< V_t, to start the next Newton iteration
     real(dp) :: weight = 1                !< of its errors
     real(dp) :: error = 0, earlier_error = 0  !< of the last two steps, as shares of the tolerance
     real(dp) :: time_error = 0            !< of the last step
     integer :: age = 0                    !< steps since it was made
-    real(dp), allocatable :: lines(:, :)  !< with a driver: V on each line of pj_strip
+    real(dp), allocatable :: lines(:, :)  !< with a driver: V on each line of pj_driver_axis
   end type element
 
 contains
-
-  !> The coefficients vary near x = 1/2 and settle exponentially, so elements may widen outward.
-  pure real(dp) function widest(left, right)
-    real(dp), intent(in) :: left, right
-
-    widest = 4 + 3*max(left, -right, 0.0_dp)
-  end function widest
 
   pure function coarse_edges(map, ends) result(edges)
     type(chart), intent(in) :: map
     real(dp), intent(in) :: ends(2)
     real(dp), allocatable :: edges(:)
 
-    edges = [-400.0_dp, -100.0_dp, -25.0_dp, -9.0_dp, -3.0_dp, 0.0_dp, 3.0_dp, 9.0_dp, 25.0_dp, 100.0_dp]
-    edges = merged(ends, pack(edges - map%origin, edges - 0.5_dp*abs(edges) - 0.5_dp > ends(1) + map%origin .and. &
-                              edges + 0.5_dp*abs(edges) + 0.5_dp < ends(2) + map%origin))
+    ! None is kept that would leave a sliver at an end.
+    edges = merged(ends, pack(usual_edges - map%origin, usual_edges - (abs(usual_edges) + 1)/2 > ends(1) + map%origin .and. &
+                              usual_edges + (abs(usual_edges) + 1)/2 < ends(2) + map%origin))
   end function coarse_edges
 
   pure function new_mesh(space, map, edges) result(mesh)
@@ -78,7 +78,7 @@ contains
   elemental logical function splittable(part)
     type(element), intent(in) :: part
 
-    splittable = part%right - part%left > 64*spacing(max(abs(part%left), abs(part%right), 1.0e-30_dp))
+    splittable = part%right - part%left > thinnest*spacing(max(abs(part%left), abs(part%right), least_scale))
   end function splittable
 
   !> s - origin at the nodes, accurate even when the element is tiny beside s.
@@ -101,10 +101,10 @@ contains
 
     n = space%degree
     points = 2*node_offsets(space, to, from%left)/(from%right - from%left) - 1
-    shares = interpolation(space, min(max(points, -1.001_dp), 1.001_dp))
+    shares = interpolation(space, min(max(points, -overshoot), overshoot))
     if (allocated(from%lines) .and. .not. allocated(to%lines)) allocate (to%lines(0:n, size(from%lines, 2)))
     do i = 0, n
-      if (abs(points(i)) > 1 + 1.0e-12_dp) cycle
+      if (abs(points(i)) > on_edge) cycle
       to%v(i) = from%v(0) + sum(shares(i, :)*(from%v(:n) - from%v(0)))
       to%trend(i) = sum(shares(i, :)*from%trend(:n))
       if (allocated(from%lines)) to%lines(i, :) = matmul(shares(i, :), from%lines)
@@ -202,8 +202,9 @@ contains
 
     joined = .false.
     ! Young elements, and those whose error grows, are in the way of a front.
-    if (any(pair%age < 2 .or. pair%error > 0.03_dp .or. pair%error > max(2*pair%earlier_error, 1.0e-5_dp))) return
-    if (pair(2)%right - pair(1)%left > widest(pair(1)%left + map%origin, pair(2)%right + map%origin)) return
+    if (any(pair%age < merging_age .or. pair%error > idle_error .or. pair%error > max(2*pair%earlier_error, tiny_error))) return
+    if (pair(2)%right - pair(1)%left > middle_width &
+        + widening*max(pair(1)%left + map%origin, -(pair(2)%right + map%origin), 0.0_dp)) return
     both = new_element(space, map, pair(1)%left, pair(2)%right)
     call copy_overlap(space, pair(1), both)
     call copy_overlap(space, pair(2), both)

@@ -1,4 +1,5 @@
-!> The matrices with which simd/stages.f90 works on a pair of bases.
+!> The matrices with which simd/stages.f90 works on a pair of bases. Splitting the stages by the eigenvectors of
+!> Radau's matrix is Butcher's device (BIT 16, 1976).
 module pj_modes
   use pj_kinds, only: dp, pi
   use pj_dispatch, only: pairs, simd_width
@@ -63,14 +64,17 @@ contains
     integer, intent(in) :: s
     complex(dp) :: z(s), value, step(s)
     real(dp) :: coefficients(0:s)
+    real(dp), parameter :: radius = 0.7_dp, arc = 0.4_dp*pi  ! the poles lie near this arc, with the radius times s
+    real(dp), parameter :: settled = 1.0e-24_dp              ! the square of a step whose successor is lost in rounding
+    integer, parameter :: most_rounds = 50
     integer :: k, j, round
 
     coefficients(s) = 1
     do j = s, 1, -1
       coefficients(j - 1) = -coefficients(j)*j*(2*s - j)/(2*(s - j + 1))
     end do
-    z = [(0.7_dp*s*exp(cmplx(0, 0.4_dp*pi*(s + 1 - 2*k)/s, dp)), k=1, s)]
-    do round = 1, 50
+    z = [(radius*s*exp(cmplx(0, arc*(s + 1 - 2*k)/s, dp)), k=1, s)]
+    do round = 1, most_rounds
       do k = 1, (s + 1)/2
         value = 0
         do j = s, 0, -1
@@ -80,7 +84,7 @@ contains
         z(k) = z(k) - step(k)
         z(s + 1 - k) = conjg(z(k))
       end do
-      if (all(real(step(:(s + 1)/2))**2 + aimag(step(:(s + 1)/2))**2 < 1.0e-24_dp)) exit
+      if (all(real(step(:(s + 1)/2))**2 + aimag(step(:(s + 1)/2))**2 < settled)) exit
     end do
   end function eigenvalues
 end module pj_modes

@@ -1,4 +1,4 @@
-!> A march that takes the steps and the elements of another. Its error is then smooth in the problem's parameters, so
+!> A march that takes the steps and the elements of another. Its error is then smooth in the equation's parameters, so
 !> differences between such marches give derivatives.
 module pj_replay
   use pj_kinds, only: dp
@@ -17,27 +17,27 @@ module pj_replay
     real(dp), allocatable :: edges(:)
   end type stage
 
-  type, public :: itinerary
+  type, public :: step_log
     integer :: count = 0
     type(stage), allocatable :: steps(:)
-  end type itinerary
+  end type step_log
 
 contains
 
   !> The one just taken, by a march whose mesh does not travel.
-  pure subroutine note_step(route, m)
-    type(itinerary), intent(inout) :: route
+  pure subroutine note_step(taken, m)
+    type(step_log), intent(inout) :: taken
     type(marcher), intent(in) :: m
     type(stage), allocatable :: more(:)
 
-    if (.not. allocated(route%steps)) allocate (route%steps(64))
-    if (route%count == size(route%steps)) then
-      allocate (more(2*route%count))
-      more(:route%count) = route%steps
-      call move_alloc(more, route%steps)
+    if (.not. allocated(taken%steps)) allocate (taken%steps(64))
+    if (taken%count == size(taken%steps)) then
+      allocate (more(2*taken%count))
+      more(:taken%count) = taken%steps
+      call move_alloc(more, taken%steps)
     end if
-    route%count = route%count + 1
-    associate (step => route%steps(route%count))
+    taken%count = taken%count + 1
+    associate (step => taken%steps(taken%count))
       step%edges = [m%mesh%left, m%mesh(size(m%mesh))%right]
       step%stop = m%next_stop - 1
       step%corrections = m%corrections
@@ -51,25 +51,25 @@ contains
   pure real(dp) function origin(m)
     type(marcher), intent(in) :: m
 
-    origin = max(m%last_stop, m%problem%start)
+    origin = max(m%last_stop, m%equation%start)
   end function origin
 
   !> From the start of a march with the same chart and ends. Its stops may lie elsewhere, and the steps move with them.
-  subroutine replay(route, m, status)
-    type(itinerary), intent(in) :: route
+  subroutine replay(taken, m, status)
+    type(step_log), intent(in) :: taken
     type(marcher), intent(inout) :: m
     type(outcome), intent(inout) :: status
     real(dp) :: arrival
     integer :: k
     logical :: solved
 
-    do k = 1, route%count
-      associate (step => route%steps(k))
-        solved = step%stop == m%next_stop .and. route%steps(route%count)%stop == size(m%stops)
+    do k = 1, taken%count
+      associate (step => taken%steps(k))
+        solved = step%stop == m%next_stop .and. taken%steps(taken%count)%stop == size(m%stops)
         if (solved) then
           arrival = m%stops(step%stop)
           if (step%share < 1) arrival = origin(m) + step%share*(arrival - origin(m))
-          call remesh(m%space, m%problem%chart, m%mesh, step%edges)
+          call remesh(m%space, m%equation%chart, m%mesh, step%edges)
           solved = arrival > m%t
           if (solved) call solve_step(m, arrival - m%t, m%tol, solved, corrections=step%corrections)
         end if

@@ -7,14 +7,16 @@ module pj_rows
   use pj_marcher, only: marcher
   use pj_wells, only: grade_mesh
   use pj_step, only: solve_step, accept
-  use pj_step_error, only: estimate_errors
+  use pj_step_error, only: measure_errors, weigh_errors
   implicit none
   private
-  public :: on_short_row, stride
+  public :: on_short_row, cross_row
 
-  integer, parameter :: most_elements = 100
-  real(dp), parameter :: row_lenience = 10  !< those layers are even briefer than other errors
-  real(dp), parameter :: stage_lenience = 4000  !< only a step's end is used, and it settles long before the inner stages
+  integer, parameter :: most_elements = 100  !< then an ordinary step is taken, which merges them
+  ! Factors on the tolerance, from the study in validation/dense.py.
+  real(dp), parameter :: layer_factor = 10    !< those layers are even briefer than other errors
+  real(dp), parameter :: stage_factor = 4000  !< only a step's end is used, and it settles long before the inner stages
+  real(dp), parameter :: clear_rows = 4       !< from a jump or the finish, where the layers do matter
 
 contains
 
@@ -23,18 +25,18 @@ contains
     type(marcher), intent(in) :: m
 
     associate (row => m%stops(m%next_stop) - m%t)
-      on_short_row = m%t <= m%last_stop .and. row < m%problem%short_row .and. .not. m%has_front &
-                     .and. min(m%t - max(m%problem%start, m%last_shock), m%problem%finish - m%t) > 4*row
+      on_short_row = m%t <= m%last_stop .and. row < m%settings%short_row .and. .not. m%has_front &
+                     .and. min(m%t - max(m%equation%start, m%last_jump), m%equation%finish - m%t) > clear_rows*row
     end associate
   end function on_short_row
 
   !> If the row is not solved, the march is where it was.
-  subroutine stride(m, monitor, status, solved)
+  subroutine cross_row(m, monitor, status, solved)
     type(marcher), intent(inout) :: m
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     logical, intent(out) :: solved
-    real(dp) :: h, unused
+    real(dp) :: h
 
     h = m%stops(m%next_stop) - m%t
     call checkpoint(monitor, status)
@@ -42,15 +44,16 @@ contains
     solved = .false.
     do while (.not. solved)
       ! What the corrections leave adds up over a long horizon, as a leak does.
-      call solve_step(m, h, m%tol, solved, lenience=max(stage_lenience*m%problem%leak_floor, 1.0_dp))
+      call solve_step(m, h, m%tol, solved, looser=max(stage_factor*m%settings%leak_floor, 1.0_dp))
       if (.not. solved) exit
-      call estimate_errors(m, h, row_lenience*m%tol, unused)
+      call measure_errors(m)
+      call weigh_errors(m, h, layer_factor*m%tol)
       solved = .not. any(m%mesh%error > 1 .and. splittable(m%mesh))
       if (solved .or. size(m%mesh) > most_elements) exit
-      call adapt(m%space, m%problem%chart, m%mesh, m%mesh%error > 1 .and. splittable(m%mesh), 0.0_dp)
+      call adapt(m%space, m%equation%chart, m%mesh, m%mesh%error > 1 .and. splittable(m%mesh), 0.0_dp)
     end do
     if (.not. solved) return
     m%next_h = h
     call accept(m, m%stops(m%next_stop), h, m%tol, 0.0_dp)
-  end subroutine stride
+  end subroutine cross_row
 end module pj_rows

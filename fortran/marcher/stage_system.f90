@@ -1,4 +1,5 @@
-!> One Newton iteration on the stages of a Radau IIA step; for a linear problem, the whole step.
+!> One Newton iteration on the stages of a Radau IIA step (Hairer and Wanner, Solving Ordinary Differential
+!> Equations II, IV.8); for a linear equation, the whole step.
 !> Elements are eliminated from left to right, so the cost is linear in their number.
 !>
 !> An element's unknowns are the value at its last node, and the others' differences from that. No derivative then acts on the
@@ -6,13 +7,13 @@
 !> rounded by epsilon times the stiffness, and that acts as a discount which swamps a slow escape from a well.
 module pj_stage_system
   use, intrinsic :: iso_c_binding, only: c_loc, c_intptr_t
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, negligible
   use pj_feedback, only: omega_with_slope, omega_integral
   use pj_dispatch, only: kernel_set, tile, largest_order, most_degree, most_stages, simd_width, first, second, own, inertia
   use pj_basis, only: basis
-  use pj_problem, only: diffusion_problem
+  use pj_equation, only: kolmogorov_equation
   use pj_mesh, only: element
-  use pj_equations, only: stage_data, element_equations
+  use pj_collocation, only: stage_data, element_equations, source_at
   implicit none
   private
   public :: newton_iteration, reserve
@@ -34,9 +35,9 @@ contains
 
   !> The unknowns are the stages' changes from V at the start of the step, which keeps rounding relative to them.
   !> The degree times the number of stages must be a multiple of the tile.
-  subroutine newton_iteration(kernels, problem, space, time, stage, mesh, change, storage, update, singular)
+  subroutine newton_iteration(kernels, equation, space, time, stage, mesh, change, storage, update, singular)
     type(kernel_set), intent(in) :: kernels
-    type(diffusion_problem), intent(in) :: problem
+    type(kolmogorov_equation), intent(in) :: equation
     type(basis), intent(in) :: space, time
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: mesh(:)
@@ -61,7 +62,7 @@ contains
     carry = 0
     do e = 1, size(mesh)
       do k = 1, 2
-        call assemble(kernels, problem, space, time, stage, mesh(e), e == [1, size(mesh)], change(:, :, e), order, a(:, :, e))
+        call assemble(kernels, equation, space, time, stage, mesh(e), e == [1, size(mesh)], change(:, :, e), order, a(:, :, e))
         ! What is left of the previous element goes to the first node.
         a(1:inner:n, 1:inner:n, e) = a(1:inner:n, 1:inner:n, e) + carry(:s, :s)
         a(inner + 1:total + 1, 1:inner:n, e) = a(inner + 1:total + 1, 1:inner:n, e) + carry(:s + 1, :s)
@@ -79,22 +80,22 @@ contains
     do e = size(mesh), 1, -1
       solution(inner + 1:total) = solution(1:inner:n)
       call kernels%substitute_back(order, merge(total, inner, e == size(mesh)), triangular_from(e), a(:, :, e), solution)
-      if (.not. sum(abs(solution(:total))) < 1.0e120_dp) return
+      if (.not. sum(abs(solution(:total))) < 1/negligible) return
       do k = 1, s
         solution((k - 1)*n + 1:k*n) = solution((k - 1)*n + 1:k*n) + solution(inner + k)
         change(k, :n - 1, e) = change(k, :n - 1, e) + solution((k - 1)*n + 1:k*n)
         change(k, n, e) = change(k, n, e) + solution(inner + k)
       end do
-      if (problem%feedback%active) update = max(update, maxval(abs(solution(:total))))
+      if (equation%feedback%active) update = max(update, maxval(abs(solution(:total))))
     end do
     singular = .false.
   end subroutine newton_iteration
 
   !> The element's Jacobian, with minus its residual after the last unknown. Unknowns and equations run over nodes 0 to
   !> n - 1 for each stage in turn, then over the stages of node n.
-  pure subroutine assemble(kernels, problem, space, time, stage, part, outer, change, order, a)
+  pure subroutine assemble(kernels, equation, space, time, stage, part, outer, change, order, a)
     type(kernel_set), intent(in) :: kernels
-    type(diffusion_problem), intent(in) :: problem
+    type(kolmogorov_equation), intent(in) :: equation
     type(basis), intent(in) :: space, time
     type(stage_data), intent(in) :: stage
     type(element), intent(in) :: part
@@ -102,17 +103,18 @@ contains
     real(dp), intent(in) :: change(simd_width, 0:space%degree)
     integer, intent(in) :: order
     real(dp), intent(out) :: a(order, order)
-    real(dp) :: q(simd_width, 4, 0:most_degree), pull(simd_width, 2)
-    real(dp), dimension(simd_width, 0:most_degree) :: load, gain, weight
+    real(dp) :: q(simd_width, 4, 0:most_degree), penalty(simd_width, 2)
+    real(dp), dimension(simd_width, 0:most_degree) :: load, forcing, gain, weight
     real(dp), dimension(0:most_degree) :: v, rise, bend, rate, slope
     integer :: n, s, i, j, k
 
     n = space%degree
     s = time%degree
-    call element_equations(problem, space, stage, part, outer, .true., q, pull)
+    call element_equations(equation, space, stage, part, outer, .true., q, penalty)
+    if (allocated(equation%source)) forcing(:, :n) = source_at(equation, space, stage, part, q)
     gain(:, :n) = change
-    do k = 1, merge(s, 0, stage%conservative .and. problem%feedback%active)
-      gain(k, :n) = omega_integral(problem%feedback, part%v(:n), change(k, :))
+    do k = 1, merge(s, 0, stage%conservative .and. equation%feedback%active)
+      gain(k, :n) = omega_integral(equation%feedback, part%v(:n), change(k, :))
     end do
     do k = 1, s
       ! Derivatives act on differences, so that a constant has none even after rounding.
@@ -127,16 +129,17 @@ contains
       do j = 1, s
         rate(:n) = rate(:n) + time%slope(j, k)*gain(j, :n)
       end do
-      if (problem%feedback%active) call omega_with_slope(problem%feedback, v(:n), weight(k, :n), slope(:n))
-      if (problem%feedback%active .and. .not. stage%conservative) then
+      if (equation%feedback%active) call omega_with_slope(equation%feedback, v(:n), weight(k, :n), slope(:n))
+      if (equation%feedback%active .and. .not. stage%conservative) then
         q(k, own, :n) = q(k, own, :n) + q(k, inertia, :n)*slope(:n)*rate(:n)
         q(k, inertia, :n) = q(k, inertia, :n)*weight(k, :n)
       end if
       load(k, :n) = load(k, :n) - q(k, inertia, :n)*rate(:n)
-      load(k, [0, n]) = load(k, [0, n]) + pull(k, :)*((stage%boundary(k, :) - part%v([0, n])) - change(k, [0, n]))
-      q(k, own, [0, n]) = q(k, own, [0, n]) + pull(k, :)
+      load(k, [0, n]) = load(k, [0, n]) + penalty(k, :)*((stage%boundary(k, :) - part%v([0, n])) - change(k, [0, n]))
+      q(k, own, [0, n]) = q(k, own, [0, n]) + penalty(k, :)
     end do
+    if (allocated(equation%source)) load(:s, :n) = load(:s, :n) + forcing(:s, :n)
     call kernels%lay_out(n, s, order, space%slope, space%bend, q, time%slope, load, &
-                         problem%feedback%active .and. stage%conservative, weight, a)
+                         equation%feedback%active .and. stage%conservative, weight, a)
   end subroutine assemble
 end module pj_stage_system

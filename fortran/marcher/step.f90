@@ -3,30 +3,33 @@ module pj_step
   use pj_kinds, only: dp
   use pj_instant, only: settling_rate
   use pj_dispatch, only: simd_width, most_stages
-  use pj_problem, only: is_shock
-  use pj_equations, only: stage_data_of
+  use pj_equation, only: is_jump
+  use pj_collocation, only: stage_data_of
   use pj_stage_system, only: newton_iteration
   use pj_corrections, only: correct
-  use pj_lines, only: solve_lines, accept_lines
   use pj_marcher, only: marcher
   use pj_weights, only: size_weight
   use pj_tracking, only: follow_front, carry_mesh
   implicit none
   private
-  public :: solve_step, accept
+  public :: prepare_step, solve_step, accept
 
-  real(dp), parameter :: leftover = 0.1_dp  !< of the tolerance, that an iteration on a linear step may leave
+  real(dp), parameter, public :: leftover = 0.1_dp  !< of the tolerance, that an iteration on a linear step may leave
   real(dp), parameter :: stalled_rounding = 1.0e-12_dp  !< where a refinement may stall: 1% of the least tol that users can ask
+  real(dp), parameter :: very_long = 1.0e4_dp   !< a step, in settling times, whose rounding could pass 1e-12
+  real(dp), parameter :: brief_share = 1.0e-3_dp  !< of the window after a jump: a change within this time is one too
+  ! Newton's iteration for the mean field. Seeded paths follow that V, so none of these may change.
+  real(dp), parameter :: newton_share = 0.03_dp, kappa_share = 1.0e-3_dp  !< an update is small beside both tol and kappa
+  real(dp), parameter :: fast_rate = 0.1_dp, fast_order = 1.5_dp          !< below this rate, the next update is foreseen
+  integer, parameter :: most_iterations = 12, first_iterations = 4        !< after the first few, updates must shrink
+  integer, parameter :: most_after_jump = 60                              !< there, a shorter step is no easier
+  real(dp), parameter :: jump_parts = 10                                  !< that holds for the first of these, of its window
 
 contains
 
-  subroutine solve_step(m, h, allowed, solved, lenience, corrections)
+  pure subroutine prepare_step(m, h)
     type(marcher), intent(inout) :: m
-    real(dp), intent(in) :: h, allowed
-    logical, intent(out) :: solved
-    real(dp), intent(in), optional :: lenience    !< on what the corrections may leave
-    integer, intent(in), optional :: corrections  !< solve it as a step that had this value of m%corrections
-    real(dp) :: enough
+    real(dp), intent(in) :: h
 
     if (allocated(m%change)) then
       if (size(m%change, 3) /= size(m%mesh)) deallocate (m%change, m%coefficients)
@@ -35,24 +38,32 @@ contains
       allocate (m%change(simd_width, 0:m%space%degree, size(m%mesh)), &
                 m%coefficients(0:most_stages, 0:m%space%degree, size(m%mesh)))
     end if
-    m%stage = stage_data_of(m%problem, m%time, m%t, h)
+    m%stage = stage_data_of(m%equation, m%time, m%t, h)
     call follow_front(m, h)
-    if (m%problem%process%driver%active) then
-      call solve_lines(m, h, solved)
-      return
-    end if
+  end subroutine prepare_step
+
+  !> By corrections where they converge, and else by elimination.
+  subroutine solve_step(m, h, allowed, solved, looser, corrections)
+    type(marcher), intent(inout) :: m
+    real(dp), intent(in) :: h, allowed
+    logical, intent(out) :: solved
+    real(dp), intent(in), optional :: looser      !< a factor on what the corrections may leave
+    integer, intent(in), optional :: corrections  !< solve it as a step that had this value of m%corrections
+    real(dp) :: enough
+
+    call prepare_step(m, h)
     m%corrections = 0
-    solved = .not. (m%problem%feedback%active .or. is_very_long(m, h))
+    solved = .not. (m%equation%feedback%active .or. is_very_long(m, h))
     if (present(corrections)) solved = corrections > 0
     if (solved) then
       enough = leftover*m%tol
-      if (present(lenience)) enough = lenience*enough
+      if (present(looser)) enough = looser*enough
       m%budget = m%budget - size(m%mesh)
       call correct(m, enough, corrections)
     end if
     if (m%corrections > 0) return
     call eliminate(m, h, allowed, solved)
-    if (solved .and. is_very_long(m, h) .and. .not. m%problem%feedback%active) call restore_digits(m, solved)
+    if (solved .and. is_very_long(m, h) .and. .not. m%equation%feedback%active) call restore_digits(m, solved)
   end subroutine solve_step
 
   !> A step far longer than the process's own time loses digits to rounding.
@@ -60,7 +71,7 @@ contains
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: h
 
-    is_very_long = m%problem%steady .or. h*settling_rate(m%stage%at(m%time%degree)) >= 1.0e4_dp
+    is_very_long = m%equation%steady .or. h*settling_rate(m%stage%at(m%time%degree)) >= very_long
   end function is_very_long
 
   !> Iterative refinement. If the updates stop shrinking while they are large, the step is too long for its digits to be right.
@@ -78,7 +89,7 @@ contains
     do
       before = m%change(s, :, :)
       m%budget = m%budget - size(m%mesh)
-      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
+      call newton_iteration(m%kernels, m%equation, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       update = 0
       do e = 1, size(m%mesh)
         ! Rounding goes by an element's largest value. Its small ones get their digits when it is split.
@@ -93,34 +104,33 @@ contains
     solved = update <= stalled_rounding
   end subroutine restore_digits
 
-  !> With all the stages together, and by Newton's iteration if the problem is nonlinear.
+  !> With all the stages together, and by Newton's iteration if the equation is nonlinear.
   subroutine eliminate(m, h, allowed, solved)
     type(marcher), intent(inout) :: m
     real(dp), intent(in) :: h, allowed
     logical, intent(out) :: solved
     real(dp) :: update, previous, enough
     integer :: e, k, iteration
-    logical :: singular, patient
+    logical :: singular, after_jump
 
     m%change = 0
-    do e = 1, merge(size(m%mesh), 0, m%problem%feedback%active)
+    do e = 1, merge(size(m%mesh), 0, m%equation%feedback%active)
       do k = 1, m%time%degree
         m%change(k, :, e) = m%mesh(e)%trend(:m%space%degree)*min(h, 2*m%h)*(m%time%nodes(k) + 1)/2
       end do
     end do
-    enough = min(0.03_dp*allowed, 1.0e-3_dp*m%problem%feedback%kappa)
+    enough = min(newton_share*allowed, kappa_share*m%equation%feedback%kappa)
     previous = 0
     solved = .false.
-    ! Just after a jump a shorter step is no easier, so the iteration is given longer.
-    patient = m%last_shock > m%problem%start .and. m%t - m%last_shock < m%problem%jump_window/10
-    m%stage%conservative = patient
-    do iteration = 1, merge(60, 12, patient)
+    after_jump = m%last_jump > m%equation%start .and. m%t - m%last_jump < m%settings%jump_window/jump_parts
+    m%stage%conservative = after_jump
+    do iteration = 1, merge(most_after_jump, most_iterations, after_jump)
       m%budget = m%budget - size(m%mesh)
-      call newton_iteration(m%kernels, m%problem, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
+      call newton_iteration(m%kernels, m%equation, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       if (singular) return
-      solved = update <= enough .or. .not. m%problem%feedback%active
-      if (update < 0.1_dp*previous) solved = solved .or. update*(update/previous)**1.5_dp <= enough
-      if (solved .or. (iteration > 4 .and. update > previous .and. .not. patient)) return
+      solved = update <= enough .or. .not. m%equation%feedback%active
+      if (update < fast_rate*previous) solved = solved .or. update*(update/previous)**fast_order <= enough
+      if (solved .or. (iteration > first_iterations .and. update > previous .and. .not. after_jump)) return
       previous = update
     end do
   end subroutine eliminate
@@ -134,9 +144,8 @@ contains
     s = m%time%degree
     do e = 1, size(m%mesh)
       m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(s, :, e)
-      if (m%problem%feedback%active) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
+      if (m%equation%feedback%active) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
     end do
-    if (m%problem%process%driver%active) call accept_lines(m)
     call carry_mesh(m)
     m%mesh%age = m%mesh%age + 1
     if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, m%inherited/allowed), maxval(m%mesh%error))
@@ -147,8 +156,8 @@ contains
     if (arrival < m%stops(m%next_stop)) return
     m%next_stop = m%next_stop + 1
     m%attempts = 0
-    m%idle_spells = 0
+    m%idle_batches = 0
     m%last_stop = arrival
-    if (is_shock(m%problem, arrival)) m%last_shock = arrival
+    if (is_jump(m%equation, arrival, brief_share*m%settings%jump_window)) m%last_jump = arrival
   end subroutine accept
 end module pj_step

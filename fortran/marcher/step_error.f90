@@ -1,62 +1,65 @@
-!> The error of a step, read off its last Chebyshev coefficients.
+!> The error of a step, read off its last Chebyshev coefficients (Boyd, Chebyshev and Fourier Spectral Methods, 2001, 2.12).
 module pj_step_error
   use pj_kinds, only: dp
   use pj_dispatch, only: most_degree, most_stages, simd_width
-  use pj_problem, only: free
-  use pj_strip, only: importance
+  use pj_basis, only: basis
   use pj_marcher, only: marcher
-  use pj_weights, only: size_weight, error_weight, lasting_share, depth_weight
+  use pj_weights, only: size_weight, error_weight, lasting_share
   implicit none
   private
-  public :: estimate_errors, space_error
+  public :: measure_errors, weigh_errors, line_errors, tail_error, step_error
 
   real(dp), parameter, public :: least_change = 1.0e-14_dp  !< in V, as a share of it, that stands out from rounding
+  !> The coefficients that are left out add up to about the last ones times their rate of decay, which is trusted down to
+  !> this. In s it counts this many times, up to this factor: where it is slow, as in the tail of a front, they understate.
+  real(dp), parameter :: fastest_decay = 0.03_dp, space_margin = 16, slowest_factor = 5
 
 contains
 
-  !> Sets the Chebyshev coefficients and each element's error in s; returns the largest error in t.
-  pure subroutine estimate_errors(m, h, allowed, time_error)
+  !> Sets the Chebyshev coefficients, and each element's errors in s and in t as they are.
+  pure subroutine measure_errors(m)
+    type(marcher), intent(inout) :: m
+    real(dp) :: errors(2), c(0:most_stages, 0:most_degree)
+    integer :: e
+
+    do e = 1, size(m%mesh)
+      call line_errors(m, m%mesh(e)%v(:m%space%degree), m%change(:, :, e), c, errors)
+      m%coefficients(:, :, e) = c(:, :m%space%degree)
+      m%mesh(e)%error = errors(1)
+      m%mesh(e)%time_error = errors(2)
+    end do
+  end subroutine measure_errors
+
+  !> By how much they matter. Those in s become shares of what is allowed.
+  pure subroutine weigh_errors(m, h, allowed)
     type(marcher), intent(inout) :: m
     real(dp), intent(in) :: h, allowed
-    real(dp), intent(out) :: time_error
-    real(dp), allocatable :: weights(:)
-    real(dp) :: final(0:most_degree), errors(2), c(0:most_stages, 0:most_degree), relative, change, rounded
+    real(dp) :: final(0:most_degree), relative, change, rounded
     integer :: n, s, e
 
     n = m%space%degree
     s = m%time%degree
-    time_error = 0
-    allocate (weights(0))
-    if (m%problem%process%driver%active) weights = importance(m%strip)
     do e = 1, size(m%mesh)
       associate (part => m%mesh(e))
-        if (size(weights) > 0) then
-          if (m%problem%dual) time_error = max(time_error, curve_error(m, e))
-          errors = mean_errors(m, e, weights)
-        else
-          call line_errors(m, part%v(:n), m%change(:, :, e), c, errors)
-          m%coefficients(:, :, e) = c(:, :n)
-        end if
         final(:n) = part%v(:n) + m%change(s, :, e)
         part%weight = error_weight(m, part, h, allowed/m%tol)
-        if (m%problem%lenience > 1) part%weight = part%weight*max(lasting_share(m, part, h), 1/m%problem%lenience)
+        if (m%settings%smoothing > 1) part%weight = part%weight*max(lasting_share(m, part, h), 1/m%settings%smoothing)
         relative = size_weight(m, m%stage%span(s), part, final(:n))
-        part%time_error = part%weight*relative*errors(2)
-        change = minval(abs(final([0, n]) - final(n/2))) + m%problem%leak_floor/relative
+        part%time_error = part%weight*relative*part%time_error
+        change = minval(abs(final([0, n]) - final(n/2))) + m%settings%leak_floor/relative
         rounded = least_change*maxval(abs(final([0, n])))/m%tol
         part%weight = part%weight*max(relative, 1/max(change, rounded))
-        part%error = part%weight*errors(1)/allowed
-        time_error = max(time_error, part%time_error)
+        part%error = part%weight*part%error/allowed
       end associate
     end do
-  end subroutine estimate_errors
+  end subroutine weigh_errors
 
   !> In s and in t, of one function on an element.
   pure subroutine line_errors(m, v, change, c, errors)
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: v(0:m%space%degree), change(simd_width, 0:m%space%degree)
     real(dp), intent(out) :: c(0:most_stages, 0:m%space%degree), errors(2)  !< c: its coefficients
-    real(dp) :: x(simd_width, 0:most_degree), in_space(simd_width, 0:most_degree + 3), tail(simd_width, 4), last
+    real(dp) :: x(simd_width, 0:most_degree), in_space(simd_width, 0:most_degree + 3), tail(simd_width, 4)
     integer :: n, s, k
 
     n = m%space%degree
@@ -71,55 +74,40 @@ contains
       tail(:, k) = abs(in_space(:, n + 1 - k) + in_space(simd_width, n + 1 - k))
     end do
     errors = [space_error(maxval(tail(:s, 1) + tail(:s, 2)), maxval(tail(:s, 3) + tail(:s, 4))), 0.0_dp]
-    if (m%problem%steady) return
-    last = sum(abs(c(s, :)))
-    errors(2) = 2*last*decay(last, sum(abs(c(s - 1, :))))
+    if (.not. m%equation%steady) errors(2) = step_error(sum(abs(c(s, :))), sum(abs(c(s - 1, :))))
   end subroutine line_errors
 
-  !> Over the lines of a driver.
-  pure function mean_errors(m, e, weights) result(mean)
-    type(marcher), intent(in) :: m
-    integer, intent(in) :: e
-    real(dp), intent(in) :: weights(:)
-    real(dp) :: mean(2), errors(2), unused(0:most_stages, 0:most_degree)
+  !> Of the polynomial through an element's values.
+  pure real(dp) function tail_error(space, values)
+    type(basis), intent(in) :: space
+    real(dp), intent(in) :: values(0:)
+    real(dp) :: tail(4)
     integer :: j
 
-    mean = 0
-    do j = 1, size(weights)
-      call line_errors(m, m%mesh(e)%lines(:, j), m%strip%change(:, :, e, j), unused, errors)
-      mean = mean + weights(j)*errors
+    tail = 0
+    do j = 1, space%degree
+      tail = tail + space%to_chebyshev(space%degree - 3:, j)*(values(j) - values(0))
     end do
-    mean(2) = mean(2)*sqrt(max(depth_weight(m, m%mesh(e), 0), depth_weight(m, m%mesh(e), m%space%degree)))
-  end function mean_errors
+    tail_error = space_error(sum(abs(tail(3:))), sum(abs(tail(:2))))
+  end function tail_error
 
-  !> In t, of the dual's values at the sides that stop paths. They are the result, so no lenience applies.
-  pure real(dp) function curve_error(m, e) result(error)
-    type(marcher), intent(in) :: m
-    integer, intent(in) :: e
-    real(dp) :: last(2)
-    integer :: s, side
-
-    s = m%time%degree
-    error = 0
-    do side = 1, 2
-      if (m%problem%condition(side) /= free .or. e /= merge(1, size(m%mesh), side == 1)) cycle
-      last = abs(matmul(m%time%to_chebyshev(s - 1:, 1:), m%change(:s, (side - 1)*m%space%degree, e)))
-      error = max(error, 2*last(2)*decay(last(2), last(1)))
-    end do
-  end function curve_error
-
-  !> From the sizes of the last two coefficients and of the two before. Where they fall slowly, as in the tail of a
-  !> front, the last ones understate the error.
+  !> From the sizes of the last two coefficients and of the two before.
   pure real(dp) function space_error(last, before)
     real(dp), intent(in) :: last, before
 
-    space_error = last*min(16*decay(last, before), 5.0_dp)
+    space_error = last*min(space_margin*decay(last, before), slowest_factor)
   end function space_error
 
-  !> The ratio by which coefficients are trusted to go on falling.
+  !> From the sizes of the last coefficient and of the one before.
+  pure real(dp) function step_error(last, before)
+    real(dp), intent(in) :: last, before
+
+    step_error = 2*last*decay(last, before)
+  end function step_error
+
   pure real(dp) function decay(last, before)
     real(dp), intent(in) :: last, before
 
-    decay = max(last/max(before, last, tiny(last)), 0.03_dp)
+    decay = max(last/max(before, last, tiny(last)), fastest_decay)
   end function decay
 end module pj_step_error

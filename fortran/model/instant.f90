@@ -6,7 +6,7 @@ module pj_instant
   implicit none
   private
   public :: drift, drift_table, drift_size, logit_drift, inward_drift, end_exponent, largest_drift, drift_slope, settling_rate
-  public :: selection_rate, least_inward_drift, drift_bound, switching_push
+  public :: selection_rate, least_inward_drift, drift_bound, switching_push, settling_bound, motion_bound, pushed
 
   integer, parameter, public :: no_side = 0, lower_side = 1, upper_side = 2
   character(len=5), parameter, public :: side_names(2) = ["lower", "upper"]
@@ -144,4 +144,27 @@ contains
 
     settling_rate = drift_slope(now) + now%c**2
   end function settling_rate
+
+  !> The greatest settling rate, for any coefficients between these least and greatest ones.
+  pure real(dp) function settling_bound(extreme)
+    type(instant), intent(in) :: extreme(:)
+
+    settling_bound = maxval(drift_slope(extreme)) + maxval(extreme%c)**2
+  end function settling_bound
+
+  !> The same for |drift| + c^2 over [0, 1]: nothing that the process does is faster.
+  pure real(dp) function motion_bound(extreme)
+    type(instant), intent(in) :: extreme(:)
+
+    motion_bound = settling_bound(extreme) + maxval(abs(extreme%b))
+  end function motion_bound
+
+  !> With this value of the driver added to its drift.
+  elemental type(instant) function pushed(now, push)
+    type(instant), intent(in) :: now
+    real(dp), intent(in) :: push
+
+    pushed = now
+    pushed%b = now%b + push
+  end function pushed
 end module pj_instant

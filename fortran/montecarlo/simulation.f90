@@ -11,7 +11,7 @@ module pj_simulation
                         side_at_start, check_thresholds, longest_horizon, no_side, lower_side, upper_side
   use pj_tourism, only: tourism_model, check_points, default_x, default_z, above_rho, time_to_rho, as_process, value_bounds, &
                         z_after
-  use pj_endless, only: longest_stay, why_uncertain
+  use pj_mean_time, only: longest_stay, why_uncertain
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_schedule, only: schedule, plan_steps, count_steps
   implicit none

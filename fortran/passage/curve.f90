@@ -1,5 +1,6 @@
 !> The hitting-time distribution of one start, as piecewise Bernstein polynomials in t. In that form a
-!> polynomial rises if its coefficients do, so the CDFs never fall and their densities are never negative.
+!> polynomial rises if its coefficients do, so the CDFs never fall and their densities are never negative
+!> (Farouki, Comput. Aided Geom. Design 29, 2012).
 module pj_curve
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
@@ -12,6 +13,7 @@ module pj_curve
   integer, parameter, public :: survival_series = 3
   integer, parameter, public :: curve_outputs = 5  !< the three series, then the density of each side
   integer, parameter, public :: most_curve_degree = 12
+  integer, parameter, public :: most_halvings = 6  !< for add_piece: each brings the coefficients 4 times closer to the values
 
   type, public :: curve
     integer :: pieces = 0

@@ -5,7 +5,7 @@
 !> carried outward from an anchor. Each point takes the way that leaves it the least error.
 module pj_density
   use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, largest_log
   use pj_piecewise, only: piecewise, new_piecewise, value_at
   use pj_algebra, only: derivative
   use pj_instant, only: lower_side, upper_side
@@ -19,7 +19,7 @@ module pj_density
   real(dp), parameter :: slope_rounding = 1.0e-13_dp  !< times the width: 1e-16, magnified by twice the square of the degree
   real(dp), parameter :: anchor_spacing = 0.5_dp    !< in s
   real(dp), parameter :: layer_share = 0.1_dp       !< an anchor lies this far inside the layer, where the O() term is linear
-  real(dp), parameter :: largest_log = 700
+  real(dp), parameter :: inset = 1.0e-6_dp          !< of the outer probes, so that they lie in their own piece
 
   !> A density, and its error.
   type :: measured
@@ -44,7 +44,7 @@ contains
     allocate (found(1, size(second%coefficients, 2)))
     do e = 1, size(found)
       width = second%breaks(e) - second%breaks(e - 1)
-      s = second%breaks(e - 1) + width*[(min(max(real(k, dp)/(probes - 1), 1.0e-6_dp), 1 - 1.0e-6_dp), k=0, probes - 1)]
+      s = second%breaks(e - 1) + width*[(min(max(real(k, dp)/(probes - 1), inset), 1 - inset), k=0, probes - 1)]
       found(1, e) = maxval(abs(value_at(first, s) - value_at(second, s)) + tol*abs(value_at(second, s))) &
                     + sum(abs(second%coefficients(n - 1:, e))) + (slope_rounding + n*unseen/2)/width
     end do
@@ -98,7 +98,7 @@ contains
     real(dp), intent(in) :: s
     type(measured), intent(inout) :: best
     type(measured) :: here, inner
-    real(dp) :: ends(2), distances(2), anchor, inward, power, doubt, growth
+    real(dp) :: ends(2), distances(2), anchor, inward, power, error, growth
 
     ends = series_ends(masses)
     inward = 3 - 2*side
@@ -110,11 +110,11 @@ contains
       if (masses%span%width*distances(side) > layer_share*masses%layer) return
       here = from_slope(masses, rise, anchor)
       inner = from_slope(masses, rise, anchor + inward)
-      doubt = 2*here%error + abs(inner%value*exp(-min(power, largest_log)) - here%value) + inner%error*exp(-min(power, largest_log))
+      error = 2*here%error + abs(inner%value*exp(-min(power, largest_log)) - here%value) + inner%error*exp(-min(power, largest_log))
       growth = -power*abs(s - anchor)
       ! On the end itself the error may be infinite from every anchor, and the value then is too, if any anchor has a digit.
-      if (carried(2*doubt, growth) < best%error .or. (best%error > huge(doubt) .and. here%value > doubt)) then
-        best = measured(carried(merge(here%value, 0.0_dp, here%value > doubt .or. growth <= 0), growth), carried(2*doubt, growth))
+      if (carried(2*error, growth) < best%error .or. (best%error > huge(error) .and. here%value > error)) then
+        best = measured(carried(merge(here%value, 0.0_dp, here%value > error .or. growth <= 0), growth), carried(2*error, growth))
       end if
       anchor = anchor + inward*anchor_spacing
     end do

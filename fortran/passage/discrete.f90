@@ -4,7 +4,7 @@
 !> without touching it, so it is lost too seldom: with 4 N v >= 1, never. The population behaves like a diffusion that
 !> stops at a part of one copy instead. Solving that one too shows how much it matters.
 module pj_discrete
-  use pj_kinds, only: dp, i8
+  use pj_kinds, only: dp, i8, largest_log, negligible
   use pj_status, only: outcome, failed, text, rounded, checkpoint, message_length, monitor_size
   use pj_piecewise, only: linear_table, value_at
   use pj_instant, only: instant, inward_drift, selection_rate, lower_side, upper_side
@@ -16,6 +16,9 @@ module pj_discrete
   public :: mutation_warning, selection_warning
 
   real(dp), parameter :: notable = 0.05_dp  !< a relative difference that earns a warning
+  real(dp), parameter :: large_selection = 0.15_dp, least_supply = 0.02_dp  !< from these on, the exact chain differs by that much
+  real(dp), parameter :: least_probability = 1.0e-8_dp, least_difference = 1.0e-9_dp  !< below these, none is looked for
+  real(dp), parameter :: fixation_first = 1.001_dp  !< loss and fixation often differ alike, and the warning names fixation
 
 contains
 
@@ -32,10 +35,11 @@ contains
     individuals = 1/(2*extreme(2)%c**2)
     log_factor = individuals*min(extreme(2)%s, 0.0_dp)**2*(abs(process%h) + abs(1 - process%h))
     message = ""
-    if (difference > 3*notable) then
+    if (difference > large_selection) then
       message = "fitness differs by "//trim(short(difference))//" between genotypes, but the diffusion takes such differences " &
                 //"to be small; a population of whole individuals can differ from it by 5% or more"
-    else if (log_factor > log(2.0_dp) .and. 2*individuals*abs(extreme(2)%s) < 700 .and. .not. is_interior(process, upper_side)) then
+    else if (log_factor > log(2.0_dp) .and. 2*individuals*abs(extreme(2)%s) < largest_log &
+             .and. .not. is_interior(process, upper_side)) then
       message = "with N s^2 = "//trim(short(individuals*extreme(2)%s**2))//", the tiny probability that this harmful allele " &
                 //"fixes can be twice as large in the diffusion as in a population of whole individuals, or more"
     end if
@@ -64,7 +68,7 @@ contains
     call check_thresholds(counted, horizon, trial)
     if (.not. failed(trial)) call hit_values(process, horizon, 0.0_dp, x, rough_tol, smooth, error, monitor, trial)
     if (.not. failed(trial)) then
-      tol = min(minval(smooth, smooth > 1.0e-8_dp)/10, rough_tol)
+      tol = min(minval(smooth, smooth > least_probability)/10, rough_tol)
       if (tol < rough_tol) call hit_values(process, horizon, 0.0_dp, x, tol, smooth, error, monitor, trial)
     end if
     if (.not. failed(trial)) call hit_values(counted, horizon, 0.0_dp, x, tol, whole, other_error, monitor, trial)
@@ -75,12 +79,12 @@ contains
       call checkpoint(monitor, status)
       return
     end if
-    excess = (abs(whole - smooth) - (error + other_error + 1.0e-9_dp))/max(whole, smooth, 1.0e-100_dp)
+    excess = (abs(whole - smooth) - (error + other_error + least_difference))/max(whole, smooth, negligible)
     if (.not. any(excess > notable)) then
       message = ""
       return
     end if
-    worst = maxloc(abs(whole - smooth)*merge(1.0_dp, 0.0_dp, excess > notable)*spread([1.0_dp, 1.001_dp], 1, size(x)))
+    worst = maxloc(abs(whole - smooth)*merge(1.0_dp, 0.0_dp, excess > notable)*spread([1.0_dp, fixation_first], 1, size(x)))
     message = trim(message)//": from x = "//trim(short(x(worst(1))))//" its probability of "//trim(events(worst(2)))//" is " &
               //trim(short(smooth(worst(1), worst(2))))//", and the population's about "//trim(short(whole(worst(1), worst(2)))) &
               //". To let the allele come back, make that end 'reflect'"
@@ -105,7 +109,7 @@ contains
     along = instant_at(process, [0.0_dp, change_times(process, 0.0_dp, last), nearest(last, -1.0_dp)])
     supplies = 2*inward_drift(along, side)/along%c**2
     k = maxloc(supplies, 1)
-    if (supplies(k) < 0.02_dp) return
+    if (supplies(k) < least_supply) return
     supply = supplies(k)
     threshold = abs((side - 1) - min(along(k)%c, along(1)%c)**2*copies_left(supply))  ! one copy is c^2
   end subroutine stop_short

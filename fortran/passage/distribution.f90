@@ -1,247 +1,196 @@
 !> When the paths from one start hit, to a tolerance.
 module pj_distribution
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, not_converged, monitor_size
+  use pj_status, only: outcome, failed, monitor_size
+  use pj_control, only: resolution, evidence, work_stats, refine, relative_gap, rounding
   use pj_instant, only: no_side, lower_side, upper_side
-  use pj_coefficients, only: jacobi_process, centred
   use pj_ends, only: ever_attainable, side_at_start
-  use pj_profile, only: profile
-  use pj_scales, only: scales, scales_of, is_long, leak_floor, natural_leeway
-  use pj_leeway, only: leeway
-  use pj_backward, only: payoff_rule
-  use pj_forward, only: emphasis, solve_forward
+  use pj_scales, only: scales, scales_of, long_time
+  use pj_march_settings, only: error_scale
+  use pj_policy, only: policy_for, natural_scale, first_step_tol, give_up, refinement, finest
+  use pj_routes, only: hitting_question, routes_for, refuse_method, contour
+  use pj_payoff, only: payoff_rule
+  use pj_backward, only: backward_route, new_backward, refine_values
+  use pj_forward, only: forward_route
   use pj_curve, only: curve, new_curve, curve_at, curve_outputs, final_cdfs
-  use pj_refinement, only: first_local, promised_values, give_up, refinement, finest, rounding, stray_share
-  use pj_route, only: epochs, epochs_for_leaps, allow_march
-  use pj_leap_curves, only: leap_curves
+  use pj_contour_curves, only: contour_curves
   implicit none
   private
-  public :: quick_curves, hitting_curve, marched_curve, natural_emphasis, own_error, backward_ends
+  public :: quick_curves, marched_curve, forward_curve, focus_naturally, refine_forward, own_error
 
-  character(len=*), parameter, public :: slow_leak = "paths leak out too slowly to be followed for so long"
+  integer, parameter :: most_solves = 8
+  real(dp), parameter :: probes(3) = [0.01_dp, 0.41_dp, 0.81_dp]  !< back from the end of each piece, in shares of it
+  !> Two solves are not compared where time is rounded: in a piece this brief beside its time, as just after a threshold
+  !> jumps; or this soon after they have moved a start that is all but on a threshold by different amounts.
+  real(dp), parameter :: brief_piece = 1.0e-9_dp, moved_start = 1.0e14_dp
+
+  type, extends(forward_route) :: curve_route
+  contains
+    procedure :: compare => compare_curves
+  end type curve_route
 
 contains
 
-  pure type(emphasis) function natural_emphasis(process, horizon, x, tol) result(focus)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol
+  !> The side whose probability is the unknown, and its scale: one that few paths reach, if there is one.
+  pure subroutine focus_naturally(q, x, side, scale)
+    type(hitting_question), intent(in) :: q
+    real(dp), intent(in) :: x
+    integer, intent(out) :: side
+    type(error_scale), intent(out) :: scale
 
-    focus = emphasis(upper_side, natural_leeway(process, horizon, [x], upper_side, tol))
-    if (focus%leeway%floor >= 1) focus = emphasis(lower_side, natural_leeway(process, horizon, [x], lower_side, tol))
-    focus%leeway%steepness = 0
-    if (process%driver%active) focus%lenience = 30
-  end function natural_emphasis
-
-  !> What the finer of two forward solves may add to their gap.
-  pure real(dp) function own_error(focus, local)
-    type(emphasis), intent(in) :: focus
-    real(dp), intent(in) :: local
-
-    own_error = (1.5_dp + focus%lenience/2)*local + rounding
-  end function own_error
+    scale = natural_scale(q%process, [x], upper_side, q%tol)
+    side = merge(upper_side, lower_side, scale%floor < 1)
+    if (side == lower_side) scale = natural_scale(q%process, [x], lower_side, q%tol)
+  end subroutine focus_naturally
 
   !> Those curves that the contour integral can give, all at once. The others are left without pieces.
-  subroutine quick_curves(process, horizon, x, tol, curves, errors, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x(:), tol
+  subroutine quick_curves(q, x, curves, errors, monitor, status)
+    type(hitting_question), intent(in) :: q
+    real(dp), intent(in) :: x(:)
     type(curve), intent(out) :: curves(:)
     real(dp), intent(out) :: errors(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(epochs) :: steps
-    type(emphasis) :: focus
+    type(error_scale) :: scale
     type(curve), allocatable :: found(:)
     real(dp), allocatable :: floors(:, :), gaps(:)
     integer, allocatable :: running(:)
-    logical :: attainable(2)
-    integer :: k
+    integer :: k, side
 
     errors = 1
-    call epochs_for_leaps(process, horizon, steps, status)
-    attainable = [(ever_attainable(process, k, horizon), k=lower_side, upper_side)]
-    running = pack([(k, k=1, size(x))], side_at_start(process, x) == no_side)
-    if (size(steps%lengths) /= 1 .or. size(running) == 0 .or. .not. any(attainable)) return
+    if (failed(status) .or. all(routes_for(q, curve=.true.) /= contour) .or. .not. can_hit(q)) return
+    running = pack([(k, k=1, size(x))], side_at_start(q%process, x) == no_side)
     allocate (floors(2, size(running)), gaps(size(running)), source=1.0_dp)
     allocate (found(size(running)))
     do k = 1, size(running)
-      focus = natural_emphasis(process, horizon, x(running(k)), tol)
-      floors(focus%side, k) = focus%leeway%floor
+      call focus_naturally(q, x(running(k)), side, scale)
+      floors(side, k) = scale%floor
     end do
-    call leap_curves(steps, x(running), tol, floors, found, gaps, monitor, status)
+    call contour_curves(q, x(running), floors, found, gaps, monitor, status)
     do k = 1, size(running)
       curves(running(k)) = found(k)
       errors(running(k)) = gaps(k)
     end do
   end subroutine quick_curves
 
-  !> The error covers both CDFs and the survival probability, and how far they are from adding up to 1.
-  !> On one side it is relative, as the curve's floor tells; a side and its floor may be asked for.
-  subroutine hitting_curve(process, horizon, x, tol, result, error, monitor, status, side, floor)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol  !< the horizon is finite
+  pure logical function can_hit(q)
+    type(hitting_question), intent(in) :: q
+
+    can_hit = ever_attainable(q%process, lower_side, q%horizon) .or. ever_attainable(q%process, upper_side, q%horizon)
+  end function can_hit
+
+  !> The error covers both CDFs and the survival probability. On one side it may be relative, as the curve's floor tells.
+  subroutine marched_curve(q, x, side, floor, result, error, monitor, status)
+    type(hitting_question), intent(in) :: q  !< its horizon is finite
+    real(dp), intent(in) :: x, floor
+    integer, intent(in) :: side              !< that has this floor; with no_side, the natural one
     type(curve), intent(out) :: result
     real(dp), intent(out) :: error
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    integer, intent(in), optional :: side
-    real(dp), intent(in), optional :: floor
-    type(curve) :: quick(1)
-    real(dp) :: errors(1)
-
-    if (present(side)) then
-      call marched_curve(process, horizon, x, side, floor, tol, result, error, monitor, status)
-      return
-    end if
-    call quick_curves(process, horizon, [x], tol, quick, errors, monitor, status)
-    result = quick(1)
-    error = errors(1)
-    if (result%pieces == 0) call marched_curve(process, horizon, x, no_side, 1.0_dp, tol, result, error, monitor, status)
-  end subroutine hitting_curve
-
-  !> As hitting_curve, without a try of the contour integral.
-  subroutine marched_curve(given, horizon, x, side, floor, tol, result, error, monitor, status)
-    type(jacobi_process), intent(in) :: given
-    real(dp), intent(in) :: horizon, x, floor, tol
-    integer, intent(in) :: side  !< with no_side, the floor is not used
-    type(curve), intent(out) :: result
-    real(dp), intent(out) :: error
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status
-    type(emphasis) :: chosen
-    type(jacobi_process) :: process
+    type(work_stats) :: stats
     integer :: already
 
-    process = centred(given, horizon, stray_share*tol)
-    already = side_at_start(process, x)
+    already = side_at_start(q%process, x)
     error = 0
-    if (already /= no_side .or. &
-        .not. (ever_attainable(process, lower_side, horizon) .or. ever_attainable(process, upper_side, horizon))) then
-      result = new_curve(1, merge(1.0_dp, 0.0_dp, already == [lower_side, upper_side, no_side]), horizon)
+    if (already /= no_side .or. .not. can_hit(q)) then
+      result = new_curve(1, merge(1.0_dp, 0.0_dp, already == [lower_side, upper_side, no_side]), q%horizon)
       result%floor = 0
       return
     end if
-    call allow_march(status)
+    call refuse_method(q, status)
     if (failed(status)) return
-    chosen = natural_emphasis(process, horizon, x, tol)
-    if (side /= no_side) then
-      chosen = emphasis(side, natural_leeway(process, horizon, [x], side, tol))
-      chosen%leeway%floor = floor
-    end if
-    call refined_curve(process, horizon, x, chosen, tol, result, error, monitor, status)
-    if (status%code == not_converged .and. chosen%leeway%floor < 1 .and. side == no_side) then
-      status = outcome()  ! only the absolute error is promised
-      call refined_curve(process, horizon, x, emphasis(), tol, result, error, monitor, status)
-    end if
-    if (failed(status) .and. status%code /= not_converged) return
-    if (is_long(scales_of(process, horizon), horizon)) then
-      call follow_slow_leak(process, horizon, x, tol, side == no_side, result, error, monitor, status)
-    end if
+    call forward_curve(q, x, side, floor, q%tol, result, error, stats, monitor, status)
+    call give_up(q%tol, status)
   end subroutine marched_curve
 
-  !> A slow leak can escape both forward solves. The backward march does see it, so the curve must end on its values.
-  !> If it does not, a solve with a focus on the leak's side may.
-  subroutine follow_slow_leak(process, horizon, x, tol, may_focus, result, error, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol
-    logical, intent(in) :: may_focus
-    type(curve), intent(inout) :: result
-    real(dp), intent(inout) :: error
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status  !< of the solve that gave the result
-    type(scales) :: least
-    type(outcome) :: check
-    real(dp) :: ends(2)
-    integer :: side
-
-    call backward_ends(process, horizon, x, tol, ends, monitor, check)
-    if (failed(check)) then
-      status = check
-      return
-    end if
-    call compare_ends()
-    least = scales_of(process, horizon)
-    do side = lower_side, upper_side
-      if (status%code /= not_converged .or. .not. may_focus .or. ends(side) <= 0) cycle
-      status = outcome()
-      call refined_curve(process, horizon, x, emphasis(side, leeway(leak_floor(least, horizon))), tol, result, error, monitor, &
-                         status)
-      call compare_ends()
-    end do
-
-  contains
-
-    subroutine compare_ends()
-      if (failed(status)) return
-      if (all(abs(final_cdfs(result) - ends) <= tol)) return
-      call fail(status, not_converged, slow_leak)
-      call give_up(tol, error, status)
-    end subroutine compare_ends
-  end subroutine follow_slow_leak
-
-  !> The probability of each side by the horizon, to tol/2 in all.
-  subroutine backward_ends(process, horizon, x, tol, ends, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol
-    real(dp), intent(out) :: ends(2)
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status
-    real(dp) :: unused(1)
-    integer :: side
-
-    ends = 0
-    do side = lower_side, upper_side
-      if (.not. ever_attainable(process, side, horizon)) cycle
-      call promised_values(process, horizon, payoff_rule(side), [x], tol/2, ends(side:side), unused, monitor, status)
-    end do
-  end subroutine backward_ends
-
-  subroutine refined_curve(process, horizon, x, chosen, tol, result, error, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x, tol
-    type(emphasis), intent(in) :: chosen
+  !> The route itself, for a start that has not hit.
+  subroutine forward_curve(q, x, side, floor, tol, result, error, stats, monitor, status)
+    type(hitting_question), intent(in) :: q
+    real(dp), intent(in) :: x, floor, tol
+    integer, intent(in) :: side
     type(curve), intent(out) :: result
     real(dp), intent(out) :: error
+    type(work_stats), intent(inout) :: stats
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(curve) :: rough
-    type(profile) :: none(0)
-    real(dp) :: local
+    type(curve_route) :: solver
 
-    local = first_local(tol)
-    call solve_forward(process, horizon, x, chosen, local, [0.0_dp, 0.3_dp], [real(dp) ::], result, none, monitor, status)
-    error = 1
-    do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
-      rough = result
-      local = local*refinement
-      call solve_forward(process, horizon, x, chosen, local, [0.3_dp, 1.0_dp], [real(dp) ::], result, none, monitor, status)
-      if (failed(status)) exit
-      result%floor(chosen%side) = chosen%leeway%floor
-      error = curve_gap(rough, result) + own_error(chosen, local)
-    end do
-    if (error > tol .or. failed(status)) call give_up(tol, error, status)
-  end subroutine refined_curve
+    call focus_naturally(q, x, solver%side, solver%scale)
+    if (side /= no_side) then
+      solver%side = side
+      solver%scale = natural_scale(q%process, [x], side, tol)
+      solver%scale%floor = floor
+    end if
+    call refine_forward(solver, q, x, [real(dp) ::], tol, error, stats, monitor, status)
+    result = solver%curves(2)
+  end subroutine forward_curve
 
-  pure real(dp) function curve_gap(rough, fine) result(gap)
-    type(curve), intent(in) :: rough, fine
+  !> A slow leak can escape both forward solves. The backward march does see it, so over a long time they must end on its values.
+  subroutine refine_forward(solver, q, x, times, tol, error, stats, monitor, status)
+    class(forward_route), intent(inout) :: solver
+    type(hitting_question), intent(in) :: q
+    real(dp), intent(in) :: x, times(:), tol
+    real(dp), intent(out) :: error
+    type(work_stats), intent(inout) :: stats
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(backward_route) :: check
+    type(resolution) :: ladder(most_solves)
+    type(scales) :: bounds
+    real(dp) :: errors(2)
+    integer :: k
+
+    solver%process = q%process
+    solver%horizon = q%horizon
+    solver%x = x
+    solver%times = times
+    solver%policy = policy_for(q%process, q%horizon, tol)
+    bounds = scales_of(q%process, q%horizon)
+    if (q%horizon*bounds%motion > long_time) then
+      errors = 0
+      do k = lower_side, upper_side
+        if (.not. ever_attainable(q%process, k, q%horizon)) cycle
+        call new_backward(q%process, minval([q%horizon, times(max(size(times), 1):)]), payoff_rule(k), [x], error_scale(), check)
+        call refine_values(check, tol/2, 1.0_dp/2, 0_i8, solver%ends(k:k), errors(k:k), stats, monitor, status)
+      end do
+      solver%ends_error = sum(errors)
+    end if
+    ladder%tol = first_step_tol(tol)/refinement**[(k, k=0, most_solves - 1)]
+    call refine(solver, pack(ladder, ladder%tol >= finest), tol, errors(:1), stats, monitor, status)
+    error = errors(1)
+  end subroutine refine_forward
+
+  !> What the finer of two forward solves may add to their gap.
+  pure real(dp) function own_error(solver)
+    class(forward_route), intent(in) :: solver
+
+    own_error = (3 + solver%policy%smoothing)/2*solver%at%tol + rounding
+  end function own_error
+
+  !> The CDFs and the survival probability must add up to 1.
+  subroutine compare_curves(self, found)
+    class(curve_route), intent(inout) :: self
+    type(evidence), intent(out) :: found(:)
     real(dp) :: t, width, first(curve_outputs), second(curve_outputs)
     integer :: k, j
     logical :: last
 
-    gap = 0
-    do k = 1, fine%pieces
-      width = fine%edges(k) - fine%edges(k - 1)
-      do j = 0, 2
-        t = fine%edges(k) - width*(0.4_dp*j + merge(0.0_dp, 0.01_dp, k == fine%pieces))
-        second = curve_at(fine%edges, fine%coefficients, t)
-        gap = max(gap, abs(sum(second(:3)) - 1))
-        ! The two may move a start that is all but on a threshold by different amounts; that shows at first only.
-        ! Just after a threshold jumps, the rounding of t itself shows.
-        last = k == fine%pieces .and. j == 0
-        if (.not. last .and. t < rough%edges(1)/epsilon(t)**0.9_dp .and. rough%coefficients(0, 3, 1) < 1) cycle
-        if (.not. last .and. width < 1.0e-9_dp*t) cycle
-        first = curve_at(rough%edges, rough%coefficients, t)
-        gap = max(gap, maxval(abs(first(:3) - second(:3))/min([fine%floor + second(:2), 1.0_dp], 1.0_dp)))
+    associate (rough => self%curves(1), fine => self%curves(2))
+      found = evidence(0, max(maxval(abs(final_cdfs(fine) - self%ends)) - self%ends_error, 0.0_dp), own_error(self))
+      do k = 1, fine%pieces
+        width = fine%edges(k) - fine%edges(k - 1)
+        do j = 1, size(probes)
+          last = k == fine%pieces .and. j == 1
+          t = fine%edges(k) - merge(0.0_dp, probes(j)*width, last)
+          second = curve_at(fine%edges, fine%coefficients, t)
+          found%defect = max(found%defect, abs(sum(second(:3)) - 1))
+          if (.not. last .and. width < brief_piece*t) cycle
+          if (.not. last .and. t < moved_start*rough%edges(1) .and. rough%coefficients(0, 3, 1) < 1) cycle
+          first = curve_at(rough%edges, rough%coefficients, t)
+          found%gap = max(found%gap, maxval(relative_gap(first(:3), second(:3), [fine%floor, 1.0_dp])))
+        end do
       end do
-    end do
-  end function curve_gap
+    end associate
+  end subroutine compare_curves
 end module pj_distribution

@@ -1,4 +1,5 @@
-!> With constant coefficients and no horizon, exit probabilities and mean times are Feller's integrals.
+!> With constant coefficients and no horizon, exit probabilities and mean times are Feller's integrals
+!> (Karlin and Taylor, A Second Course in Stochastic Processes, 1981, 15.3 and 15.9).
 !>
 !> Let s be logit(x) for the upper side and -logit(x) for the lower, so that it rises towards the exit, and let g be the
 !> slope of the logarithm of the scale density. That density can span exp(1e9), so only ratios to it are computed:
@@ -7,8 +8,9 @@
 !> from the start to the exit. If paths always come back from the other side, a is infinite.
 !> Every term is positive and kept as a logarithm, so a mean time of exp(500) has all its digits.
 module pj_feller
-  use pj_kinds, only: dp, i8
+  use pj_kinds, only: dp, i8, largest_log
   use pj_status, only: outcome, fail, failed, not_converged, checkpoint, monitor_size
+  use pj_control, only: route, resolution, evidence, work_stats, refine, rounding
   use pj_sorted, only: cell_of
   use pj_instant, only: instant, end_exponent, inward_drift, logit_drift, drift_size, largest_drift
   use pj_coefficients, only: jacobi_process, instant_at
@@ -18,9 +20,16 @@ module pj_feller
   use pj_log_panels, only: log_zero, log_sum, log_integral, log_solution
   implicit none
   private
-  public :: tabulate_exit, exit_logs, is_trap
+  public :: feller_logs, feller_probabilities, tabulate_exit, exit_logs, is_trap
 
+  integer, parameter, public :: table_degrees(2) = [16, 20]  !< of the two solves
   integer, parameter :: most_panels = 4000
+  real(dp), parameter :: cut_depth = 45           !< in s, beyond every scale: what is cut off is exp(-45) of the integral
+  real(dp), parameter :: first_offset = 1.0e-17_dp  !< from a threshold, in units of the layer there: a and k are still powers of it
+  real(dp), parameter :: usual_width = 4, widening = 3  !< of a panel, which must not miss the middle, where g varies
+  real(dp), parameter :: growth = 1.6_dp, stretch = 1.2_dp  !< of a panel that was resolved; and to reach the end
+  real(dp), parameter :: series_below = 1.0e-6_dp !< where log(1 + y) = y - y^2/2 to rounding
+  real(dp), parameter :: farthest = 1.0e25_dp     !< in s: a start on an end, which must stay short of log_zero
 
   type, public :: exit_table
     type(basis) :: rule
@@ -33,7 +42,72 @@ module pj_feller
     real(dp), allocatable :: log_loss(:), log_time(:)      !< (0:panels): the two integrals from each edge on
   end type exit_table
 
+  type, extends(route) :: feller_route
+    type(jacobi_process) :: process
+    integer :: side = 0
+    real(dp), allocatable :: x(:), rough(:, :), fine(:, :)
+  contains
+    procedure :: solve => integrate
+    procedure :: compare => compare_logs
+  end type feller_route
+
 contains
+
+  !> logs(:, 1) is the logarithm of the probability of this side, and logs(:, 2) that of the mean time given it.
+  subroutine feller_logs(process, side, x, logs, errors, stats, monitor, status)
+    type(jacobi_process), intent(in) :: process  !< constant
+    integer, intent(in) :: side                  !< must be attainable
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: logs(size(x), 2), errors(2*size(x))  !< the errors are relative, and as small as they come
+    type(work_stats), intent(inout) :: stats
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(feller_route) :: solver
+
+    solver%process = process
+    solver%side = side
+    solver%x = x
+    allocate (solver%fine(size(x), 2), source=0.0_dp)
+    call refine(solver, [resolution(degree=table_degrees(1)), resolution(degree=table_degrees(2))], huge(x), errors, stats, &
+                monitor, status)
+    logs = solver%fine
+  end subroutine feller_logs
+
+  subroutine feller_probabilities(process, side, x, values, errors, stats, monitor, status)
+    type(jacobi_process), intent(in) :: process
+    integer, intent(in) :: side
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: values(:), errors(:)  !< the errors are absolute
+    type(work_stats), intent(inout) :: stats
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    real(dp), allocatable :: logs(:, :), shares(:, :)
+
+    allocate (logs(size(x), 2), shares(size(x), 2))
+    call feller_logs(process, side, x, logs, shares, stats, monitor, status)
+    values = merge(exp(min(max(logs(:, 1), -largest_log), 0.0_dp)), 0.0_dp, logs(:, 1) > -largest_log)
+    errors = shares(:, 1)*values + merge(exp(-largest_log), 0.0_dp, values <= 0)
+  end subroutine feller_probabilities
+
+  subroutine integrate(self, monitor, status)
+    class(feller_route), intent(inout) :: self
+    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(outcome), intent(inout) :: status
+    type(exit_table) :: table
+
+    self%rough = self%fine
+    call tabulate_exit(self%process, self%side, max(maxval(abs(logit(self%x)), self%x > 0 .and. self%x < 1), 0.0_dp), &
+                       self%at%degree, table, monitor, status)
+    if (.not. failed(status)) call exit_logs(table, logit(self%x), self%fine(:, 1), self%fine(:, 2))
+  end subroutine integrate
+
+  subroutine compare_logs(self, found)
+    class(feller_route), intent(inout) :: self
+    type(evidence), intent(out) :: found(:)
+
+    found%gap = reshape(abs(max(self%fine, -largest_log) - max(self%rough, -largest_log)), [size(found)])
+    found%shared = rounding
+  end subroutine compare_logs
 
   !> Whether paths can come to stay for ever on an end that reflects.
   pure logical function is_trap(process, side)
@@ -60,7 +134,7 @@ contains
     table%rule = lobatto_basis(degree)
     table%way = 2*side - 3
     steepness = 1 + 2*largest_drift(now)/now%c**2
-    cut = 45 + max(reach, log(steepness))
+    cut = cut_depth + max(reach, log(steepness))
     ends = table%way*logit(process%threshold([other, side]))
     if (.not. is_interior(process, other)) ends(1) = merge(min(ends(2), 0.0_dp), 0.0_dp, is_interior(process, side)) - cut
     if (.not. is_interior(process, side)) ends(2) = max(ends(1), 0.0_dp) + cut
@@ -70,7 +144,7 @@ contains
     if (is_interior(process, other)) then
       table%two_sided = .true.
       table%origin = ends(1)
-      ends = [1.0e-17_dp*min(1/steepness, ends(2) - ends(1)), ends(2) - ends(1)]
+      ends = [first_offset*min(1/steepness, ends(2) - ends(1)), ends(2) - ends(1)]
       first = first + log(ends(1)/[1, 3])
     else
       ! Beyond a cut, g is the end's exponent and x (1 - x) an exponential.
@@ -98,17 +172,17 @@ contains
     allocate (edges(0:most_panels), logs(0:table%rule%degree, 2, most_panels))
     edges(0) = ends(1)
     start = first
-    width = merge(ends(1), 4.0_dp, table%exponent(1) < 0)
+    width = merge(ends(1), usual_width, table%exponent(1) < 0)
     n = 0
     do while (edges(n) < ends(2))
-      right = merge(ends(2), edges(n) + width, edges(n) + 1.2_dp*width >= ends(2))
+      right = merge(ends(2), edges(n) + width, edges(n) + stretch*width >= ends(2))
       if (n == most_panels .or. width < 4*spacing(right)) then
         call fail(status, not_converged, "the drift is too strong beside the noise for Feller's integrals in double precision")
       end if
       call checkpoint(monitor, status)
       if (failed(status)) return
       call solve_panel(now, table, edges(n), right - edges(n), start, logs(:, :, n + 1), resolved)
-      width = (right - edges(n))*merge(1.6_dp, 0.5_dp, resolved)
+      width = (right - edges(n))*merge(growth, 1.0_dp/2, resolved)
       if (.not. resolved) cycle
       n = n + 1
       edges(n) = right
@@ -133,11 +207,11 @@ contains
     g = -table%way*logit_drift(now, x, rest)*(2/now%c**2)
     noise = epsilon(noise)*maxval((1 + abs(s))*(1 + drift_size(now, x, rest)*(2/now%c**2)))
     logs = -log_zero
-    resolved = width < 4 + 3*minval(abs(s))  ! or the nodes could miss the middle, where g varies
+    resolved = width < usual_width + widening*minval(abs(s))
     if (resolved .and. table%two_sided) then
       call log_solution(table%rule, width, start(1), -g, 0*g, noise, logs(:, 1), error, resolved)
       if (.not. resolved) return
-      loss = 2*exp(-min(logs(:, 1), 700.0_dp))
+      loss = 2*exp(-min(logs(:, 1), largest_log))
       g = g - loss
       noise = noise + error*maxval(loss)
     end if
@@ -156,8 +230,8 @@ contains
     if (table%exponent(2) > 0) then
       ! Beyond the cut the scale density falls at the exit's exponent, and holds these odds of its whole integral.
       last_a = table%log_a(table%rule%degree, n)
-      odds = exp(-min(last_a + log(table%exponent(2)), 700.0_dp))
-      if (table%two_sided) table%log_loss(n) = log(merge(odds*(1 - odds/2), log(1 + odds), odds < 1.0e-6_dp))
+      odds = exp(-min(last_a + log(table%exponent(2)), largest_log))
+      if (table%two_sided) table%log_loss(n) = log(merge(odds*(1 - odds/2), log(1 + odds), odds < series_below))
       table%log_time(n) = table%log_k(table%rule%degree, n) - log_sum(log(table%exponent(2)), -last_a)
     end if
     do k = n, 1, -1
@@ -181,15 +255,15 @@ contains
     k = cell_of(table%edges, near)
     width = table%edges(k) - near
     shares = interpolation(table%rule, 1 - width*(1 - table%rule%nodes)/(table%edges(k) - table%edges(k - 1)))
-    fade = max(table%exponent(2), 0.0_dp)*min(max(s - near, 0.0_dp), 1.0e25_dp)
+    fade = max(table%exponent(2), 0.0_dp)*min(max(s - near, 0.0_dp), farthest)
     log_mean = log_sum(table%log_time(k), log_integral(table%rule, width, matmul(shares, table%log_k(:, k)))) - fade
     log_probability = 0
     if (.not. table%two_sided) return
     log_loss = log_sum(table%log_loss(k), log_integral(table%rule, width, -matmul(shares, table%log_a(:, k)))) - fade
-    log_probability = -exp(max(log_loss, -700.0_dp))
+    log_probability = -exp(max(log_loss, -largest_log))
     if (s >= near) return
     if (table%exponent(1) >= 0) then
-      log_probability = log_probability - table%exponent(1)*min(near - s, 1.0e25_dp)
+      log_probability = log_probability - table%exponent(1)*min(near - s, farthest)
     else
       log_probability = merge(log_probability + log(max(s, tiny(s))/near), log_zero, s > 0)
     end if

@@ -1,20 +1,24 @@
 !> Calculus on one Lobatto panel for positive functions that are known by their logarithms, however steep those are.
 module pj_log_panels
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, largest_log
   use pj_basis, only: basis, interpolation, inverse
   implicit none
   private
   public :: log_sum, log_integral, log_solution
 
   real(dp), parameter, public :: log_zero = -1.0e30_dp
-  real(dp), parameter :: negligible = 42  !< a term that is smaller by this many powers of e is lost in rounding
+  real(dp), parameter :: lost = 42  !< a term that is smaller by this many powers of e is lost in rounding
+  real(dp), parameter :: gentle = 4, most_growth = 12  !< powers of e across a panel: for its quadrature, and for its collocation
+  real(dp), parameter :: most_source = 300             !< powers of e over y: more would overflow in the collocation
+  real(dp), parameter :: most_fall = 0.999_dp          !< of y across a panel: a deeper one loses digits in log(1 + change)
+  real(dp), parameter :: log_rounding = 1.0e-14_dp, noise_margin = 8  !< the last coefficients cannot fall below the noise
 
 contains
 
   elemental real(dp) function log_sum(first, second)
     real(dp), intent(in) :: first, second
 
-    log_sum = max(first, second) + log(1 + exp(-min(abs(first - second), 700.0_dp)))
+    log_sum = max(first, second) + log(1 + exp(-min(abs(first - second), largest_log)))
   end function log_sum
 
   !> Of the exponential of a polynomial, given at the nodes. Steep parts are halved, and those that add nothing dropped.
@@ -27,13 +31,13 @@ contains
     total = log_zero
     if (width <= 0) return
     top = maxval(logs)
-    if (top - minval(logs) < 4 + 1.0e-14_dp*abs(top)) then
-      total = top + log(width/2*sum(rule%weights*exp(max(logs - top, -700.0_dp))))
+    if (top - minval(logs) < gentle + log_rounding*abs(top)) then
+      total = top + log(width/2*sum(rule%weights*exp(max(logs - top, -largest_log))))
       return
     end if
     do k = -1, 1, 2
       half = matmul(interpolation(rule, (rule%nodes + k)/2), logs - top)
-      if (maxval(half) > -negligible) total = log_sum(total, top + log_integral(rule, width/2, half))
+      if (maxval(half) > -lost) total = log_sum(total, top + log_integral(rule, width/2, half))
     end do
   end function log_integral
 
@@ -54,19 +58,19 @@ contains
     error = 0
     memory = width
     resolved = .false.
-    if (start + minval(logs) < maxval(log_source) + log(width) + negligible) then
-      if (maxval(logs) > 12 .or. maxval(log_source) - start > 300) return
+    if (start + minval(logs) < maxval(log_source) + log(width) + lost) then
+      if (maxval(logs) > most_growth .or. maxval(log_source) - start > most_source) return
       system = transpose(rule%slope(1:, 1:))*(2/width)
       do k = 1, n
         system(k, k) = system(k, k) - rate(k)
       end do
-      change = matmul(inverse(system), rate(1:) + exp(max(log_source(1:) - start, -700.0_dp)))
-      if (any(change < -0.999_dp)) return
+      change = matmul(inverse(system), rate(1:) + exp(max(log_source(1:) - start, -largest_log)))
+      if (any(change < -most_fall)) return
       logs(1:) = log(1 + change)
       memory = 1/max(minval(-rate), 1/width)
     end if
-    error = 1.0e-14_dp + 4*epsilon(error)*(abs(start) + maxval(abs(logs))) + noise*memory
-    resolved = sum(abs(matmul(rule%to_chebyshev(n - 1:, :), logs))) < 8*error
+    error = log_rounding + 4*epsilon(error)*(abs(start) + maxval(abs(logs))) + noise*memory
+    resolved = sum(abs(matmul(rule%to_chebyshev(n - 1:, :), logs))) < noise_margin*error
     logs = start + logs
   end subroutine log_solution
 end module pj_log_panels

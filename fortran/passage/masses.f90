@@ -1,28 +1,31 @@
 !> Where the paths from one start are that have not yet hit, to a tolerance.
 module pj_masses
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, not_converged, text, message_length, monitor_size
+  use pj_status, only: outcome, failed, text, message_length, monitor_size
   use pj_checks, only: need
+  use pj_control, only: evidence, work_stats
   use pj_piecewise, only: constant
   use pj_instant, only: no_side, lower_side, upper_side
-  use pj_coefficients, only: jacobi_process, centred
-  use pj_ends, only: side_at_start
+  use pj_process, only: jacobi_process, side_at_start, longest_horizon
   use pj_profile, only: profile, profile_at, profile_gap
   use pj_density, only: slope_errors, read_density
-  use pj_scales, only: scales_of, is_long
-  use pj_forward, only: emphasis, solve_forward
-  use pj_curve, only: curve
-  use pj_refinement, only: first_local, give_up, refinement, finest, stray_share
-  use pj_distribution, only: natural_emphasis, own_error, backward_ends, slow_leak
+  use pj_policy, only: give_up
+  use pj_routes, only: hitting_question, new_question
+  use pj_forward, only: forward_route
+  use pj_distribution, only: focus_naturally, refine_forward, own_error
   implicit none
   private
   public :: running_masses, read_masses, blur_warning
 
-  !> Beside an end that reflects, a driver makes the mass a mixture of powers of the distance, down to the power 0.
-  real(dp), parameter :: driven_blur = 1.0e-3_dp
-  real(dp), parameter :: tail_floor = 1.0e-3_dp  !< down to this mass in an element, errors are relative: tails keep some digits
-  !> Errors in t stay absolute there. This much of a step's tolerance covers what two solves share in the hard cases.
+  real(dp), parameter :: earliest = 1.0e-30_dp
+  real(dp), parameter :: overshoot = 1.001_dp  !< of the last time, so that a jump of a threshold at that very time counts
+  !> Errors in t stay absolute in a tail. This much of a step's tolerance covers what two solves share in the hard cases.
   real(dp), parameter :: tail_time_share = 0.03_dp
+
+  type, extends(forward_route) :: mass_route
+  contains
+    procedure :: compare => compare_masses
+  end type mass_route
 
 contains
 
@@ -34,47 +37,39 @@ contains
     type(profile), intent(out) :: masses(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(profile), allocatable :: rough(:)
-    type(jacobi_process) :: process
-    type(emphasis) :: focus
-    type(curve) :: unused
-    real(dp) :: span, local, error, ends(2)
+    type(hitting_question) :: q
+    type(mass_route) :: solver
+    type(work_stats) :: stats
+    real(dp) :: error
     integer :: k
 
-    call need(times(1) >= 1.0e-30_dp, "t", "be positive, since at time 0 all paths are on one point", times(1), status)
-    call need(times(size(times)) <= min(horizon, 1.0e15_dp), "t", "not pass the horizon", times(size(times)), status)
+    call need(times(1) >= earliest, "t", "be positive, since at time 0 all paths are on one point", times(1), status)
+    call need(times(size(times)) <= min(horizon, longest_horizon), "t", "not pass the horizon", times(size(times)), status)
+    if (.not. failed(status)) call new_question(given, min(horizon, overshoot*times(size(times))), tol, q, status)
     if (failed(status)) return
-    span = min(horizon, 1.001_dp*times(size(times)))
-    process = centred(given, span, stray_share*tol)
-    if (side_at_start(process, x) /= no_side) then
+    if (side_at_start(q%process, x) /= no_side) then
       masses = profile(series=constant(0.0_dp), slope_error=constant(0.0_dp))
       return
     end if
-    allocate (rough(size(times)))
-    focus = natural_emphasis(process, span, x, tol)
-    if (process%driver%active) focus%blur = driven_blur
-    local = first_local(tol)
-    if (.not. process%driver%active) focus%slope_floor = max(tail_floor, 1.0e-11_dp/tol)
-    call solve_forward(process, span, x, focus, local, [0.0_dp, 0.3_dp], times, unused, rough, monitor, status)
-    error = 1
-    do while (error > tol .and. local*refinement >= finest .and. .not. failed(status))
-      local = local*refinement
-      call solve_forward(process, span, x, focus, local, [0.3_dp, 1.0_dp], times, unused, masses, monitor, status)
-      if (failed(status)) exit
-      error = maxval([(profile_gap(rough(k), masses(k)), k=1, size(times))]) + own_error(focus, local)
-      do k = 1, size(times)
-        masses(k)%slope_error = slope_errors(rough(k), masses(k), tol, &
-                                             max(focus%slope_floor, tail_time_share)*local*focus%leeway%floor)
-      end do
-      rough = masses
+    call focus_naturally(q, x, solver%side, solver%scale)
+    call refine_forward(solver, q, x, times, tol, error, stats, monitor, status)
+    call give_up(tol, status)
+    do k = 1, merge(0, size(times), failed(status))
+      masses(k) = solver%masses(k, 2)
+      masses(k)%slope_error = slope_errors(solver%masses(k, 1), masses(k), tol, &
+                                           max(solver%policy%tail_floor, tail_time_share)*solver%at%tol*solver%scale%floor)
     end do
-    if (error <= tol .and. is_long(scales_of(process, span), span) .and. .not. failed(status)) then
-      call backward_ends(process, times(size(times)), x, tol, ends, monitor, status)
-      if (failed(status)) return
-      if (abs(masses(size(times))%outside(upper_side) + sum(ends) - 1) > tol) call fail(status, not_converged, slow_leak)
-    end if
-    if (error > tol .or. failed(status)) call give_up(tol, error, status)
   end subroutine running_masses
+
+  subroutine compare_masses(self, found)
+    class(mass_route), intent(inout) :: self
+    type(evidence), intent(out) :: found(:)
+    integer :: k
+
+    found%gap = maxval([(profile_gap(self%masses(k, 1), self%masses(k, 2)), k=1, size(self%times))])
+    found%defect = max(abs(self%masses(size(self%times), 2)%outside(upper_side) + sum(self%ends) - 1) - self%ends_error, 0.0_dp)
+    found%shared = own_error(self)
+  end subroutine compare_masses
 
   !> `below` includes the paths that sit on x, as they do on an end that holds them. The density leaves those out.
   pure subroutine read_masses(masses, x, below, density, error)

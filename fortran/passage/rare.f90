@@ -1,175 +1,117 @@
-!> Makes the error of a small probability P relative: by a contour through a saddle point, or else by the marcher.
-!> There, a local error of rtol (|V| + P) adds up to one of order rtol P. That is not known at first, so rough solves lower
-!> their floor until P stands out from it.
+!> The march for a small probability P with a relative error. A local error of rtol (|V| + P) adds up to one of order
+!> rtol P. That is not known at first, so rough solves lower their floor until P stands out from it.
 module pj_rare
-  use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, not_converged, text, rounded, checkpoint, message_length, monitor_size
-  use pj_checks, only: given
-  use pj_instant, only: side_names
-  use pj_coefficients, only: jacobi_process, settling_time
-  use pj_dispatch, only: choose_kernels
-  use pj_chart, only: coordinate
-  use pj_saddle, only: saddle_question, saddle_value, largest_vertex
-  use pj_scales, only: natural_leeway
-  use pj_backward, only: payoff_rule
-  use pj_refinement, only: refined_values, error_of, lower_floor, rounding, asked_effort
-  use pj_route, only: epochs, epochs_for_leaps, allow_march, pose
-  use pj_leap_values, only: cut_share
+  use pj_kinds, only: dp, i8, largest_log
+  use pj_status, only: outcome, failed, checkpoint, monitor_size
+  use pj_control, only: resolution, work_stats
+  use pj_coefficients, only: jacobi_process
+  use pj_policy, only: natural_scale
+  use pj_payoff, only: payoff_rule
+  use pj_backward, only: backward_route, new_backward, refine_values
   implicit none
   private
-  public :: make_relative, loose_warning, own_floors, own_tolerance
+  public :: march_relative, is_loose
 
-  real(dp), parameter, public :: rtol_limits(2) = [1.0e-10_dp, 0.1_dp]
-  real(dp), parameter, public :: rarest = 1.0e-100_dp  !< the least floor of a march
+  real(dp), parameter, public :: rarest = 1.0e-100_dp
+
+  !> The least floor of a march, and the element systems that each rough solve may take.
+  type, public :: search_limits
+    real(dp) :: floor
+    integer(i8) :: budget
+  end type search_limits
+
+  !> For rtol; for a mean time; and for digits that no one has asked for. docs/choosing.md states the floors.
+  type(search_limits), parameter, public :: for_rtol = search_limits(rarest, 1000000), &
+                                            for_mean = search_limits(1.0e-30_dp, for_rtol%budget), &
+                                            unasked = search_limits(for_mean%floor, 25000)
+
+  real(dp), parameter :: rough = 1.0e-4_dp      !< the tolerance of those solves
+  real(dp), parameter :: known_share = 0.01_dp  !< a value is known once their error is this share of it,
+  real(dp), parameter :: telling_share = 10     !< and is the best guess for the next floor once it is this share
+  real(dp), parameter :: fall = 1.0e-3_dp, fall_power = 1.5_dp  !< else that falls this far below the error, or to this power
+  real(dp), parameter :: standing_out = 3       !< from its error, a value that came from another route needs no search
 
 contains
 
   !> Whether a value is neither within rtol, nor known to be too small to follow.
-  elemental logical function is_loose(value, error, rtol)
-    real(dp), intent(in) :: value, error, rtol
+  elemental logical function is_loose(value, error, rtol, least)
+    real(dp), intent(in) :: value, error, rtol, least
 
-    is_loose = error > rtol*value .and. value + error > rarest
+    is_loose = error > rtol*value .and. value + error > least
   end function is_loose
 
-  !> Values whose errors are within rtol of them stay as they are. If others cannot be made so, the status says why,
-  !> and each is left as the best that is known of it, which may be 0 with a bound for its error.
-  subroutine make_relative(process, horizon, payoff, x, rtol, values, errors, monitor, status)
+  !> Each loose value is left as the best that is known of it, which may be 0 with a bound for its error.
+  subroutine march_relative(process, horizon, payoff, x, rtol, limits, values, errors, stats, monitor, status)
     type(jacobi_process), intent(in) :: process
     real(dp), intent(in) :: horizon, x(:), rtol  !< no start has already hit
     type(payoff_rule), intent(in) :: payoff
+    type(search_limits), intent(in) :: limits
     real(dp), intent(inout) :: values(:), errors(:)
+    type(work_stats), intent(inout) :: stats
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    integer :: k
-    logical :: exact
-
-    if (any(errors > rtol*values)) call try_saddles(process, horizon, payoff, x, rtol, values, errors, monitor, status)
-    exact = horizon > huge(horizon) .and. payoff%discount <= 0 .and. settling_time(process) <= 0  ! Feller's integrals gave it
-    if (any(is_loose(values, errors, rtol)) .and. .not. exact) then
-      call march_rare(process, horizon, payoff, x, rtol, values, errors, monitor, status)
-    end if
-    if (all(errors <= rtol*values)) return
-    k = minloc(values + errors, 1, errors > rtol*values)
-    if (values(k) <= errors(k)) then
-      call fail(status, not_converged, "it is below "//trim(text(rounded(max(values(k) + errors(k), rarest), 1))))
-    end if
-    call fail(status, not_converged, "its error estimate stays at "//trim(text(rounded(errors(k), 2))))
-    if (status%code /= not_converged) return
-    status%message = "first passage cannot reach rtol = "//trim(text(rtol))//" for the "//side_names(payoff%side) &
-                     //" side from x = "//trim(text(x(k)))//": "//trim(status%message)//". Without rtol, you get a bound"
-  end subroutine make_relative
-
-  subroutine march_rare(process, horizon, payoff, x, rtol, values, errors, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x(:), rtol
-    type(payoff_rule), intent(in) :: payoff
-    real(dp), intent(inout) :: values(:), errors(:)
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status
-    type(payoff_rule) :: goal
-    real(dp), allocatable :: found(:)
+    type(backward_route) :: solver
+    real(dp), allocatable :: found(:), found_errors(:)
     integer, allocatable :: rare(:)
-    real(dp) :: gap
+    real(dp) :: floor
     integer :: k
-    logical :: known
 
-    call allow_march(status)
-    if (failed(status)) return
-    rare = pack([(k, k=1, size(x))], is_loose(values, errors, rtol))
+    rare = pack([(k, k=1, size(x))], is_loose(values, errors, rtol, limits%floor))
+    if (size(rare) == 0) return
     found = values(rare)
-    goal = payoff
-    goal%leeway = natural_leeway(process, min(horizon, 2*settling_time(process) + 1), x(rare), goal%side, rtol)
-    known = all(found > 3*errors(rare))
-    goal%leeway%floor = max(minval(merge(found/2, 1.0e-3_dp*(found + errors(rare)), found > 3*errors(rare))), rarest)
-    if (.not. known) call lower_floor(process, horizon, goal, x(rare), rarest, asked_effort, found, known, monitor, status)
+    call new_backward(process, horizon, payoff, x(rare), natural_scale(process, x(rare), payoff%side, rtol), solver)
+    floor = max(minval(merge(found/2, fall*(found + errors(rare)), found > standing_out*errors(rare))), limits%floor)
+    if (any(found <= standing_out*errors(rare))) call lower_floor(solver, limits, floor, found, stats, monitor, status)
     if (failed(status)) return
-    if (.not. known) then
-      ! The floor is a bound on the values that stayed under it. The others may still be had.
-      where (found < goal%leeway%floor/2 .and. goal%leeway%floor < values(rare) + errors(rare))
-        values(rare) = 0
-        errors(rare) = goal%leeway%floor
-      end where
-      rare = pack(rare, found >= goal%leeway%floor/2)
-      found = pack(found, found >= goal%leeway%floor/2)
-      if (size(rare) == 0) return
-      goal%leeway%floor = minval(found)/2
-    end if
-    call refined_values(process, horizon, goal, x(rare), rtol, found, gap, monitor, status)
-    if (failed(status)) return
-    where (error_of(goal, found, gap) < errors(rare))
-      values(rare) = found
-      errors(rare) = error_of(goal, found, gap)
+    ! The floor is a bound on the values that stayed under it. The others may still be had.
+    where (found < floor/2 .and. floor < values(rare) + errors(rare))
+      values(rare) = 0
+      errors(rare) = floor
     end where
-  end subroutine march_rare
+    rare = pack(rare, found >= floor/2)
+    found = pack(found, found >= floor/2)
+    if (size(rare) == 0) return
+    found_errors = known_share*found
+    if (any(log(found) + payoff%log_unit <= largest_log)) then  ! a mean time that overflows needs no more digits
+      call new_backward(process, horizon, payoff, x(rare), natural_scale(process, x(rare), payoff%side, rtol), solver)
+      solver%scale%floor = minval(found)/2
+      call refine_values(solver, rtol, 1.0_dp/2, 0_i8, found, found_errors, stats, monitor, status)
+    end if
+    where (found_errors < errors(rare))
+      values(rare) = found
+      errors(rare) = found_errors
+    end where
+  end subroutine march_relative
 
-  !> Blank unless a side that has no relative accuracy could be taken for one that has.
-  pure function loose_warning(values, errors, rtol) result(message)
-    real(dp), intent(in) :: values(:, :), errors(:, :), rtol  !< by start and side; rtol may be unset
-    character(len=message_length) :: message
-    integer :: worst(2)
-
-    message = ""
-    if (.not. given(rtol)) return
-    if (.not. any(is_loose(values, errors, rtol))) return
-    worst = maxloc(errors, is_loose(values, errors, rtol))
-    message = "rtol could not be reached on the "//side_names(worst(2))//" side, where an error of " &
-              //trim(text(rounded(errors(worst(1), worst(2)), 2)))//" is left: see error_"//side_names(worst(2))
-  end function loose_warning
-
-  !> For the CDF of these sides together to be accurate to rtol of their probability: the floor of each side that needs
-  !> a curve of its own, and 1 for one that the plain curve serves. A probability that has no digits gets no curve.
-  pure function own_floors(p, errors, sides, plain_floors, tol, rtol) result(floors)
-    real(dp), intent(in) :: p(2), errors(2), plain_floors(2), tol, rtol
-    logical, intent(in) :: sides(2)
-    real(dp) :: floors(2)
-
-    floors = merge(p, 1.0_dp, sides .and. tol*min(plain_floors + p, 1.0_dp) > rtol*p .and. p > 2*errors &
-                   .and. p > rtol/4*sum(p, sides))
-  end function own_floors
-
-  !> Of such a curve.
-  pure real(dp) function own_tolerance(rtol)
-    real(dp), intent(in) :: rtol
-
-    own_tolerance = max(rtol/4, rtol_limits(1))
-  end function own_tolerance
-
-  !> For a constant process, one start after another.
-  subroutine try_saddles(process, horizon, payoff, x, rtol, values, errors, monitor, status)
-    type(jacobi_process), intent(in) :: process
-    real(dp), intent(in) :: horizon, x(:), rtol
-    type(payoff_rule), intent(in) :: payoff
-    real(dp), intent(inout) :: values(:), errors(:)
+  !> By rough solves, until it is below the value at every start. If it does not get there, it ends as a bound on the least.
+  subroutine lower_floor(solver, limits, floor, values, stats, monitor, status)
+    type(backward_route), intent(inout) :: solver
+    type(search_limits), intent(in) :: limits
+    real(dp), intent(inout) :: floor, values(:)  !< of the last solve that was finished
+    type(work_stats), intent(inout) :: stats
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(epochs) :: steps
-    type(saddle_question) :: question
-    real(dp) :: value, gap, bound
-    integer :: k
-    logical :: posed
+    type(outcome) :: attempt
+    logical :: first
 
-    call epochs_for_leaps(process, horizon, steps, status)
-    if (size(steps%lengths) /= 1) return
-    call choose_kernels(question%kernels, status)
-    question%now = steps%during(1)
-    question%side = payoff%side
-    question%t = horizon
-    do k = 1, size(x)
-      if (errors(k) <= rtol*values(k)) cycle
-      call checkpoint(monitor, status, (k - 1.0_dp)/size(x))
-      if (failed(status)) return
-      call pose(steps, payoff%discount, x(k:k), horizon/largest_vertex, 1.0e-3_dp*cut_share*rtol, question%problem, posed, .true.)
-      if (.not. posed) cycle
-      question%s = coordinate(question%problem%chart, x(k), 1 - x(k))
-      call saddle_value(question, rtol/2, value, gap, bound)
-      if (gap > rtol .and. bound < rarest) then
-        values(k) = 0
-        errors(k) = bound
-      end if
-      gap = gap + cut_share*rtol + rounding
-      if (gap > rtol .or. gap*value > errors(k)) cycle
-      values(k) = min(value, 1.0_dp)
-      errors(k) = gap*values(k)
+    solver%at = resolution(rough, budget=limits%budget)
+    solver%progress = solver%progress(1)
+    solver%scale%floor = floor
+    first = .true.
+    do
+      call solver%solve(monitor, attempt)
+      stats%solves = stats%solves + 1
+      if (failed(attempt)) exit
+      first = .false.
+      values = min(max(solver%fine, 0.0_dp), 1.0_dp)
+      floor = solver%scale%floor
+      if (known_share*minval(values) > rough*floor .or. floor <= limits%floor) exit
+      solver%scale%floor = max(merge(minval(values), min(fall*rough*floor, floor**fall_power), &
+                                     telling_share*minval(values) > rough*floor), limits%floor)
     end do
-  end subroutine try_saddles
+    if (.not. first .and. known_share*minval(values) > rough*floor) floor = minval(values)/2
+    stats%steps = stats%steps + solver%steps
+    if (first) status = attempt
+    call checkpoint(monitor, status)
+  end subroutine lower_floor
 end module pj_rare

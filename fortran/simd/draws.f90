@@ -1,5 +1,5 @@
-!> Uniform, normal and gamma draws from xoshiro256++ streams that run side by side. Needs -fwrapv.
-!> Each routine fills at least n entries of its array, and may fill the rest of its last row, which has one entry for each stream.
+!> Uniform, normal and gamma draws from xoshiro256++ streams that run side by side. Needs -fwrapv. Each routine fills at
+!> least n entries of its array, and may fill the rest of its last row, which has one entry for each stream.
 module pj_draws_baseline
   use pj_kinds, only: sp, dp, i8
   use pj_xoshiro, only: stream_count

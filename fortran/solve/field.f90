@@ -9,7 +9,7 @@ module pj_field
   use pj_marcher, only: marcher
   implicit none
   private
-  public :: append_step, trim_field, field_value
+  public :: append_step, trim_field, move_field, field_value
 
   !> Step k has the elements last(k - 1) + 1 to last(k), with the edges edges(last(k - 1) + k : last(k) + k).
   type, public :: field
@@ -30,7 +30,7 @@ contains
     integer :: used, k, n, e
 
     if (f%steps == 0) then
-      allocate (f%times(0:0), source=m%problem%start)
+      allocate (f%times(0:0), source=m%equation%start)
       allocate (f%last(0:0), source=0)
       allocate (f%edges(0), f%coefficients(0:m%space%degree, 0:m%time%degree, 0))
     end if
@@ -75,11 +75,21 @@ contains
     new%last(:f%steps) = f%last(:f%steps)
     new%edges(:used + f%steps) = f%edges(:used + f%steps)
     new%coefficients(:, :, :used) = f%coefficients(:, :, :used)
-    call move_alloc(new%times, f%times)
-    call move_alloc(new%last, f%last)
-    call move_alloc(new%edges, f%edges)
-    call move_alloc(new%coefficients, f%coefficients)
+    new%steps = f%steps
+    call move_field(new, f)
   end subroutine resize
+
+  !> Without a copy.
+  pure subroutine move_field(from, to)
+    type(field), intent(inout) :: from
+    type(field), intent(out) :: to
+
+    to%steps = from%steps
+    call move_alloc(from%times, to%times)
+    call move_alloc(from%last, to%last)
+    call move_alloc(from%edges, to%edges)
+    call move_alloc(from%coefficients, to%coefficients)
+  end subroutine move_field
 
   !> Takes the arrays of a field, not the type, so that Python's copies serve as they are.
   !> Beyond the outer edges the value is that at the edge.

@@ -1,24 +1,28 @@
 !> V of the linear tourism model at one point, and its derivatives by the parameters there. That takes far less work
-!> than all of V. Solves at two tolerances give the error.
+!> than all of V. The derivatives are differences between marches that take the same steps.
 module pj_point
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
+  use pj_status, only: outcome, failed, not_converged, text, checkpoint, monitor_size
   use pj_checks, only: word_length
+  use pj_control, only: route, resolution, evidence, work_stats, refine
   use pj_piecewise, only: piecewise
-  use pj_tourism, only: tourism_model, named_payoff, source, speed, value_bounds
-  use pj_problem, only: diffusion_problem
-  use pj_mesh, only: coarse_edges
+  use pj_scales, only: scales_of
+  use pj_tourism, only: tourism_model, named_payoff, speed, value_bounds
+  use pj_equation, only: kolmogorov_equation
+  use pj_march_settings, only: solve_settings, smoothing_for
   use pj_marcher, only: marcher
   use pj_march, only: start_march, advance, finished
   use pj_profile, only: profile_of, profile_at
-  use pj_replay, only: itinerary, note_step, replay
-  use pj_spectral, only: tourism_problem
+  use pj_replay, only: step_log, note_step, replay
+  use pj_spectral, only: tourism_equation, tourism_settings
   implicit none
   private
-  public :: point_value, point_slopes
+  public :: solve_point
 
   integer, parameter, public :: parameters = 3  !< delta, c and R
-  real(dp), parameter :: lenience = 200         !< see diffusion_problem
+  ! The tolerances of the solves, as shares of the answer's. Held to that by the study in validation/weak_noise.py.
+  real(dp), parameter :: value_shares(*) = [0.25_dp, 0.025_dp, 0.0025_dp]
+  real(dp), parameter :: slope_shares(*) = [1.0e-3_dp, 1.0e-4_dp, 3.0e-6_dp, 3.0e-7_dp]
   real(dp), parameter :: nudge = 2.0e-7_dp      !< of a parameter, as a share of it
   ! With weak noise, V is a step in log delta and log R whose width is about c. No one-sided difference then beats both
   ! its bend and its rounding, so a central one is taken over this share of the width.
@@ -28,132 +32,126 @@ module pj_point
     type(tourism_model) :: model = tourism_model()
     character(len=word_length) :: payoff = ""  !< its name
     real(dp) :: discount = 0, x = 0, z = 0     !< x is below 1, and z above rho
+    logical :: slopes = .false.                !< whether they are wanted, in place of V
   end type point_question
+
+  type, extends(route) :: point_route
+    type(point_question) :: q = point_question()
+    real(dp), dimension(parameters) :: rough = 0, fine = 0, scale = 1, shared = 0  !< V is the first alone
+  contains
+    procedure :: solve => march_to_point
+    procedure :: compare => compare_points
+  end type point_route
 
 contains
 
-  !> tol is relative to max(1, max |f|).
-  subroutine point_value(q, tol, value, monitor, status)
+  !> tol is relative to max(1, max |f|) for V, and to each derivative where that is above 1.
+  subroutine solve_point(q, tol, found, monitor, status)
     type(point_question), intent(in) :: q
     real(dp), intent(in) :: tol
-    real(dp), intent(out) :: value
+    real(dp), intent(out) :: found(parameters)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    real(dp), parameter :: shares(*) = [0.25_dp, 0.025_dp, 0.0025_dp]
-    type(itinerary) :: unused
-    real(dp) :: rough, scale
+    type(point_route) :: solver
+    type(work_stats) :: stats
+    real(dp) :: errors(parameters)
     integer :: k
 
-    value = 0
-    do k = 1, size(shares)
-      rough = value
-      call march_to_point(q, shares(k)*tol, value, scale, unused, monitor, status)
-      if (failed(status) .or. (k > 1 .and. abs(value - rough) <= (1 - 4*shares(k))*tol*scale)) return
-    end do
-    call fail(status, not_converged, "V does not settle to "//trim(text(tol)))
-  end subroutine point_value
+    solver%q = q
+    if (q%slopes) then
+      call refine(solver, [(resolution(slope_shares(k)*tol), k=1, size(slope_shares))], tol/2, errors, stats, monitor, status)
+    else
+      call refine(solver, [(resolution(value_shares(k)*tol), k=1, size(value_shares))], tol, errors, stats, monitor, status)
+    end if
+    found = solver%fine
+    if (status%code /= not_converged) return
+    status%message = trim(merge("the derivatives do", "V does            ", q%slopes))//" not settle to "//trim(text(tol)) &
+                     //": "//trim(status%message)
+  end subroutine solve_point
 
-  !> To tol, relative to each derivative where that is above 1. The solves nudge the parameters in opposite directions,
-  !> or by different amounts, so the error of the differences shows in their gap too.
-  subroutine point_slopes(q, tol, slopes, monitor, status)
-    type(point_question), intent(in) :: q
-    real(dp), intent(in) :: tol
-    real(dp), intent(out) :: slopes(parameters)
+  subroutine compare_points(self, found)
+    class(point_route), intent(inout) :: self
+    type(evidence), intent(out) :: found(:)
+
+    found%gap = abs(self%fine - self%rough)/self%scale
+    found%shared = self%shared
+  end subroutine compare_points
+
+  !> Successive solves nudge the parameters in opposite directions, or by different amounts, so the error of the
+  !> differences shows in their gap too.
+  subroutine march_to_point(self, monitor, status)
+    class(point_route), intent(inout) :: self
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    real(dp), parameter :: shares(*) = [1.0e-3_dp, 1.0e-4_dp, 3.0e-6_dp, 3.0e-7_dp]
-    type(itinerary) :: route
-    real(dp) :: rough(parameters), given(parameters), nudges(parameters), moves(parameters, 2), values(2), scale
-    integer :: k, j
+    type(marcher) :: m
+    type(step_log) :: taken
+    real(dp) :: given(parameters), nudges(parameters), moves(parameters, 2), values(2)
+    integer :: j
     logical :: central
 
-    slopes = 0
-    central = q%model%c < weak_noise
-    given = [q%model%delta, q%model%c, q%model%rate]
-    do k = 1, size(shares)
-      rough = slopes
-      nudges = [min(given(1), 1 - given(1)), given(2:)]*merge(central_nudge/k*[q%model%c, 1.0_dp, q%model%c], nudge, central)
-      nudges = (given + nudges) - given  ! as rounding leaves them
-      call march_to_point(q, shares(k)*tol, values(1), scale, route, monitor, status)
-      do j = 1, parameters
-        moves = 0
-        moves(j, :) = (-1)**k*nudges(j)*[merge(-1, 0, central), 1]
-        if (central .or. j == 1) call retrace(moved(q, moves(:, 1)), q, shares(k)*tol, route, values(1), monitor, status)
-        call retrace(moved(q, moves(:, 2)), q, shares(k)*tol, route, values(2), monitor, status)
-        if (failed(status)) return
-        slopes(j) = (values(2) - values(1))/(moves(j, 2) - moves(j, 1))
-      end do
-      ! A nudge that is lost in the rounding of V would give two solves the same wrong answer.
-      if (k > 1 .and. all(abs(slopes - rough) + 4*epsilon(tol)*abs(values(1))/nudges <= tol/2*max(abs(slopes), 1.0_dp))) return
-    end do
-    call fail(status, not_converged, "the derivatives do not settle to "//trim(text(tol)))
-  end subroutine point_slopes
-
-  pure type(point_question) function moved(q, by)
-    type(point_question), intent(in) :: q
-    real(dp), intent(in) :: by(parameters)
-
-    moved = q
-    moved%model = tourism_model(q%model%delta + by(1), q%model%c + by(2), q%model%rate + by(3))
-  end function moved
-
-  !> `like` sets the ends of the mesh.
-  subroutine set_out(q, like, tol, m, scale, status)
-    type(point_question), intent(in) :: q, like
-    real(dp), intent(in) :: tol
-    type(marcher), intent(out) :: m
-    real(dp), intent(out) :: scale
-    type(outcome), intent(inout) :: status
-    type(diffusion_problem) :: problem, pattern
-    type(piecewise) :: payoff
-
-    call named_payoff(q%model, q%payoff, payoff, status)
-    scale = max(1.0_dp, maxval(abs(value_bounds(q%model, payoff, q%z))))
-    problem = tourism_problem(q%model, payoff, q%discount, tol)
-    pattern = tourism_problem(like%model, payoff, q%discount, tol)
-    problem%ends = pattern%ends
-    problem%finish = q%z
-    problem%lenience = max(min(lenience, 1.0e-3_dp/tol), 1.0_dp)
-    problem%wanted = q%x
-    problem%least_noise = q%model%c
-    problem%fastest_settling = 1 + q%model%c**2
-    problem%fastest_motion = problem%fastest_settling + source(q%model, q%z)
-    problem%greatest_speed = speed(q%model, q%z)
-    call start_march(problem, coarse_edges(problem%chart, problem%ends), [problem%lenience*tol, scale*tol], m, status)
-  end subroutine set_out
-
-  subroutine march_to_point(q, tol, value, scale, route, monitor, status)
-    type(point_question), intent(in) :: q
-    real(dp), intent(in) :: tol
-    real(dp), intent(out) :: value, scale
-    type(itinerary), intent(out) :: route
-    integer(i8), intent(inout) :: monitor(monitor_size)
-    type(outcome), intent(inout) :: status
-    type(marcher) :: m
-
-    value = 0
-    call set_out(q, q, tol, m, scale, status)
+    self%rough = self%fine
+    call set_out(self%q, self%q%model, self%at%tol, m, status)
     do while (.not. (finished(m) .or. failed(status)))
       call advance(m, monitor, status)
-      if (.not. failed(status)) call note_step(route, m)
+      if (.not. failed(status)) call note_step(taken, m)
     end do
-    if (.not. failed(status)) value = profile_at(profile_of(m), q%x, 1 - q%x)
+    if (failed(status)) return
+    self%fine(1) = profile_at(profile_of(m), self%q%x, 1 - self%q%x)
+    self%scale = m%settings%magnitude
+    self%shared = self%at%tol/value_shares(1)
+    if (.not. self%q%slopes) return
+    associate (model => self%q%model)
+      central = model%c < weak_noise
+      given = [model%delta, model%c, model%rate]
+      nudges = [min(given(1), 1 - given(1)), given(2:)]*merge(central_nudge/self%level*[model%c, 1.0_dp, model%c], nudge, central)
+    end associate
+    nudges = (given + nudges) - given  ! as rounding leaves them
+    do j = 1, parameters
+      moves = 0
+      moves(j, :) = (-1)**self%level*nudges(j)*[merge(-1, 0, central), 1]
+      if (central .or. j == 1) call retrace(given + moves(:, 1), values(1))
+      call retrace(given + moves(:, 2), values(2))
+      self%fine(j) = (values(2) - values(1))/(moves(j, 2) - moves(j, 1))
+    end do
+    self%scale = max(abs(self%fine), 1.0_dp)
+    ! A nudge that is lost in the rounding of V would give two solves the same wrong answer.
+    self%shared = 4*epsilon(nudge)*abs(values(1))/nudges/self%scale
+
+  contains
+
+    subroutine retrace(moved, value)
+      real(dp), intent(in) :: moved(parameters)
+      real(dp), intent(out) :: value
+
+      value = 0
+      call checkpoint(monitor, status)
+      if (.not. failed(status)) call set_out(self%q, tourism_model(moved(1), moved(2), moved(3)), self%at%tol, m, status)
+      if (.not. failed(status)) call replay(taken, m, status)
+      if (.not. failed(status)) value = profile_at(profile_of(m), self%q%x, 1 - self%q%x)
+    end subroutine retrace
   end subroutine march_to_point
 
-  subroutine retrace(q, like, tol, route, value, monitor, status)
-    type(point_question), intent(in) :: q, like
+  !> For a model like the question's own, which sets the ends of the mesh.
+  subroutine set_out(q, model, tol, m, status)
+    type(point_question), intent(in) :: q
+    type(tourism_model), intent(in) :: model
     real(dp), intent(in) :: tol
-    type(itinerary), intent(in) :: route
-    real(dp), intent(out) :: value
-    integer(i8), intent(inout) :: monitor(monitor_size)
+    type(marcher), intent(out) :: m
     type(outcome), intent(inout) :: status
-    type(marcher) :: m
-    real(dp) :: scale
+    type(kolmogorov_equation) :: equation, pattern
+    type(solve_settings) :: settings
+    type(piecewise) :: payoff
 
-    value = 0
-    call checkpoint(monitor, status)
-    if (.not. failed(status)) call set_out(q, like, tol, m, scale, status)
-    if (.not. failed(status)) call replay(route, m, status)
-    if (.not. failed(status)) value = profile_at(profile_of(m), q%x, 1 - q%x)
-  end subroutine retrace
+    call named_payoff(model, q%payoff, payoff, status)
+    equation = tourism_equation(model, payoff, q%discount, tol)
+    pattern = tourism_equation(q%model, payoff, q%discount, tol)
+    equation%ends = pattern%ends
+    equation%finish = q%z
+    settings = tourism_settings(tol, max(1.0_dp, maxval(abs(value_bounds(model, payoff, q%z)))))
+    settings%smoothing = smoothing_for(tol)
+    settings%wanted = q%x
+    settings%bounds = scales_of(equation%process, q%z)
+    settings%greatest_speed = speed(model, q%z)
+    call start_march(m, equation, settings, status)
+  end subroutine set_out
 end module pj_point

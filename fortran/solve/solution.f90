@@ -2,6 +2,7 @@
 module pj_solution
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, no_memory, text, monitor_size
+  use pj_control, only: work_stats
   use pj_piecewise, only: piecewise, value_at
   use pj_tourism, only: tourism_model, value_bounds
   use pj_solve_options, only: solve_options
@@ -23,6 +24,7 @@ module pj_solution
     logical, allocatable :: cycled(:)
     type(field) :: series                  !< spectral only, like the error
     real(dp) :: error = 0
+    type(work_stats) :: stats = work_stats()
   end type solution
 
 contains
@@ -41,10 +43,11 @@ contains
     found%payoff = payoff
     if (options%method == "spectral") then
       found%axis = [(real(j, dp)/(spectral_nodes - 1), j=0, spectral_nodes - 1)]
-      call solve_spectral(model, payoff, options%discount, options%tol, found%series, found%error, monitor, status)
+      call solve_spectral(model, payoff, options%discount, options%tol, found%series, found%error, found%stats, monitor, status)
       return
     end if
     n = nint(options%n)
+    found%stats = work_stats(options%method, 1, n)
     found%axis = kept_axis(options)
     allocate (found%grid(size(found%axis), size(found%axis)), found%iterations(0:n), found%cycled(0:n), stat=stat)
     if (stat /= 0) then

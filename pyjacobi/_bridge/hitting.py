@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._support.arguments import Floats
 from .._support.errors import AccuracyWarning
+from .._support.stats import Stats, stats_in
 from .extension import core, plain
 from .long_calls import run, run_soon
 from .parcels import Reply, Request, call, series_in
@@ -26,16 +27,27 @@ class CurveValues(NamedTuple):
     pdf: Floats
 
 
+class CurvePlan(NamedTuple):
+    """See own_curves and plan_quantiles in fortran/passage/digits_wanted.f90. ``floors`` has a row for each level."""
+
+    own_floors: Floats
+    own_tol: float
+    floors: Floats
+    tol: float
+    spared: NDArray[np.bool_]
+    certain: NDArray[np.bool_]
+
+
 def resolve(options: Request, starts: Floats) -> Reply:
     return call(core.hitting.resolve, options, x=starts)
 
 
-def values(problem: Request, starts: Floats, discount: float, progress: bool | None) -> tuple[Floats, Floats]:
+def values(problem: Request, starts: Floats, discount: float, progress: bool | None) -> tuple[Floats, Floats, Stats]:
     """The discounted probabilities and their errors: a row for each start, with the lower side and the upper."""
     found = _runner(starts)(core.hitting.run_values, problem, "first passage", progress, x=starts, discount=discount)
     if "warning" in found:
         warnings.warn(found["warning"], AccuracyWarning, stacklevel=4)
-    return found["values"], found["errors"]
+    return found["values"], found["errors"], stats_in(found)
 
 
 def _runner(starts: Floats) -> Callable[..., Reply]:
@@ -106,11 +118,28 @@ def curve_quantiles(
     return times
 
 
-def own_curves(
-    p: Floats, errors: Floats, sides: NDArray[np.int32], plain_floors: Floats, tol: float, rtol: float
-) -> tuple[Floats, float]:
-    """The floors and the tolerance of the curves that rare sides need: see fortran/passage/rare.f90."""
-    found = call(
-        core.hitting.own_curves, p=p, errors=errors, sides=sides, plain_floors=plain_floors, tol=tol, rtol=rtol
-    )
-    return found["floors"], found["tol"]
+def plan_curves(
+    accuracy: Request,
+    driven: bool,
+    x: float,
+    p: Floats,
+    errors: Floats,
+    sides: NDArray[np.int32],
+    plain_floors: Floats,
+    levels: Floats,
+) -> CurvePlan:
+    """``accuracy`` holds the horizon, tol and any rtol."""
+    known = {"x": x, "probability": p, "errors": errors, "sides": sides, "plain_floors": plain_floors}
+    # Fortran takes no empty array, and a level of 0 needs nothing.
+    found = call(core.hitting.plan_curves, accuracy, **known, driven=driven, levels=np.append(levels, 0.0))
+    spared, certain = (found[name][:-1] > 0 for name in ("spared", "certain"))
+    return CurvePlan(found["own_floors"], found["own_tol"], found["floors"].T[:-1], found["tol"], spared, certain)
+
+
+def level_errors(accuracy: Request, driven: bool, levels: Floats) -> Floats:
+    """Of the CDF from which the quantile at each level is read."""
+    return np.asarray(call(core.hitting.level_errors, accuracy, driven=driven, levels=levels)["errors"])
+
+
+def remedy(accuracy: Request, driven: bool, dashes: int) -> str:
+    return str(call(core.hitting.advise, accuracy, driven=driven, dashes=dashes)["remedy"])

@@ -19,7 +19,7 @@ def sweep(request: Request, payoff: Floats, values: Floats, progress: bool | Non
 
 
 def spectral(request: Request, progress: bool | None) -> Reply:
-    """For a model, payoff and options: "error", "bounds", and the arrays of fortran/solve/field.f90."""
+    """For a model, payoff and options: "error", "bounds", the stats, and the arrays of fortran/solve/field.f90."""
     return run_soon(core.solvers.run_spectral, request, "solve", progress)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._bridge.options import PASSAGE_DEFAULTS
 from .._process.epochs import Epochs
 from .._process.jacobi import JacobiProcess
 from .._process.sides import Side, split_sides
@@ -23,6 +24,7 @@ def first_passage(
     *,
     rtol: float | None = None,
     progress: bool | None = None,
+    method: str = PASSAGE_DEFAULTS["method"],
 ) -> FirstPassage:
     """Find whether a process hits a threshold by the horizon, which one first, and when.
 
@@ -47,6 +49,9 @@ def first_passage(
         if nothing else can be hit. It is not offered with a driver.
     progress : bool, optional
         By default a long run shows a bar on a terminal.
+    method : {"auto", "contour", "march"}
+        Allow only the contour integrals, or only the other routes, for the probabilities and the curves. That makes
+        an independent check of an answer. "contour" is refused where it does not apply or does not converge.
 
     Raises
     ------
@@ -61,8 +66,8 @@ def first_passage(
     """
     starts = array("x", x)
     still, others = split_sides(lower, upper)
-    problem = HittingProblem.checked(process, starts, horizon, still, others, tol, rtol)
-    values, errors = problem.values(starts, 0.0, progress)
+    problem = HittingProblem.checked(process, starts, horizon, still, others, tol, rtol, method)
+    values, errors, stats = problem.values(starts, 0.0, progress)
     if process._is_population:
         warn_of_population(problem.coefficients | problem.options, starts)
     tables: dict[str, Any] = {name: side for name, side in others.items() if isinstance(side, tuple | Epochs)}
@@ -73,6 +78,7 @@ def first_passage(
         error=float(errors.sum(axis=-1).max(initial=0.0)),
         error_lower=scalar_or_array(errors[..., 0]),
         error_upper=scalar_or_array(errors[..., 1]),
+        stats=stats,
         _problem=problem,
         _progress=progress,
         **problem.options | tables,

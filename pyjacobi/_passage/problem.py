@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._bridge import hitting
-from .._bridge.options import option
+from .._bridge.options import option, word
 from .._bridge.parcels import Reply
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER, LONGEST_HORIZON
@@ -17,6 +17,7 @@ from .._process.jacobi import JacobiProcess, coefficients_of, sampling_for
 from .._process.sides import sides_for_fortran
 from .._support.arguments import Floats, T, instance, real
 from .._support.errors import ConvergenceError
+from .._support.stats import Stats
 from .._support.stored import State, stored
 from .curve import Curve  # pickles of release 0.1.0 look for it here
 
@@ -50,11 +51,13 @@ class HittingProblem:
         others: dict[str, Any],
         tol: Any,
         rtol: Any = None,
+        method: Any = "auto",
     ) -> "HittingProblem":
         """The sides are as ``split_sides`` gives them."""
         instance("process", process, JacobiProcess)
         given = still | {"tol": option("tol", tol), "horizon": real("horizon", horizon, infinite=True)}
-        options = hitting.resolve(given | {"rtol": option("rtol", rtol)} | names_of(process.driver), starts.ravel())
+        given |= {"rtol": option("rtol", rtol), "method": word("method", method)}
+        options = hitting.resolve(given | names_of(process.driver), starts.ravel())
         # A tail magnifies the error of a function's fit by the square of its logarithm.
         accuracy = options["horizon"], min(options["tol"], 1e-3 * options.get("rtol", 1.0))
         return cls(
@@ -70,20 +73,21 @@ class HittingProblem:
         return "driver_rate" in self.coefficients
 
     @property
-    def remedy(self) -> str:
-        """What to do for the digits of a probability that is below its error."""
-        if "rtol" in self.options:
-            return "it is too small even for rtol"
-        return f"pass {'a smaller tol' if self.is_driven else 'rtol'} to get its digits"
+    def accuracy(self) -> dict[str, Any]:
+        return {name: self.options.get(name) for name in ("horizon", "tol", "rtol")}
+
+    def remedy(self, dashes: int = 0) -> str:
+        """What to do for the digits of a probability that is below its error. A command's options have two dashes."""
+        return hitting.remedy(self.accuracy, self.is_driven, dashes)
 
     @property
     def _request(self) -> dict[str, Any]:
         return self.coefficients | self.options
 
-    def values(self, starts: Floats, discount: float, progress: bool | None) -> tuple[Floats, Floats]:
-        """The discounted probability of each side, on a new last axis, and its error."""
-        values, errors = hitting.values(self._request, starts.ravel(), discount, progress)
-        return values.reshape((*starts.shape, 2)), errors.reshape((*starts.shape, 2))
+    def values(self, starts: Floats, discount: float, progress: bool | None) -> tuple[Floats, Floats, Stats]:
+        """The discounted probability of each side, on a new last axis, with its error and the work done."""
+        values, errors, stats = hitting.values(self._request, starts.ravel(), discount, progress)
+        return values.reshape((*starts.shape, 2)), errors.reshape((*starts.shape, 2)), stats
 
     def mean_time(self, starts: Floats, side: str, progress: bool | None) -> Floats:
         return hitting.mean_time(self._request, starts.ravel(), side, progress).reshape(starts.shape)

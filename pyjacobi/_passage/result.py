@@ -15,11 +15,12 @@ from .._bridge.digits import is_bound, shown, supported
 from .._support.arguments import Floats, array, broadcast, real, scalar_or_array, vector
 from .._support.errors import AccuracyWarning
 from .._support.parallel import in_order
+from .._support.stats import Stats
 from .._support.stored import State, stored
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
 from .start_map import PassageMap, start_map
-from .timing import RUNG, Timing
+from .timing import Timing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +50,9 @@ class FirstPassage:
         The estimated absolute error of each.
     error : float
         The largest of any start, for its two sides together.
-    x, horizon, lower, upper, tol, rtol
+    stats : Stats
+        The work behind those probabilities. None in a result that an earlier release saved.
+    x, horizon, lower, upper, tol, rtol, method
         As given to ``first_passage``. A threshold that was a function is the polynomial fitted to it.
     """
 
@@ -67,12 +70,14 @@ class FirstPassage:
     error_lower: Any = None
     error_upper: Any = None
     rtol: float | None = None
+    method: str = "auto"
+    stats: Stats | None = None
 
     def __repr__(self) -> str:
         given = [name for name in ("x", "horizon", "lower", "upper", "tol", "rtol") if getattr(self, name) is not None]
         found = [f"p_{side}={shown(*self._measured(side))}".replace("=<", " <") for side in SIDES]
         parts = [*(f"{name}={getattr(self, name)!r}" for name in given), *found, f"error={self.error:.1e}"]
-        hint = f"  # {_BOUND_HINT.format(self._problem.remedy)}" if any("<" in part for part in found) else ""
+        hint = f"  # {_BOUND_HINT.format(self._problem.remedy())}" if any("<" in part for part in found) else ""
         return f"FirstPassage({', '.join(parts)}){hint}"
 
     def cdf(self, t: ArrayLike, side: str = "upper") -> Any:
@@ -147,7 +152,7 @@ class FirstPassage:
         few = self._for_starts(8)
         sides = [side] if side_weights(side).sum() == 1 else ["upper", "lower"]
         unknown = {
-            name: f"the {name} side's probability is {supported(p.max(), error.max())}: {self._problem.remedy}"
+            name: f"the {name} side's probability is {supported(p.max(), error.max())}: {self._problem.remedy()}"
             for name, (p, error) in ((name, few._measured(name)) for name in sides)
             if p.size and any(map(is_bound, p, error)) and (p <= 10 * error).all()
         }
@@ -204,15 +209,13 @@ class FirstPassage:
     def _discounted(self, discount: float, side: str) -> tuple[Any, Any]:
         """With its error."""
         weights, rate = side_weights(side), real("discount", discount)
-        values, errors = self._problem.values(np.asarray(self.x), rate, self._progress)
+        values, errors, _ = self._problem.values(np.asarray(self.x), rate, self._progress)
         return scalar_or_array(np.minimum(values @ weights, 1.0)), scalar_or_array(errors @ weights)
 
     def _quantiles(self, levels: list[float], side: str) -> tuple[Floats, Floats]:
         """With their errors."""
         times = np.asarray(self.quantile(levels, side))
-        slack = np.maximum(self.tol, self.rtol or 0.0) * np.minimum(np.divide(levels, RUNG), 1)
-        if self._problem.is_driven:
-            slack = np.minimum(levels, self.tol)
+        slack = hitting.level_errors(self._problem.accuracy, self._problem.is_driven, np.asarray(levels, float))
         earlier = self.quantile(np.maximum(levels - slack, np.divide(levels, 2)), side)
         return times, np.where(np.isfinite(times), times, 0) - np.where(np.isfinite(times), earlier, 0)
 

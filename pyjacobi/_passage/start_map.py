@@ -84,6 +84,6 @@ def start_map(problem: HittingProblem, x: ArrayLike | None, y: ArrayLike | None,
     problems = [
         HittingProblem(problem.coefficients | names_of(replace(driver, start=push)), problem.options) for push in pushes
     ]
-    found = in_order(lambda each: each.values(starts, 0.0, False), problems, "map", progress, None)
+    found = in_order(lambda each: each.values(starts, 0.0, False)[:2], problems, "map", progress, None)
     (p_lower, p_upper), (error_lower, error_upper) = np.transpose(found, (1, 3, 2, 0))
     return PassageMap(starts, pushes, p_lower, p_upper, error_lower, error_upper)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from .._bridge.piecewise import Piecewise
 from .._support.arguments import Floats, array, broadcast, fraction, instance, real, scalar_or_array
 from .._support.errors import AccuracyWarning
 from .._support.files import FilePath, as_path, atomic
+from .._support.stats import Stats, stats_in
 from .._support.stored import stored
 from .archive import DamagedError, read_archive, write_archive
 from .model import TourismModel, from_parameters, parameters
@@ -43,6 +44,8 @@ class Solution:
     error : float or None
         The estimated largest absolute error of a spectral solution, from ``z = rho + 1e-3`` upward.
         None for the paper's schemes, whose error is far larger and not estimated.
+    stats : Stats
+        The work that it took. None in a solution that an earlier release saved.
     """
 
     model: TourismModel
@@ -53,6 +56,7 @@ class Solution:
     error: float | None
     _payoff: Piecewise = field(repr=False)
     _surface: GridSurface | SeriesSurface = field(repr=False)
+    stats: Stats | None = field(default=None, repr=False)
 
     def __call__(self, x: ArrayLike, z: ArrayLike) -> Any:
         """V at points of the unit square. Scalars give a float; arrays broadcast.
@@ -179,6 +183,7 @@ class Solution:
             self.to_csv(path)
             return
         description = {name: getattr(self, name) for name in ("method", "payoff", "discount", "options", "error")}
+        description["stats"] = self.stats and asdict(self.stats)
         arrays = arrays_of(self._surface)
         arrays |= {"payoff_breaks": self._payoff.breaks, "payoff_coefficients": self._payoff.coefficients}
         write_archive(path, description | {"model": parameters(self.model)}, arrays)
@@ -218,8 +223,9 @@ def load(path: FilePath) -> Solution:
             real("error", description["error"]) if method == "spectral" else None,
             payoff,
             surface,
+            stats_in(description["stats"]) if description.get("stats") else None,
         )
     except KeyError as error:
         raise DamagedError(path, f"{error} is missing or unknown") from error
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise DamagedError(path, error) from error

@@ -11,6 +11,7 @@ from .._bridge.approximate import sample
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS, count_option, option, word, word_option
 from .._bridge.piecewise import Piecewise
 from .._support.arguments import instance, memory_for
+from .._support.stats import Stats, stats_in
 from .model import LARGEST_PAYOFF, Payoff, TourismModel, parameters, payoff_series
 from .solution import Solution
 from .surface import GridSurface, SeriesSurface, surface_from
@@ -109,19 +110,19 @@ def solve(
     surface: GridSurface | SeriesSurface
     if method == "spectral":
         series = payoff_series(model, payoff, settings.options["tol"])
-        surface, error = spectral_surface(model, series, settings.discount, settings.options["tol"], progress)
+        surface, error, stats = spectral_surface(model, series, settings.discount, settings.options["tol"], progress)
     else:
         series, surface = _sweep(model, payoff, settings, progress)
-        error = None
+        error, stats = None, Stats(method, 1, settings.options["n"])
     name = payoff if isinstance(payoff, str) else "callable"
-    return Solution(model, method, name, settings.discount, settings.options, error, series, surface)
+    return Solution(model, method, name, settings.discount, settings.options, error, series, surface, stats)
 
 
 def spectral_surface(
     model: TourismModel, payoff: Piecewise, discount: float, tol: float, progress: bool | None
-) -> tuple[SeriesSurface, float]:
+) -> tuple[SeriesSurface, float, Stats]:
     found = solvers.spectral(parameters(model) | {"payoff": payoff, "discount": discount, "tol": tol}, progress)
-    return surface_from(SeriesSurface, found), found["error"]
+    return surface_from(SeriesSurface, found), found["error"], stats_in(found)
 
 
 def _sweep(

@@ -4,6 +4,7 @@ import json
 import math
 import textwrap
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._bridge.digits import Measured
 from .._support.files import atomic, check_writable, is_same_file
+from .._support.stats import Stats
 from ._options import Arguments, Report, given
 
 
@@ -46,6 +48,10 @@ def save_table(path: str | None, columns: dict[str, Any]) -> None:
         rows = np.column_stack(list(columns.values())).tolist()
         with atomic(path) as stream:
             stream.write("".join(",".join(map(str, row)) + "\n" for row in [columns, *rows]).encode())
+
+
+def stats_report(stats: Stats | None) -> Report:
+    return {"stats": stats and asdict(stats)}
 
 
 def print_report(report: Report, as_json: bool) -> None:

@@ -1,7 +1,6 @@
 """The commands passage and fixation."""
 
 import math
-import re
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from .._passage.start_map import PassageMap
 from .._process.sides import REFLECT
 from .._support.errors import ConvergenceError
 from ._options import Arguments, Parser, Report, command, given, refuse, shown
-from ._output import save_plot, save_table
+from ._output import save_plot, save_table, stats_report
 from ._process import POPULATION, Setting, add_population, add_process, gives_process, noting_warnings, setting_from
 from ._varying import add_tables, as_given
 
@@ -65,6 +64,9 @@ def _add_shared(parser: Parser, other_tol: str = "") -> None:
     parser.add_argument("--x", type=float, nargs="+", help="one or more starts; for a population, one copy by default")
     parser.add_argument("--tol", type=float, help=f"largest error of a probability ({tol})")
     parser.add_argument("--rtol", type=float, help="its largest relative error too, which a tiny probability needs")
+    parser.add_argument(
+        "--method", help="auto; or only contour integrals, with contour; or only the others, with march"
+    )
 
 
 def _solve(arguments: Arguments, setting: Setting, notes: Report) -> FirstPassage:
@@ -72,7 +74,7 @@ def _solve(arguments: Arguments, setting: Setting, notes: Report) -> FirstPassag
         raise ValueError("a process needs a start, --x")
     starts = arguments.x or [setting.one_copy]
     with noting_warnings(notes):
-        options = setting.sides | given(arguments, "horizon", "tol", "rtol")
+        options = setting.sides | given(arguments, "horizon", "tol", "rtol", "method")
         return first_passage(setting.process, starts[0] if len(starts) == 1 else starts, **options)
 
 
@@ -80,12 +82,13 @@ def _probabilities(passage: FirstPassage, names: dict[str, str], notes: Report) 
     """``names`` are those of the sides in the report."""
     report = {f"p_{name}": _noting_bounds(passage, *passage._measured(side), notes) for side, name in names.items()}
     report["error"] = rough(passage.error)
-    return report | {f"error_{name}": rough(passage._measured(side)[1]) for side, name in names.items()}
+    report |= {f"error_{name}": rough(passage._measured(side)[1]) for side, name in names.items()}
+    return report | stats_report(passage.stats)
 
 
 def _noting_bounds(passage: FirstPassage, values: Any, errors: Any, notes: Report) -> Any:
     if any(map(is_bound, np.ravel(values), np.ravel(errors))):
-        remedy = re.sub(r"r?tol", r"--\g<0>", passage._problem.remedy)
+        remedy = passage._problem.remedy(dashes=2)
         notes["note"] = f"a probability is below its error, so only a bound is known; {remedy}"
     return measured(values, errors)
 

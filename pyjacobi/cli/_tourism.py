@@ -27,7 +27,7 @@ from ._options import (
     shown,
     start_of,
 )
-from ._output import save_plot, save_table
+from ._output import save_plot, save_table, stats_report
 from ._process import PROCESS_OPTIONS, add_process, gives_process, noting_warnings, setting_from
 
 _ROOT_ERROR = 1e-5  # of a rate or a start that is found from V
@@ -82,6 +82,7 @@ def _solve(arguments: Arguments) -> Report:
         **start,
         "value": measured(value, solution.error or 0.0),
         "error": rough(solution.error),
+        **stats_report(solution.stats),
     }
     if solution.iterations is not None and solution.cycled_rows is not None:
         report |= {"iterations": int(solution.iterations.sum()), "cycled_rows": solution.cycled_rows.size}

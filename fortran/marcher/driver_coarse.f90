@@ -1,6 +1,7 @@
 !> The second level of a step's preconditioner. Over a step much longer than the driver's memory, the first level deals with
-!> every error except one that is the same on all lines. One more solve in x, with the mean of the lines' equations, finds it.
-module pj_mean_line
+!> every error except one that is the same on all lines. One more solve in x, with the mean of the lines' equations, finds it:
+!> a coarse correction by aggregation (Nicolaides, SIAM J. Numer. Anal. 24, 1987).
+module pj_driver_coarse
   use pj_kinds, only: dp
   use pj_dispatch, only: simd_width, first, second, inertia
   use pj_basis, only: basis
@@ -16,7 +17,7 @@ module pj_mean_line
 
 contains
 
-  !> The arguments are components of a sheet.
+  !> The arguments are components of a driver_system.
   subroutine pose_mean_line(m, along, across, over_mass, line)
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: along(:, :, :, :), across(:, :, 0:, :), over_mass(:, :)
@@ -26,7 +27,7 @@ contains
 
     n = m%space%degree
     s = m%time%degree
-    allocate (law, source=balance(m%strip%space, across(:s, :, :, :))/over_mass(:s, :))
+    allocate (law, source=balance(m%axis%space, across(:s, :, :, :))/over_mass(:s, :))
     allocate (line%shares(simd_width, size(along, 3), size(along, 4)), mean(simd_width, 4, size(along, 3)), source=0.0_dp)
     allocate (total(s, size(along, 3)), source=0.0_dp)
     do j = 1, size(along, 4)
@@ -38,7 +39,7 @@ contains
           share(:, i + 1) = share(:, i)
         end do
         do i = 1, size(along, 3)
-          share(:, i) = law(:, j)/max(share(:, i), 1.0e-150_dp)
+          share(:, i) = law(:, j)/max(share(:, i), sqrt(tiny(law)))
         end do
         total = total + abs(share)
       end associate
@@ -69,7 +70,7 @@ contains
       if (e > 1) a(:, 0, 0, e) = a(:, 0, 0, e) + a(:, n, n, max(e - 1, 1))
       do k = 0, n - 1
         do i = k + 1, n
-          a(:, k, i, e) = a(:, k, i, e)/sign(max(abs(a(:, k, k, e)), 1.0e-30_dp), a(:, k, k, e))
+          a(:, k, i, e) = a(:, k, i, e)/sign(max(abs(a(:, k, k, e)), epsilon(a)**2), a(:, k, k, e))
           do j = k + 1, n
             a(:, j, i, e) = a(:, j, i, e) - a(:, k, i, e)*a(:, j, k, e)
           end do
@@ -96,4 +97,4 @@ contains
     call m%kernels%solve_modes(m%space%degree, size(m%mesh), line%factors, modes)
     call m%kernels%mix(size(x, 2), m%modes%from_modes, modes, x)
   end subroutine solve_mean_line
-end module pj_mean_line
+end module pj_driver_coarse

@@ -1,39 +1,41 @@
 !> The driver's axis. Its coordinate u is Y's distance from its mean, in standard deviations, so a small sigma costs no
 !> accuracy. Backward, and for the dual given Y, the equation then gains kappa (V_uu - u V_u), where
-!> kappa = sigma^2/(2 variance). V is held on lines: one function of x for each node in u.
-module pj_strip
+!> kappa = sigma^2/(2 variance). V is held on lines: one function of x for each node in u (the method of lines).
+module pj_driver_axis
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
   use pj_driver, only: ou_driver, unit_variance
   use pj_dispatch, only: simd_width, first, second, inertia
   use pj_basis, only: basis, lobatto_basis, interpolation
   use pj_modes, only: modes, modes_of
-  use pj_equations, only: weigh_equations
+  use pj_collocation, only: weigh_equations
   implicit none
   private
-  public :: new_strip, line_count, variance_at, places_of, strip_equations, mean_shares, point_shares, importance, transferred
+  public :: new_axis, line_count, variance_at, places_of, axis_equations, mean_shares, point_shares, importance, transferred
 
-  real(dp), parameter, public :: widest_element = 6
+  real(dp), parameter, public :: widest_element = 6  !< in u: on it, `fine_degree` integrates Y's density to rounding
+  integer, parameter :: fine_degree = 24
+  real(dp), parameter :: head_share = 0.1_dp  !< of the time over which Y's variance builds up
+  real(dp), parameter :: weight_spread = 3    !< the importance falls as exp(-u^2/this), where Y's density has 2
 
-  type, public :: strip
+  type, public :: driver_axis
     type(basis) :: space, fine          !< the second is for integrals
     real(dp), allocatable :: to_fine(:, :)
     type(modes) :: modes
     real(dp), allocatable :: edges(:)   !< (0:elements)
     real(dp), allocatable :: errors(:)  !< of each element in the last step, as shares of the tolerance
     integer :: pinned(2) = 0            !< by side: the edge that follows the switch of that end, if any
-    !> Added to Y's time. Backward, this keeps the strip from closing to a point, which no step could follow.
+    !> Added to Y's time. Backward, this keeps the axis from closing to a point, which no step could follow.
     real(dp) :: head_start = 0
     ! The step last taken.
     real(dp), allocatable :: path(:, :)          !< (0:stages, 0:elements): the edges
     real(dp), allocatable :: change(:, :, :, :)  !< as the marcher's, for each line
-    integer :: iterations = 0
-    real(dp) :: pace(2) = 0                      !< the seconds that a unit of work last took: on one thread, and on all
-  end type strip
+    real(dp) :: seconds(2) = 0                   !< that a unit of work last took: on one thread, and on all
+  end type driver_axis
 
 contains
 
-  pure type(strip) function new_strip(driver, degree, time, dual) result(axis)
+  pure type(driver_axis) function new_axis(driver, degree, time, dual) result(axis)
     type(ou_driver), intent(in) :: driver
     integer, intent(in) :: degree
     type(basis), intent(in) :: time
@@ -41,24 +43,24 @@ contains
     integer :: elements, e
 
     axis%space = lobatto_basis(degree)
-    axis%fine = lobatto_basis(24)
+    axis%fine = lobatto_basis(fine_degree)
     axis%to_fine = interpolation(axis%space, axis%fine%nodes)
     axis%modes = modes_of(axis%space, time)
     elements = ceiling(2*driver%depth/widest_element)
     allocate (axis%edges(0:elements), source=[(driver%depth*(2*e - elements)/elements, e=0, elements)])
     allocate (axis%errors(elements), source=0.0_dp)
-    if (.not. dual) axis%head_start = 0.1_dp*unit_variance(driver%rate/2, driver%elapsed)
-  end function new_strip
+    if (.not. dual) axis%head_start = head_share*unit_variance(driver%rate/2, driver%elapsed)
+  end function new_axis
 
   pure integer function line_count(axis)
-    type(strip), intent(in) :: axis
+    type(driver_axis), intent(in) :: axis
 
     line_count = axis%space%degree*ubound(axis%edges, 1) + 1
   end function line_count
 
   !> For sigma = 1, at a time on the clock of a leg.
   elemental real(dp) function variance_at(axis, driver, t)
-    type(strip), intent(in) :: axis
+    type(driver_axis), intent(in) :: axis
     type(ou_driver), intent(in) :: driver
     real(dp), intent(in) :: t
 
@@ -76,8 +78,8 @@ contains
   end function places_of
 
   !> In the form of simd/stages.f90, for the step whose path is set. The inertia is the mass.
-  pure subroutine strip_equations(axis, time, h, kappa, q)
-    type(strip), intent(in) :: axis
+  pure subroutine axis_equations(axis, time, h, kappa, q)
+    type(driver_axis), intent(in) :: axis
     type(basis), intent(in) :: time
     real(dp), intent(in) :: h, kappa(time%degree)
     real(dp), intent(out) :: q(simd_width, 4, 0:axis%space%degree, ubound(axis%edges, 1))
@@ -103,11 +105,11 @@ contains
       end associate
       call weigh_equations(axis%space, s, half, unit, unit, 0.0_dp, .true., q(:, :, :, e))
     end do
-  end subroutine strip_equations
+  end subroutine axis_equations
 
   !> Each line's share of the mean over Y.
   pure function mean_shares(axis, edges) result(shares)
-    type(strip), intent(in) :: axis
+    type(driver_axis), intent(in) :: axis
     real(dp), intent(in) :: edges(:)
     real(dp), allocatable :: shares(:)
     integer :: n, e
@@ -138,7 +140,7 @@ contains
 
   !> Each line's weight in an error. It falls more slowly than Y's density, so that no line is left to grow unseen.
   pure function importance(axis) result(weights)
-    type(strip), intent(in) :: axis
+    type(driver_axis), intent(in) :: axis
     real(dp), allocatable :: weights(:)
     integer :: n, e
 
@@ -147,7 +149,7 @@ contains
     do e = 1, ubound(axis%edges, 1)
       weights(n*(e - 1) + 1:n*e + 1) = weights(n*(e - 1) + 1:n*e + 1) + axis%space%weights*(axis%edges(e) - axis%edges(e - 1))
     end do
-    weights = weights*exp(-places_of(axis%space, axis%edges)**2/3)
+    weights = weights*exp(-places_of(axis%space, axis%edges)**2/weight_spread)
     weights = weights/sum(weights)
   end function importance
 
@@ -164,4 +166,4 @@ contains
       matrix(:, j) = point_shares(space, from, u(j))
     end do
   end function transferred
-end module pj_strip
+end module pj_driver_axis

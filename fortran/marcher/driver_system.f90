@@ -1,42 +1,42 @@
-!> The equations of a step in x and u together, and their preconditioner. That is one step of Peaceman and Rachford on the
-!> frozen equations: a solve in x along each line, then one in u across the lines. A vector holds the stages at every node
-!> of every line, as (stage, nodes of all the elements in x, lines).
-module pj_sheet
+!> The equations of a step in x and u together, and their preconditioner. That is one step of Peaceman and Rachford (J. SIAM
+!> 3, 1955) on the frozen equations: a solve in x along each line, then one in u across the lines. A vector holds the stages
+!> at every node of every line, as (stage, nodes of all the elements in x, lines).
+module pj_driver_system
   use pj_kinds, only: dp
-  use pj_instant, only: lower_side, upper_side
+  use pj_instant, only: pushed, lower_side, upper_side
   use pj_dispatch, only: pairs, simd_width, first, own, inertia
-  use pj_problem, only: leak_exponent
-  use pj_equations, only: stage_data, stage_terms, close_equations
+  use pj_equation, only: robin_exponent
+  use pj_collocation, only: stage_data, stage_terms, close_equations, source_at
   use pj_stage_system, only: reserve
-  use pj_strip, only: line_count, variance_at, places_of, strip_equations
+  use pj_driver_axis, only: line_count, variance_at, places_of, axis_equations
   use pj_marcher, only: marcher
-  use pj_mean_line, only: mean_line, pose_mean_line, solve_mean_line
+  use pj_driver_coarse, only: mean_line, pose_mean_line, solve_mean_line
   implicit none
   private
-  public :: pose_sheet, preconditioned_load, preconditioned_product
+  public :: pose_system, preconditioned_load, preconditioned_product
 
-  type, public :: sheet
-    integer :: nodes = 0, lines = 0, threads = 1
+  type, public :: driver_system
+    integer :: nodes = 0, lines = 0, threads = 1, iterations = 0
     real(dp), pointer, contiguous :: along(:, :, :, :), factors(:, :)  !< in x, by line
     real(dp), pointer, contiguous :: work(:, :, :)
-    real(dp), allocatable :: pull(:, :, :)                  !< by stage, side and line
+    real(dp), allocatable :: penalty(:, :, :)                  !< by stage, side and line
     real(dp), allocatable :: across(:, :, :, :), cross_factors(:)  !< in u, and without inertia
-    real(dp), allocatable :: over_mass(:, :), mean_mass(:)  !< in u, by line; the first is divided by the pace too
+    real(dp), allocatable :: over_mass(:, :), mean_mass(:)  !< in u, by line; the first is divided by the time factor too
     real(dp) :: from_modes(simd_width, simd_width) = 0    !< times the preconditioner's middle factor
     real(dp) :: shortfall = 1                               !< by which the preconditioner understates a smooth error
     logical :: two_levels = .false.
     type(mean_line) :: coarse
-  end type sheet
+  end type driver_system
 
 contains
 
-  !> For a step whose stage data and path are set. The sheet points into the storage, and `spare` is room for vectors there.
-  subroutine pose_sheet(m, h, threads, vectors, storage, system, spare)
+  !> For a step whose stage data and path are set. The system points into the storage, and `spare` is space for vectors there.
+  subroutine pose_system(m, h, threads, vectors, storage, system, spare)
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: h
     integer, intent(in) :: threads, vectors
     real(dp), allocatable, intent(inout), target :: storage(:)
-    type(sheet), intent(out) :: system
+    type(driver_system), intent(out) :: system
     real(dp), pointer, contiguous, intent(out) :: spare(:, :, :)
     real(dp), allocatable :: terms(:, :, :, :), pushes(:, :)
     real(dp) :: variance(m%time%degree), rates(pairs, 2)
@@ -45,7 +45,7 @@ contains
     n = m%space%degree
     system%threads = threads
     system%nodes = (n + 1)*size(m%mesh)
-    system%lines = line_count(m%strip)
+    system%lines = line_count(m%axis)
     block = simd_width*system%nodes*system%lines
     call reserve(storage, block*(n + 6 + vectors), from)
     system%along(1:simd_width, 1:4, 1:system%nodes, 1:system%lines) => storage(from:)
@@ -53,69 +53,69 @@ contains
     system%work(1:simd_width, 1:system%nodes, 1:system%lines) => storage(from + (n + 5)*block:)
     spare(1:simd_width*system%nodes, 1:system%lines, 1:vectors) => storage(from + (n + 6)*block:)
 
-    variance = variance_at(m%strip, m%problem%process%driver, m%t + h*(m%time%nodes(1:) + 1)/2)
+    variance = variance_at(m%axis, m%equation%process%driver, m%t + h*(m%time%nodes(1:) + 1)/2)
     call pose_across(m, h, 1/(2*variance), system, rates)
-    allocate (terms(simd_width, 4, 0:n, size(m%mesh)), system%pull(simd_width, 2, system%lines))
+    allocate (terms(simd_width, 4, 0:n, size(m%mesh)), system%penalty(simd_width, 2, system%lines))
     allocate (pushes(simd_width, system%lines), source=0.0_dp)
     do e = 1, size(m%mesh)
-      call stage_terms(m%problem, m%space, m%stage, m%mesh(e), terms(:, :, :, e))
+      call stage_terms(m%equation, m%space, m%stage, m%mesh(e), terms(:, :, :, e))
     end do
     do k = 1, m%time%degree
-      pushes(k, :) = m%problem%process%driver%sigma*sqrt(variance(k))*places_of(m%strip%space, m%strip%path(k, :))
+      pushes(k, :) = m%equation%process%driver%sigma*sqrt(variance(k))*places_of(m%axis%space, m%axis%path(k, :))
     end do
     !$omp parallel do num_threads(threads) default(none) shared(m, n, system, terms, pushes, rates)
     do j = 1, system%lines
-      call pose_line(m, n, terms, pushes(:, j), system%along(:, :, :, j), system%pull(:, :, j))
+      call pose_line(m, n, terms, pushes(:, j), system%along(:, :, :, j), system%penalty(:, :, j))
       call m%kernels%factor_means(n, m%time%degree, size(m%mesh), m%space%slope, m%space%bend, system%along(:, :, :, j), rates, &
                                   system%factors(:, j))
     end do
     if (system%two_levels) call pose_mean_line(m, system%along, system%across, system%over_mass, system%coarse)
-  end subroutine pose_sheet
+  end subroutine pose_system
 
-  pure subroutine pose_line(m, n, terms, push, q, pulls)
+  pure subroutine pose_line(m, n, terms, push, q, penalties)
     type(marcher), intent(in) :: m
     integer, intent(in) :: n
     real(dp), intent(in) :: terms(simd_width, 4, 0:n, size(m%mesh)), push(simd_width)  !< the push is Y less its mean
-    real(dp), intent(out) :: q(simd_width, 4, 0:n, size(m%mesh)), pulls(simd_width, 2)
+    real(dp), intent(out) :: q(simd_width, 4, 0:n, size(m%mesh)), penalties(simd_width, 2)
     type(stage_data) :: stage
-    real(dp) :: pull(simd_width, 2)
+    real(dp) :: penalty(simd_width, 2)
     integer :: e, i, side
 
     stage = m%stage
     associate (at => stage%at(:stage%count))
-      at%b = at%b + push(:stage%count)
+      at = pushed(at, push(:stage%count))
       do side = lower_side, upper_side
-        stage%leak(:stage%count, side) = at%c**2/2*leak_exponent(m%problem, at, side)
+        stage%robin(:stage%count, side) = at%c**2/2*robin_exponent(m%equation, at, side)
       end do
     end associate
     q = terms
-    pulls = 0
+    penalties = 0
     do e = 1, size(m%mesh)
       do i = 0, n
-        q(:, first, i, e) = q(:, first, i, e) + merge(-1, 1, m%problem%dual)*push
+        q(:, first, i, e) = q(:, first, i, e) + merge(-1, 1, m%equation%dual)*push
       end do
-      call close_equations(m%problem, m%space, stage, m%mesh(e), e == [1, size(m%mesh)], .true., q(:, :, :, e), pull)
-      pulls = pulls + pull
+      call close_equations(m%equation, m%space, stage, m%mesh(e), e == [1, size(m%mesh)], .true., q(:, :, :, e), penalty)
+      penalties = penalties + penalty
     end do
-    q(:, own, 0, 1) = q(:, own, 0, 1) + pulls(:, lower_side)
-    q(:, own, n, size(m%mesh)) = q(:, own, n, size(m%mesh)) + pulls(:, upper_side)
+    q(:, own, 0, 1) = q(:, own, 0, 1) + penalties(:, lower_side)
+    q(:, own, n, size(m%mesh)) = q(:, own, n, size(m%mesh)) + penalties(:, upper_side)
   end subroutine pose_line
 
   !> Both solves take the modes' rates plus a shift, which balances smooth errors against those that are stiff both ways.
   subroutine pose_across(m, h, kappa, system, rates)
     type(marcher), intent(in) :: m
     real(dp), intent(in) :: h, kappa(:)
-    type(sheet), intent(inout) :: system
+    type(driver_system), intent(inout) :: system
     real(dp), intent(out) :: rates(pairs, 2)
     real(dp) :: shift, slowest, stiffest, middle(pairs, 2)
     integer :: n, s, last, e, k
 
-    n = m%strip%space%degree
+    n = m%axis%space%degree
     s = m%time%degree
-    last = ubound(m%strip%edges, 1)
+    last = ubound(m%axis%edges, 1)
     allocate (system%across(simd_width, 4, 0:n, last), system%cross_factors(simd_width*(n + 1)**2*last))
     allocate (system%over_mass(simd_width, system%lines), source=0.0_dp)
-    call strip_equations(m%strip, m%time, h, kappa, system%across)
+    call axis_equations(m%axis, m%time, h, kappa, system%across)
     do e = 1, last
       associate (mass => system%over_mass(:, n*(e - 1) + 1:n*e + 1))
         mass = mass + system%across(:, inertia, :, e)
@@ -123,14 +123,14 @@ contains
     end do
     system%mean_mass = sum(system%over_mass, 1)/s
     system%over_mass(:s, :) = (h/2)/system%over_mass(:s, :)
-    stiffest = (h/2)*sum(kappa)/s*(n/minval(m%strip%edges(1:) - m%strip%edges(:last - 1)))**2
-    system%two_levels = (h/2)*sum(kappa)/s > 0.5_dp*s
+    stiffest = (h/2)*sum(kappa)/s*(n/minval(m%axis%edges(1:) - m%axis%edges(:last - 1)))**2
+    system%two_levels = (h/2)*sum(kappa)/s > s/2.0_dp
     slowest = merge((h/2)*sum(kappa)/s, 0.0_dp, system%two_levels)
     shift = (sqrt((s + slowest)*(s + slowest + 2*stiffest)) - s)/2
     system%shortfall = max((s + shift)*(s + shift + slowest)/((s + slowest)*(s + 2*shift)), 1.0_dp)
     rates = m%modes%rates
     rates(:, 1) = rates(:, 1) + shift
-    call m%kernels%factor_means(n, s, last, m%strip%space%slope, m%strip%space%bend, system%across, (2/h)*rates, &
+    call m%kernels%factor_means(n, s, last, m%axis%space%slope, m%axis%space%bend, system%across, (2/h)*rates, &
                                 system%cross_factors)
     system%across(:, inertia, :, :) = 0
     middle = (2/h)*rates
@@ -146,7 +146,7 @@ contains
   !> For the change from the lines at the start of the step.
   subroutine preconditioned_load(m, system, scratch, load)
     type(marcher), intent(in) :: m
-    type(sheet), intent(inout) :: system
+    type(driver_system), intent(inout) :: system
     real(dp), intent(out) :: scratch(simd_width, 0:m%space%degree, size(m%mesh), system%lines)
     real(dp), intent(out) :: load(simd_width, system%nodes, system%lines)
     real(dp) :: still(simd_width, simd_width), unit(simd_width)
@@ -162,7 +162,7 @@ contains
 
   subroutine preconditioned_product(m, system, x, product)
     type(marcher), intent(in) :: m
-    type(sheet), intent(inout) :: system
+    type(driver_system), intent(inout) :: system
     real(dp), intent(in) :: x(simd_width, system%nodes, system%lines)
     real(dp), intent(out) :: product(simd_width, system%nodes, system%lines)
 
@@ -171,14 +171,14 @@ contains
 
   subroutine apply(m, system, coupling, with_inflow, x, y)
     type(marcher), intent(in) :: m
-    type(sheet), intent(inout) :: system
+    type(driver_system), intent(inout) :: system
     real(dp), intent(in) :: coupling(simd_width, simd_width), x(simd_width, system%nodes, system%lines)
     logical, intent(in) :: with_inflow
     real(dp), intent(out) :: y(simd_width, system%nodes, system%lines)
     real(dp), allocatable :: one(:, :, :), other(:, :, :), common(:, :)
     integer :: i, j, n
 
-    n = m%strip%space%degree
+    n = m%axis%space%degree
     allocate (common(simd_width, system%nodes), source=0.0_dp)
     !$omp parallel num_threads(system%threads) default(none) shared(m, system, coupling, with_inflow, x, y, n, common) &
     !$omp private(one, other)
@@ -193,7 +193,8 @@ contains
       call m%kernels%subtract_equations(m%space%degree, size(m%mesh), m%modes%derivatives, coupling, system%along(:, :, :, j), &
                                         x(:, :, j), y(:, :, j))
       if (with_inflow) then
-        y(:, [1, system%nodes], j) = y(:, [1, system%nodes], j) - system%pull(:, :, j)*m%stage%boundary
+        y(:, [1, system%nodes], j) = y(:, [1, system%nodes], j) - system%penalty(:, :, j)*m%stage%boundary
+        if (allocated(m%equation%source)) call subtract_source(m, system%along(:, :, :, j), y(:, :, j))
       end if
       call m%kernels%mix(system%nodes, m%modes%to_modes, y(:, :, j), system%work(:, :, j))
       call m%kernels%solve_modes(m%space%degree, size(m%mesh), system%factors(:, j), system%work(:, :, j))
@@ -216,10 +217,21 @@ contains
     !$omp end parallel
   end subroutine apply
 
+  pure subroutine subtract_source(m, q, y)
+    type(marcher), intent(in) :: m
+    real(dp), intent(in) :: q(simd_width, 4, 0:m%space%degree, size(m%mesh))
+    real(dp), intent(inout) :: y(simd_width, 0:m%space%degree, size(m%mesh))
+    integer :: e
+
+    do e = 1, size(m%mesh)
+      y(:, :, e) = y(:, :, e) - source_at(m%equation, m%space, m%stage, m%mesh(e), q(:, :, :, e))
+    end do
+  end subroutine subtract_source
+
   !> Minus the driver's part of the equation at one node in x, over the inertia.
   pure subroutine drive(m, system, n, elements, i, x, values, sums, y)
     type(marcher), intent(in) :: m
-    type(sheet), intent(in) :: system
+    type(driver_system), intent(in) :: system
     integer, intent(in) :: n, elements, i
     real(dp), intent(in) :: x(simd_width, system%nodes, system%lines)
     real(dp), dimension(simd_width, 0:n, elements), intent(out) :: values, sums
@@ -230,7 +242,7 @@ contains
       values(:, :, e) = x(:, i, n*(e - 1) + 1:n*e + 1)
     end do
     sums = 0
-    call m%kernels%subtract_equations(n, elements, m%strip%modes%derivatives, m%modes%coupling, system%across, values, sums)
+    call m%kernels%subtract_equations(n, elements, m%axis%modes%derivatives, m%modes%coupling, system%across, values, sums)
     do e = 1, elements
       if (e > 1) sums(:, 0, e) = sums(:, 0, e) + sums(:, n, max(e - 1, 1))
       do k = 0, merge(n, n - 1, e == elements)
@@ -250,7 +262,7 @@ contains
   !> From the modes at one node in x to minus the stages there.
   pure subroutine solve_across(m, system, n, elements, i, x, common, values, stages, y)
     type(marcher), intent(in) :: m
-    type(sheet), intent(in) :: system
+    type(driver_system), intent(in) :: system
     integer, intent(in) :: n, elements, i
     real(dp), intent(in) :: x(simd_width, system%nodes, system%lines), common(simd_width)  !< the second is added to all lines
     real(dp), dimension(simd_width, 0:n, elements), intent(out) :: values, stages
@@ -271,4 +283,4 @@ contains
       end do
     end do
   end subroutine solve_across
-end module pj_sheet
+end module pj_driver_system
