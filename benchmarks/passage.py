@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def _named(name: str, work: Callable[[], float], truth: float) -> str:
     return f"{name}, error {abs(work() - truth):.0e}"
 
 
-def _upper(process: pj.JacobiProcess, x: float, horizon: float, **options: float) -> float:
+def _upper(process: pj.JacobiProcess, x: float, horizon: float, **options: Any) -> float:
     return float(pj.first_passage(process, x, horizon, progress=False, **options).p_upper)
 
 

@@ -140,7 +140,8 @@ if get_option('python')
     'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
   )
   facade_library = static_library(
-    'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', fortran_args: flags, dependencies: jacobi_dep, pic: true,
+    'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', 'facade/series_in_x.f90',
+    fortran_args: flags, dependencies: jacobi_dep, pic: true,
   )
   wrappers = custom_target(
     'wrappers',

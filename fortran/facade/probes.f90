@@ -3,7 +3,7 @@ module probes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: formulas, step_both_ways, generator_words, draw
+  public :: formulas, step_both_ways, expectation, generator_words, draw
 
 contains
 
@@ -70,6 +70,48 @@ contains
     call solve_step(m, options%horizon, m%tol, solved, corrections=0)
     call p%reply%put_block("eliminated", m%change)
   end subroutine step_both_ways
+
+  !> One march of the passage in the request, with its "terminal" function and "source", and V = 0 on its thresholds.
+  subroutine expectation(handle, x, discount, steady)
+    use pj_status, only: failed, monitor_size
+    use pj_coefficients, only: jacobi_process, centred, leg_of
+    use pj_passage, only: passage_options
+    use pj_equation, only: kolmogorov_equation, new_equation, full_cut
+    use pj_march_settings, only: solve_settings
+    use pj_marcher, only: marcher
+    use pj_march, only: start_march, advance, finished
+    use pj_profile, only: profile_of, profile_at
+    use pj_series_in_x, only: series_in_x
+    use pj_names, only: take_passage
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle, steady
+    real(c_double), intent(in) :: x(:), discount
+    type(parcel), pointer :: p
+    type(jacobi_process) :: process
+    type(passage_options) :: options
+    type(kolmogorov_equation) :: equation
+    type(series_in_x) :: terminal, source
+    type(marcher) :: m
+    integer(c_int64_t) :: monitor(monitor_size)
+
+    p => parcel_at(handle)
+    monitor = 0
+    call take_passage(p%request, process, options, p%status)
+    call p%request%series("terminal", terminal%f, p%status)
+    call p%request%series("source", source%f, p%status)
+    if (failed(p%status)) return
+    process = leg_of(centred(process, options%horizon, options%tol), 0.0_c_double, options%horizon, .true.)
+    equation = new_equation(process, [full_cut, full_cut], 0.0_c_double, options%horizon)
+    allocate (equation%terminal, source=terminal)
+    allocate (equation%source, source=source)
+    equation%discount = discount
+    equation%steady = steady /= 0
+    call start_march(m, equation, solve_settings(options%tol, start_window=options%horizon/1000, tracking=.true.), p%status)
+    do while (.not. (finished(m) .or. failed(p%status)))
+      call advance(m, monitor, p%status)
+    end do
+    if (.not. failed(p%status)) call p%reply%put("values", profile_at(profile_of(m), x, 1 - x))
+  end subroutine expectation
 
   !> The raw output of the first two streams, as words(1:2, :). A state of one word is a seed.
   !> `start` receives the state after the long jumps.

@@ -74,7 +74,7 @@ contains
           if (solved) call solve_step(m, arrival - m%t, m%tol, solved, corrections=step%corrections)
         end if
       end associate
-      if (.not. solved) call fail(status, not_converged, "the steps of one problem do not fit its neighbour")
+      if (.not. solved) call fail(status, not_converged, "the steps of one equation do not fit its neighbour")
       if (failed(status)) return
       call accept(m, arrival, arrival - m%t, m%tol, 0.0_dp)
     end do

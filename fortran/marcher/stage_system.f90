@@ -20,7 +20,7 @@ module pj_stage_system
 
 contains
 
-  !> Room for this many numbers, from an entry that starts a cache line. Vectors load much faster from there.
+  !> Space for this many numbers, from an entry that starts a cache line. Vectors load much faster from there.
   subroutine reserve(storage, length, from)
     real(dp), allocatable, intent(inout), target :: storage(:)
     integer, intent(in) :: length
@@ -43,7 +43,7 @@ contains
     type(element), intent(in) :: mesh(:)
     real(dp), intent(inout) :: change(simd_width, 0:space%degree, size(mesh))
     real(dp), allocatable, intent(inout), target :: storage(:)  !< scratch that is kept between calls
-    real(dp), intent(out) :: update  !< the largest correction made, if the problem is nonlinear
+    real(dp), intent(out) :: update  !< the largest correction made, if the equation is nonlinear
     logical, intent(out) :: singular
     real(dp), pointer, contiguous :: a(:, :, :)
     real(dp) :: carry(most_stages + 1, most_stages), solution(largest_order)

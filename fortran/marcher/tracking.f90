@@ -12,7 +12,7 @@ module pj_tracking
   public :: find_front, follow_front, carry_mesh
 
   real(dp), parameter :: least_peclet = 12      !< of the front's element: below about the degree, a fixed mesh does as well
-  real(dp), parameter :: least_gap = 4          !< to the ends, in widths of that element, so that there is room to travel
+  real(dp), parameter :: least_gap = 4          !< to the ends, in widths of that element, so that it can travel
   real(dp), parameter :: least_rise = 0.01_dp   !< of the largest rise of V across an element: a smaller one is no front
   real(dp), parameter :: least_error = 1.0e-3_dp  !< of the largest error in t: an element with less is not part of the front
   integer, parameter :: picard_steps = 8        !< each gains an order in t, and a step has at most 7 stages

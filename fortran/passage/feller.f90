@@ -86,7 +86,7 @@ contains
     allocate (logs(size(x), 2), shares(size(x), 2))
     call feller_logs(process, side, x, logs, shares, stats, monitor, status)
     values = merge(exp(min(max(logs(:, 1), -largest_log), 0.0_dp)), 0.0_dp, logs(:, 1) > -largest_log)
-    errors = shares(:, 1)*values + merge(exp(-largest_log), 0.0_dp, values <= 0)
+    errors = merge(1.0_dp, shares(:, 1)*values + merge(exp(-largest_log), 0.0_dp, values <= 0), failed(status))
   end subroutine feller_probabilities
 
   subroutine integrate(self, monitor, status)

@@ -2,16 +2,15 @@
 !> answers that still miss their tolerance, and an answer is replaced only by one with a smaller error.
 module pj_probabilities
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, failed, bad_input, not_converged, text, rounded, monitor_size
+  use pj_status, only: outcome, fail, failed, not_converged, text, rounded, monitor_size
   use pj_control, only: work_stats
   use pj_instant, only: no_side, lower_side, upper_side
   use pj_ends, only: ever_attainable
-  use pj_scales, only: scales, scales_of, long_time
   use pj_march_settings, only: error_scale
   use pj_saddle, only: saddle_value
-  use pj_policy, only: natural_scale, give_up, stray_share
-  use pj_routes, only: hitting_question, routes_for, refuse_method, route_names, feller, contour, brief_relative_march, &
-                       brief_march, forward_march, march, absolute_march, saddle, relative_march
+  use pj_policy, only: natural_scale, give_up
+  use pj_routes, only: hitting_question, routes_for, refuse_method, refuse_long_drive, curve_budget, route_names, feller, contour, &
+                       brief_relative_march, brief_march, forward_march, march, absolute_march, saddle, relative_march
   use pj_feller, only: feller_probabilities
   use pj_payoff, only: payoff_rule, final_process
   use pj_backward, only: backward_route, new_backward, refine_values, least_discount
@@ -22,12 +21,6 @@ module pj_probabilities
   implicit none
   private
   public :: find_values
-
-  !> About the element systems of one curve with a driver: at this tol, and over this many settling times. They grow as
-  !> this power of 1/tol. Where X's own noise is weak, the backward march follows sharp fronts that no path may ever meet;
-  !> so once it has cost as much as a curve from each start, the probabilities are taken from those.
-  real(dp), parameter :: curve_work = 20000, curve_tol = 1.0e-5_dp, curve_times = 10, curve_power = 0.6_dp
-  real(dp), parameter :: renewal_rounding = 4.0e-14_dp  !< the least tol, for each time that the driver forgets its past
 
 contains
 
@@ -41,7 +34,7 @@ contains
     type(outcome), intent(inout) :: status
     type(outcome) :: attempt, reason
     integer, allocatable :: list(:)
-    real(dp) :: stray, share
+    real(dp) :: share
     logical :: attainable(2)
     integer :: side, k
 
@@ -52,9 +45,8 @@ contains
     attainable = [(ever_attainable(q%process, side, q%horizon), side=lower_side, upper_side)]
     values = 0
     errors = spread(merge(1, 0, attainable), 1, size(x))
-    stray = merge(stray_share, 0.0_dp, q%process%driver%active)
-    if (q%process%driver%active) call refuse_long_drive(q, any(attainable), status)
-    share = (1 - 2*stray)/max(count(attainable), 1)
+    call refuse_long_drive(q, any(attainable), status)
+    share = (1 - 2*q%stray)/max(count(attainable), 1)
     list = routes_for(q, curve=.false.)
     do side = lower_side, upper_side
       do k = 1, size(list)
@@ -74,7 +66,7 @@ contains
       call fail(status, not_converged, "its error estimate stays at "//trim(text(rounded(maxval(errors(:, side))/share, 2))))
       call give_up(q%tol, status)
     end do
-    errors = errors + spread(merge(0.0_dp, stray*q%tol, q%process%reflects), 1, size(x))
+    errors = errors + spread(merge(0.0_dp, q%stray*q%tol, q%process%reflects), 1, size(x))
   end subroutine find_values
 
   subroutine try_route(which, q, x, side, share, attainable, values, errors, stats, monitor, status)
@@ -90,6 +82,7 @@ contains
     type(error_scale) :: scale
     type(curve) :: found
     real(dp), allocatable :: new(:, :), new_errors(:, :)
+    real(dp) :: error
     integer(i8) :: budget
     integer :: k
 
@@ -114,10 +107,10 @@ contains
       call refine_values(solver, q%tol, share, budget, new(:, side), new_errors(:, side), stats, monitor, status)
     case (forward_march)
       do k = 1, size(x)
-        call forward_curve(q, x(k), no_side, 1.0_dp, share*q%tol, found, new_errors(k, side), stats, monitor, status)
+        call forward_curve(q, x(k), no_side, 1.0_dp, share*q%tol, found, error, stats, monitor, status)
         if (failed(status)) return
         new(k, :) = min(final_cdfs(found), 1.0_dp)
-        new_errors(k, :) = new_errors(k, side)
+        new_errors(k, :) = error
       end do
     case default
       do k = 1, size(x)
@@ -134,31 +127,6 @@ contains
       errors = new_errors
     end where
   end subroutine try_route
-
-  pure integer(i8) function curve_budget(q)
-    type(hitting_question), intent(in) :: q
-    type(scales) :: bounds
-
-    bounds = scales_of(q%process, q%horizon)
-    curve_budget = nint(curve_work*max(curve_tol/q%tol, 1.0_dp)**curve_power*max(q%horizon*bounds%settling/curve_times, 1.0_dp), i8)
-  end function curve_budget
-
-  pure subroutine refuse_long_drive(q, can_hit, status)
-    type(hitting_question), intent(in) :: q
-    logical, intent(in) :: can_hit
-    type(outcome), intent(inout) :: status
-    type(scales) :: bounds
-
-    bounds = scales_of(q%process, q%horizon)
-    if (q%horizon*bounds%motion > long_time .and. can_hit) then
-      call fail(status, bad_input, "a horizon past "//trim(text(rounded(long_time/bounds%motion, 2)))//" is not offered for " &
-                //"this process with a driver, since a slow leak could go unseen; simulate it instead")
-    end if
-    if (renewal_rounding*q%process%driver%rate*q%horizon > q%tol) then
-      call fail(status, bad_input, "a driver's rate past "//trim(text(rounded(q%tol/(renewal_rounding*q%horizon), 2))) &
-                //" is not offered at this horizon and tol, since rounding would add up; use a larger tol, or simulate")
-    end if
-  end subroutine refuse_long_drive
 
   !> With a discount too small to be solved for, the value lies between those with none and with the least that can be.
   recursive subroutine bracket_values(q, x, values, errors, stats, monitor, status)

@@ -1,14 +1,15 @@
 !> Which routes are tried for a question of first passage, and in what order. docs/method.md has the same table.
 module pj_routes
-  use pj_kinds, only: dp
-  use pj_status, only: outcome, fail, not_converged
+  use pj_kinds, only: dp, i8
+  use pj_status, only: outcome, fail, not_converged, bad_input, text, rounded
   use pj_checks, only: unset, given, need_choice, word_length
   use pj_coefficients, only: jacobi_process, centred, settling_time
+  use pj_scales, only: scales, scales_of, long_time
   use pj_epochs, only: epochs, epochs_of
   use pj_policy, only: stray_share
   implicit none
   private
-  public :: new_question, routes_for, refuse_method
+  public :: new_question, routes_for, refuse_method, refuse_long_drive, curve_budget
 
   character(len=7), parameter, public :: methods(3) = ["auto   ", "contour", "march  "]
   real(dp), parameter, public :: rough_tol = 1.0e-3_dp  !< from here on, a tiny probability is not worth more work
@@ -19,10 +20,17 @@ module pj_routes
   character(len=7), parameter, public :: route_names(relative_march) = [character(len=7) :: &
     "feller", "contour", "march", "march", "forward", "march", "march", "saddle", "march"]
 
+  !> About the element systems of one curve with a driver: at this tol, and over this many settling times. They grow as
+  !> this power of 1/tol. Where X's own noise is weak, the backward march follows sharp fronts that no path may ever meet;
+  !> so once it has cost as much as a curve from each start, the probabilities are taken from those.
+  real(dp), parameter :: curve_work = 20000, curve_tol = 1.0e-5_dp, curve_times = 10, curve_power = 0.6_dp
+  real(dp), parameter :: renewal_rounding = 4.0e-14_dp  !< the least tol, for each time that the driver forgets its past
+
   type, public :: hitting_question
     type(jacobi_process) :: process  !< centred
     type(epochs) :: steps
     real(dp) :: horizon = 0, tol = 0, rtol = unset, discount = 0
+    real(dp) :: stray = 0            !< with a driver: the share of tol that its leaving the axis may take, on each side
     character(len=word_length) :: method = "auto", chosen_by = "method"
   end type hitting_question
 
@@ -69,6 +77,7 @@ contains
     if (q%method == "") q%method = "auto"
     call need_choice("method", q%method, methods, status)
     if (q%process%driver%active) then
+      q%stray = stray_share
       allocate (q%steps%lengths(0))
       return
     end if
@@ -87,4 +96,30 @@ contains
 
     if (q%method == "contour") call fail(status, not_converged, trim(q%chosen_by)//" is contour, which cannot solve this problem")
   end subroutine refuse_method
+
+  pure integer(i8) function curve_budget(q)
+    type(hitting_question), intent(in) :: q
+    type(scales) :: bounds
+
+    bounds = scales_of(q%process, q%horizon)
+    curve_budget = nint(curve_work*max(curve_tol/q%tol, 1.0_dp)**curve_power*max(q%horizon*bounds%settling/curve_times, 1.0_dp), i8)
+  end function curve_budget
+
+  pure subroutine refuse_long_drive(q, can_hit, status)
+    type(hitting_question), intent(in) :: q
+    logical, intent(in) :: can_hit
+    type(outcome), intent(inout) :: status
+    type(scales) :: bounds
+
+    if (q%stray <= 0) return
+    bounds = scales_of(q%process, q%horizon)
+    if (q%horizon*bounds%motion > long_time .and. can_hit) then
+      call fail(status, bad_input, "a horizon past "//trim(text(rounded(long_time/bounds%motion, 2)))//" is not offered for " &
+                //"this process with a driver, since a slow leak could go unseen; simulate it instead")
+    end if
+    if (renewal_rounding*q%process%driver%rate*q%horizon > q%tol) then
+      call fail(status, bad_input, "a driver's rate past "//trim(text(rounded(q%tol/(renewal_rounding*q%horizon), 2))) &
+                //" is not offered at this horizon and tol, since rounding would add up; use a larger tol, or simulate")
+    end if
+  end subroutine refuse_long_drive
 end module pj_routes

@@ -67,7 +67,7 @@ contains
     s = total
   end subroutine skip
 
-  !> Lane k starts k - 1 jumps after the state.
+  !> Stream k starts k - 1 jumps after the state.
   pure function jumped_streams(state) result(streams)
     integer(i8), intent(in) :: state(4)
     integer(i8) :: streams(stream_count, 4), next(4)

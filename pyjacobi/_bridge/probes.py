@@ -19,6 +19,11 @@ def step_both_ways(problem: Request, degree: int, stages: int, dual: bool = Fals
     return call(core.probes.step_both_ways, problem, degree=degree, stages=stages, dual=dual)
 
 
+def expectation(problem: Request, x: Floats, discount: float, steady: bool) -> Floats:
+    """Of the "terminal" function at the horizon, plus the integral of the "source", over the time before a hit."""
+    return np.asarray(call(core.probes.expectation, problem, x=x, discount=discount, steady=steady)["values"])
+
+
 def generator_words(state: list[int], count: int, long_jumps: int = 0) -> tuple[list[int], list[list[int]]]:
     """The starting state, and the outputs of streams 0 and 1 (no jump, one jump). A state of one word is a seed."""
     start, words = np.zeros(4, np.int64), np.zeros((2, count), np.int64, order="F")

@@ -1,6 +1,7 @@
 """The contour integral, the marcher, and the hand-over between them."""
 
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ def route(monkeypatch):
 def test_each_route_keeps_its_error(route, name, process, x, horizon, upper, expected):
     route(name)
     fp = pj.first_passage(process, x, horizon, upper=upper)
+    assert fp.stats.route == name
     assert abs(fp.p_upper - expected) <= fp.error_upper + 3e-11
     assert fp.error_lower + fp.error_upper == fp.error <= 1e-7
 
@@ -77,7 +79,50 @@ def test_a_strong_drift_is_handed_over(route):
         solve()
 
 
+def test_the_method_overrides_the_environment(route):
+    route("march")
+    fp = pj.first_passage(BOTTLENECK, 0.1, 0.5, method="contour")
+    assert (fp.method, fp.stats) == ("contour", pj.Stats("contour", 2, 6))
+    with pytest.raises(pj.ConvergenceError, match="method is contour"):
+        fp.cdf(0.3)
+
+
+def test_the_method_holds_for_curves_and_discounts():
+    contour, march = (pj.first_passage(RESERVOIR, 0.5, 2, upper=0.8, method=name) for name in ROUTES)
+    assert march.stats.steps > 10
+    for answer in (lambda fp: fp.cdf(1), lambda fp: fp.discounted(1)):
+        assert 0 < abs(answer(contour) - answer(march)) < 2e-7
+
+
+DRIVEN = pj.JacobiProcess(1, 0.6, 0.3, driver=pj.Driver(0.5, 0.2))
+SEASONAL = pj.JacobiProcess(1, pj.Seasonal(0.6, (0,), (0.1,)), 0.3)
+
+
+@pytest.mark.parametrize(
+    ("process", "horizon", "options", "expected"),
+    [
+        (RESERVOIR, math.inf, {}, "feller"),
+        (RESERVOIR, 0.1, {"rtol": 1e-3}, "saddle"),
+        (RESERVOIR, 0.1, {"rtol": 1e-3, "method": "march"}, "march"),
+        (SEASONAL, 2, {}, "march"),
+        (BOTTLENECK, math.inf, {}, "march"),
+        (DRIVEN, 1, {"tol": 1e-3}, "march"),
+        (RESERVOIR, 2, {"lower": 0.6}, "none"),
+    ],
+)
+def test_the_table_of_routes(process, horizon, options, expected):
+    assert pj.first_passage(process, 0.5, horizon, upper=0.8, **options).stats.route == expected
+
+
+@pytest.mark.parametrize(("process", "horizon"), [(SEASONAL, 2), (DRIVEN, 2), (RESERVOIR, math.inf)])
+def test_a_contour_is_refused_where_it_does_not_apply(process, horizon):
+    with pytest.raises(pj.ConvergenceError, match="method is contour, which cannot"):
+        pj.first_passage(process, 0.5, horizon, upper=0.8, method="contour")
+
+
 def test_an_unknown_route_is_named(route):
+    with pytest.raises(ValueError, match="method must be one of 'auto', 'contour', 'march'"):
+        pj.first_passage(RESERVOIR, 0.5, 2, upper=0.8, method="scenic")
     route("scenic")
     with pytest.raises(ValueError, match="PYJACOBI_ROUTE"):
         pj.first_passage(RESERVOIR, 0.5, 2, upper=0.8)
@@ -91,12 +136,15 @@ def test_the_error_covers_an_end_that_holds_paths():
     assert (np.abs(held.p_upper - expected) <= held.error_upper + 1e-10).all()
 
 
-def test_many_epochs_outlast_the_first_attempt():
-    """That attempt is told at once to stop, and must then be made again in earnest."""
-    b = pj.Epochs({k / 50: 0.6 + 1e-13 * (k % 2) for k in range(100)})
-    assert pj.first_passage(pj.JacobiProcess(1, b, 0.3), 0.5, 2, upper=0.8).p_upper == pytest.approx(
-        0.08283198, abs=1e-7
-    )
+@pytest.mark.parametrize(("epochs", "attempts"), [(3, 1), (100, 2)])
+def test_many_epochs_outlast_the_first_attempt(monkeypatch, epochs, attempts):
+    """That attempt is told at once to stop, and a long call must then be made again in earnest."""
+    threads, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (threads.append(thread.name), start(thread)))
+    b = pj.Epochs({2 * k / epochs: 0.6 + 1e-13 * (k % 2) for k in range(epochs)})
+    fp = pj.first_passage(pj.JacobiProcess(1, b, 0.3), 0.5, 2, upper=0.8)
+    assert (fp.p_upper, fp.stats.steps) == (pytest.approx(0.08283198, abs=1e-7), 2 * epochs)
+    assert 1 + threads.count("pyjacobi first passage") == attempts
 
 
 @pytest.mark.parametrize("years", [1, pytest.param(10, marks=pytest.mark.heavy)])
