@@ -7,6 +7,10 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacobi -type f ! -name '*.pyc')
 # Each build keeps its folder, so that only the Fortran that has changed is compiled again.
 BUILD = PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) install --quiet --no-build-isolation -Csetup-args=-Dwerror=$(WERROR)
+PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+# The other tests are of Python alone, and bounds checks would add nothing to them.
+KERNEL_TESTS := $(addprefix tests/,bridge driver fitting montecarlo passage process program tourism \
+	test_bad_input.py test_properties.py test_resources.py)
 # `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
 MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
 
@@ -19,8 +23,8 @@ demo: setup
 setup: .venv/installed
 
 test: .venv/extra-test .venv/if-built-mpi .venv/if-built-validate build/checked
-	$(BIN)/pytest -q -n auto
-	PYTHONPATH="$(CURDIR)/build/checked" $(BIN)/pytest -q -n auto --checked-build
+	$(PYTEST)
+	PYTHONPATH="$(CURDIR)/build/checked" $(PYTEST) --checked-build $(KERNEL_TESTS)
 
 lint: .venv/extra-lint
 	$(BIN)/ruff check .
@@ -74,4 +78,4 @@ compiler:
 
 build/checked: .venv/installed
 	rm -rf $@
-	$(BUILD) -Cbuild-dir=build/objects/checked -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=2 --no-deps --target $@ .
+	$(BUILD) -Cbuild-dir=build/objects/checked -Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=1 --no-deps --target $@ .

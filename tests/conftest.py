@@ -10,6 +10,9 @@ from hypothesis import HealthCheck, settings
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))  # for `validation`; last, so that the installed pyjacobi is the one tested
 os.environ["MPLBACKEND"] = "Agg"
+# The tests already run side by side, so a thread that waits must not spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 
 settings.register_profile(

@@ -20,10 +20,9 @@ estimate() { "$1/bin/pyjacobi" simulate --seed 1 --json | grep '"mean"'; }
 
 "$tools/python" -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }  # the wheel comes from the sdist
 install wheel dist/*.whl
-install git "git+file://${checkout// /%20}"
 
 # As on a processor other than x86-64, with a compiler that lacks OpenMP. Unoptimised, it must give the same bits.
-install plain dist/*.tar.gz -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
+install plain "git+file://${checkout// /%20}" -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
     -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror="${WERROR:-false}"
 plain/bin/pyjacobi info | grep '^openmp  *False'
 [ "$(estimate plain)" = "$(estimate wheel)" ]
@@ -39,9 +38,10 @@ fi
 
 # The oldest supported NumPy that exists for this Python, under the tests that exercise NumPy most.
 oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.26"}.get(sys.version_info.minor, "2.1"))')
-install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest hypothesis "pandas<2.3" xlwt
+install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest pytest-xdist hypothesis "pandas<2.3" xlwt
 oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
-    "$checkout"/tests/{test_properties.py,bridge,series,fitting,passage,tourism/test_{storage,policy}.py}
+    -m 'not heavy' -n auto \
+    "$checkout"/tests/{test_properties.py,bridge,series,fitting,released,passage/test_{passage,rare}.py,tourism/test_{storage,policy}.py}
 
 echo "== editable"
 git clone --quiet "$checkout" clone
@@ -58,7 +58,7 @@ grep -e --no-build-isolation editable.log
 )
 
 echo "== meson alone"
-PATH=$tools:$PATH meson setup alone "$checkout" -Dwerror="${WERROR:-false}" >meson.log
+PATH=$tools:$PATH meson setup alone "$checkout" -Doptimization=0 -Dwerror="${WERROR:-false}" >meson.log
 PATH=$tools:$PATH meson compile -C alone >meson.log || { cat meson.log; exit 1; }
 alone/fortran/jacobi "$checkout/examples/solve.nml" | grep '^value *= 2.6798'
 link_and_run() {  # as docs/fortran.md says to

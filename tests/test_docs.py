@@ -19,6 +19,11 @@ pytestmark = pytest.mark.heavy
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    for path in sorted(ROOT.glob("pyjacobi/**/*.py"))
+    if ">>>" in path.read_text()
+]
 
 # Runs a script, and prints as JSON what the print() on each of its lines printed.
 BY_LINE = """
@@ -52,9 +57,10 @@ def test_page(page, run, tmp_path):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", sorted({getattr(pj, name).__module__ for name in pj.__all__}))
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_docstrings(name):
-    assert doctest.testmod(importlib.import_module(name), extraglobs=vars(pj)).failed == 0
+    failed, attempted = doctest.testmod(importlib.import_module(name), extraglobs=vars(pj))
+    assert failed == 0 < attempted
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.nml")))

@@ -105,7 +105,7 @@ def test_a_request_past_a_memory_cap_is_refused(run, tmp_path):
         "solve --c 0.001 --tol 1e-10",
         "passage --a 1 --b 0.8 --amplitude 0.3 --c 0.4 --x 0.5 --horizon 300 --driver-rate 1 --driver-sigma 0.3",
         "solve --method filtered --solver relaxation --n 20000 --stride 100",
-        "scan --R 1e6 2e6 1e-3 2e-3 --method monotone --n 5000 --stride 50 --solver relaxation --output s.csv",
+        "scan --R 1e6 2e6 1e-3 2e-3 --method monotone --n 2500 --stride 50 --solver relaxation --output s.csv",
     ],
 )
 def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):

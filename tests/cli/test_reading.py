@@ -52,6 +52,21 @@ def test_rtol_gives_its_digits(said, jacobi):
     assert said("fixation --N 1000 --horizon 200 --rtol 1e-6")["p_fixation"].startswith("1.174577")
 
 
+@pytest.mark.parametrize("method", ["contour", "march"])
+def test_both_programs_take_a_method_and_say_what_was_done(said, jacobi, method):
+    stats = said(f"{RARE} --method {method} --json")["stats"]
+    summary = lines_of(jacobi(f"{RARE_KEYS} method='{method}'").stdout, "=")
+    assert stats == {"route": method, "solves": int(summary["solves"]), "steps": int(summary["steps"])}
+    assert (summary["route"], stats["solves"]) == (method, 2)
+
+
+@pytest.mark.parametrize(("name", "value"), [("tol", 1e-3), ("method", "monotone")])
+def test_both_programs_say_what_a_solve_took(said, jacobi, name, value):
+    stats, summary = said(f"solve --{name} {value} --json")["stats"], lines_of(jacobi(f"{name}={value!r}").stdout, "=")
+    assert {key: str(item) for key, item in stats.items()} == {key: summary[key] for key in stats}
+    assert stats["steps"] > 10
+
+
 @pytest.mark.heavy
 def test_both_programs_write_the_curve_of_a_rare_side(said, jacobi, tmp_path):
     said(f"passage --a 1 --b 0.6 --c 0.3 --x 0.5 --horizon 2 --upper 0.99 --rtol 1e-3 --output {tmp_path / 'a.csv'}")
@@ -91,7 +106,7 @@ def test_jacobi_tells_a_terminal_from_a_pipe(jacobi, tmp_path):
         ("simulate", {"delta": 0.49, "c": 0.988, "R": 9.5, "paths": 100, "seed": 1, "noise": "single"}, 1),
         pytest.param(
             "simulate",
-            {"delta": 0.9, "c": 0.05, "R": 1.9, "kappa": 0.3, "center": 0.5, "x": 0.992, "paths": 200_000, "seed": 1},
+            {"delta": 0.9, "c": 0.01, "R": 6, "kappa": 0.5, "center": 0.5, "x": 0.9967, "paths": 6000, "seed": 1},
             2,
             marks=pytest.mark.heavy,
         ),

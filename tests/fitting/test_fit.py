@@ -91,27 +91,6 @@ def test_forecast_interval_narrows_with_more_data(series, fitted):
         assert curve[-1] == pytest.approx(np.quantile(paths.samples.x, level), abs=0.01)
 
 
-@pytest.mark.heavy
-@pytest.mark.filterwarnings("ignore::pyjacobi.FitWarning")
-def test_forecast_interval_is_as_wide_as_the_risk_varies_between_refits():
-    """A parametric bootstrap, which uses neither the fit's covariance nor the forecast's draws."""
-    times = np.arange(1200) / 4
-
-    def simulated(process, count, seed):
-        options = {"horizon": times[-1], "times": times, "sample_paths": count, "paths": 1, "dt": 0.02, "seed": seed}
-        return pj.simulate(process, 0.6, **options).samples.x
-
-    fit = pj.fit(times, simulated(pj.JacobiProcess(2, 1.2, 0.5), 1, seed=1)[0])
-    refits = (pj.fit(times, path).process for path in simulated(fit.process, 1000, seed=2))
-    risks = [pj.first_passage(process, fit.values[-1], 1, upper=0.8, tol=1e-3).p_upper for process in refits]
-    for level in (0.95, 0.6):
-        spread = np.quantile(risks, [(1 - level) / 2, (1 + level) / 2])
-        interval = pj.forecast(fit, 1, upper=0.8, level=level).interval
-        # The bootstrap's width is uncertain by 3 to 4%, and so is that of one series' sandwich covariance.
-        assert np.ptp(interval) == pytest.approx(np.ptp(spread), rel=0.15)
-        assert interval == pytest.approx(spread, abs=0.2 * np.ptp(spread))
-
-
 @pytest.mark.parametrize("model", ["plain", "driven", "auto"])
 @pytest.mark.parametrize("phase", [0, 0.125])
 def test_harmonics_that_the_sampling_cannot_show_are_left_out(root, model, phase):

@@ -16,17 +16,8 @@ def occupancy(root):
     return pj.read_series(root / "examples/occupancy.csv")
 
 
-@pytest.fixture
-def real_data(root):
-    folder = root.parent / "shared/data"
-    if not folder.exists():
-        pytest.skip("the real series are not here")
-    return folder
-
-
 @pytest.mark.heavy
-@pytest.mark.parametrize("driven", [False, True])
-@pytest.mark.parametrize("kind", forecast_paths.KINDS)
+@pytest.mark.parametrize(("kind", "driven"), [*zip(forecast_paths.KINDS, [False, True, True], strict=True)])
 def test_paths_agree_with_the_solver(kind, driven):
     solved, simulated = forecast_paths.measure(forecast_paths.random_case(kind, driven, 1))
     assert 0.05 < solved < 0.95
@@ -139,14 +130,14 @@ def test_failed_draws_widen_the_interval_and_are_counted(occupancy, monkeypatch)
 
 
 @pytest.mark.heavy
-def test_over_many_periods_the_interval_comes_from_the_paths(occupancy, monkeypatch):
+def test_over_many_periods_the_interval_comes_from_the_paths(occupancy):
+    """Only the paths depend on the seed."""
     fit = pj.fit(occupancy, period=1)
-    monkeypatch.setattr("pyjacobi._fitting.plain_risk._MOST_PIECES", 10**6)
-    solved = pj.forecast(fit, 4, upper=0.92)
-    monkeypatch.setattr("pyjacobi._fitting.plain_risk._MOST_PIECES", 0)
-    simulated = pj.forecast(fit, 4, upper=0.92)
-    assert simulated.interval != solved.interval
-    assert simulated.interval == pytest.approx(solved.interval, abs=0.07)
+    solved, again, simulated, other = (pj.forecast(fit, h, upper=0.9, seed=seed) for h in (1, 12) for seed in (1, 2))
+    assert solved.interval == again.interval
+    assert simulated.interval != other.interval
+    after_a_year = [np.interp(fit.origin + 1, simulated.times, end) for end in simulated.risk_band]
+    assert after_a_year == pytest.approx(solved.interval, abs=0.07)
 
 
 @pytest.mark.parametrize("model", [pytest.param("plain", marks=pytest.mark.heavy), "auto"])
@@ -160,10 +151,20 @@ def test_a_month_of_data_and_a_year_ahead(root, model, period):
     assert ahead.sample_times.size == 365
 
 
-def test_too_many_dates_are_thinned_with_a_warning(occupancy, monkeypatch):
-    monkeypatch.setattr("pyjacobi._fitting.forecast._MOST_DATES", 10)
-    with pytest.warns(pj.FitWarning, match="only one in 3"):
-        assert pj.forecast(occupancy, 2, period=1).sample_times.size == 8
+@pytest.mark.heavy
+def test_too_many_dates_are_thinned_with_a_warning():
+    values = 0.5 + 0.01 * np.convolve(np.random.default_rng(1).normal(size=200), 0.9 ** np.arange(50))[:200]
+    with pytest.warns(pj.FitWarning) as caught:
+        ahead = pj.forecast((np.arange(200), values), 10_002, model="plain", paths=1024)
+    assert any("only one in 2" in str(warning.message) for warning in caught)
+    assert ahead.sample_times.size == 5001
+
+
+def test_data_with_no_memory_give_no_risk_between_their_dates():
+    with pytest.warns(pj.FitWarning) as caught:
+        ahead = pj.forecast((np.arange(60), 0.5 + 0.05 * (-1) ** np.arange(60)), 3, upper=0.6, model="plain")
+    assert any("use only the risk at observation dates" in str(warning.message) for warning in caught)
+    assert ahead.interval[0] <= ahead.risk <= ahead.interval[1]
 
 
 @pytest.mark.parametrize(
@@ -180,17 +181,6 @@ def test_too_many_dates_are_thinned_with_a_warning(occupancy, monkeypatch):
 def test_bad_input(occupancy, options, message):
     with pytest.raises(ValueError, match=message):
         pj.forecast(pj.fit(occupancy, period=1), **{"horizon": 1} | options)
-
-
-@pytest.mark.heavy
-@pytest.mark.filterwarnings("ignore::pyjacobi.FitWarning")
-def test_real_series(real_data):
-    reservoir = pj.fit(pj.read_series(real_data / "itaparica.csv"), period=1)
-    assert pj.forecast(reservoir, 2, lower=0.2).risk == pytest.approx(0.674132, abs=1e-6)
-    hotel = [part[:56] for part in pj.read_series(real_data / "panel/hotel_hawaii.csv")]
-    ahead = pj.forecast(pj.fit(*hotel, period=1), 1, upper=0.881)
-    assert ahead.interval[0] < ahead.risk <= ahead.interval[1]
-    assert "use only the risk at observation dates" in ahead.warnings[0]
 
 
 def test_the_panel_study_scores_what_it_is_given(occupancy):

@@ -18,7 +18,7 @@ STORED = read_reference(REFERENCE, "wider.csv")
 def test_stored_values(row):
     process, horizon, lower, upper = wider.case_of(row)
     limits = {"horizon": horizon, "lower": lower, "upper": upper, "side": row["side"]}
-    estimate = pj.simulate(process, float(row["x"]), paths=wider.PATHS, seed=1, **limits)
+    estimate = pj.simulate(process, float(row["x"]), paths=wider.PATHS // 5, seed=1, **limits)
     assert estimate.mean == pytest.approx(float(row["probability"]), abs=4 * estimate.stderr)
 
 

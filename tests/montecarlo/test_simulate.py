@@ -15,12 +15,16 @@ SEASONAL = pj.JacobiProcess(0.2, pj.Seasonal(0.08, (0,), (0.04,), period=2), 0.7
 
 @pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore:.*the default step can leave a bias")
-@pytest.mark.parametrize(("seed", "mean_field"), [*((k, False) for k in range(24)), *((k, True) for k in range(6))])
-def test_bessel_agrees_with_the_spectral_solver(seed, mean_field):
+@pytest.mark.parametrize(
+    ("seed", "mean_field", "paths"),
+    [*((k, False, 40_000) for k in range(24)), *((k, True, 20_000) for k in range(5)), (5, True, 1000)],
+)
+def test_bessel_agrees_with_the_spectral_solver(seed, mean_field, paths):
+    """In the last, omega is nearly 0, and each path takes very many steps."""
     model, payoff, discount = random_problem(seed, mean_field)
     start = uncertain_start(model, seed)
     solution = pj.solve(model, payoff, discount)
-    estimate = pj.simulate(model, *start, payoff, discount, paths=40_000, seed=seed)
+    estimate = pj.simulate(model, *start, payoff, discount, paths=paths, seed=seed)
     assert estimate.scheme == "bessel"
     assert abs(estimate.mean - solution(*start)) <= 4 * estimate.stderr + solution.error
 

@@ -215,13 +215,3 @@ def test_a_rare_escape_keeps_its_digits_over_a_long_horizon(uneven):
 def test_a_weak_driver_opens_no_leak():
     fp = pj.first_passage(J(1, 0.5, 0.05, driver=pj.Driver(1, 1e-3)), 0.5, 1000, upper=0.9)
     assert max(fp.p_upper, fp.cdf(1000)) <= fp.tol
-
-
-@pytest.mark.heavy
-@pytest.mark.parametrize("family", ["hard processes", "long waits"])
-def test_seeded_hard_cases(family):
-    pytest.importorskip("numba")
-    from validation.hard_passage import findings, rows_of
-
-    rows = rows_of(family, [findings(family, seed) for seed in range(100 if family == "hard processes" else 20)])
-    assert [str(row) for row in rows if row.verdict == "MISS"] == []

@@ -3,14 +3,17 @@
 import argparse
 import dataclasses
 import inspect
+import io
 import json
 import shutil
 import subprocess
-import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
+import pytest
+
 import pyjacobi as pj
-from pyjacobi.cli import _parser
+from pyjacobi.cli import _parser, main
 
 DATA = Path(__file__).parents[1] / "data"
 EXAMPLES = DATA.parents[1] / "examples"
@@ -122,14 +125,12 @@ def _keys(value, path=""):
         yield f"{path} as {kinds[type(value)]}" if value is not None else path
 
 
-def _run(command, folder, text=None):
-    """The standard output, and the columns of the CSV file if one is written."""
+def _columns(folder):
+    """Of the CSV file, if one has been written since the last call."""
     output = folder / "out.csv"
-    output.unlink(missing_ok=True)
-    done = subprocess.run(command, input=text, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
     columns = output.read_text().split("\n", 1)[0].split(",") if output.exists() else []
-    return done.stdout, [f"writes {name} in column {place}" for place, name in enumerate(columns, 1)]
+    output.unlink(missing_ok=True)
+    return [f"writes {name} in column {place}" for place, name in enumerate(columns, 1)]
 
 
 def json_keys(folder):
@@ -138,15 +139,17 @@ def json_keys(folder):
     shutil.copy(EXAMPLES / "occupancy.csv", folder / "series.csv")
     shutil.copy(EXAMPLES / "bottleneck.yaml", folder / "island.yaml")
     for line in COMMANDS:
-        printed, columns = _run([sys.executable, "-m", "pyjacobi", *line.split(), "--json"], folder)
-        facts = [*(f"prints {key}" for key in _keys(json.loads(printed))), *columns]
+        with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+            patch.chdir(folder)
+            assert main([*line.split(), "--json"]) == 0
+        facts = [*(f"prints {key}" for key in _keys(json.loads(printed.getvalue()))), *_columns(folder)]
         yield from (f"pyjacobi {line}: {fact}" for fact in facts)
 
 
 def namelist_keys(folder):
     for keys in NAMELISTS:
-        printed, columns = _run(["jacobi", "/dev/stdin"], folder, f"&jacobi {keys} /")
-        facts = [*(f"prints {line.split()[0]}" for line in printed.splitlines()), *columns]
+        printed = subprocess.check_output(["jacobi", "/dev/stdin"], input=f"&jacobi {keys} /", cwd=folder, text=True)
+        facts = [*(f"prints {line.split()[0]}" for line in printed.splitlines()), *_columns(folder)]
         yield from (f"jacobi {keys}: {fact}" for fact in facts)
 
 

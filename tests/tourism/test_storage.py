@@ -20,7 +20,7 @@ def solution(request):
 def test_round_trip(solution, tmp_path):
     solution.save(tmp_path / "v.npz")
     for copy in (pj.load(tmp_path / "v.npz"), pickle.loads(pickle.dumps(solution))):
-        assert repr(copy) == repr(solution)
+        assert (repr(copy), copy.stats) == (repr(solution), solution.stats)
         np.testing.assert_array_equal(copy(X, Z), solution(X, Z))
         np.testing.assert_array_equal(copy.values, solution.values)
         np.testing.assert_array_equal(copy.iterations, solution.iterations)

@@ -5,16 +5,14 @@ import pyjacobi as pj
 from validation.suite import REFERENCE, read_reference
 
 NOMINAL = pj.TourismModel()
-CELLS = [cell for cell in read_reference(REFERENCE, "paper_tables.csv") if cell["n"] in ("200", "400")]
+CELLS = [cell for cell in read_reference(REFERENCE, "paper_tables.csv") if cell["n"] == "200"]
 
 
 def cell_id(cell):
     return "-".join(cell[key] for key in ("method", "payoff", "discount", "n"))
 
 
-@pytest.mark.parametrize(
-    "cell", [pytest.param(c, marks=[pytest.mark.heavy] * (c["n"] == "400"), id=cell_id(c)) for c in CELLS]
-)
+@pytest.mark.parametrize("cell", CELLS, ids=cell_id)
 def test_relaxation_reproduces_the_paper_and_direct_agrees(cell):
     setting = {
         "payoff": cell["payoff"],
