@@ -61,6 +61,7 @@ def test_passage(cli, tmp_path):
     assert report["p_upper"] == pytest.approx([0.00894283, 0.04101433], abs=1e-5)
     curves = np.genfromtxt("t.csv", delimiter=",", names=True)
     assert curves["cdf_upper"][curves["t"] == 3] == pytest.approx(report["p_upper"], abs=1e-5)
+    assert curves["cdf_lower"] + curves["cdf_upper"] + curves["survival"] == pytest.approx(1, abs=1e-5)
     assert is_picture(tmp_path / "t.png")
     report = cli("passage --a 0 --b 0 --c 1 --x 0.5 --horizon inf --tol 1e-4 --quantile 0.9 --discount 0 --plot t.png")
     assert report["mean_time"]["either"] == pytest.approx(2 * math.log(2))

@@ -140,3 +140,9 @@ def test_the_library_is_optional(model, monkeypatch, python):
     monkeypatch.setitem(sys.modules, "demes", None)
     with pytest.raises(ImportError, match=r"pyjacobi\[demes\]"):
         pj.read_demes(model())
+
+
+def test_the_coefficients_of_a_population_can_be_read_at_any_time():
+    population = pj.wright_fisher(pj.Epochs({0: 50, 10: 200}), u=pj.Epochs({0: 1e-3, 10: 3e-3}), v=5e-4)
+    assert population.a([0, 20]) == pytest.approx([1.5e-3, 3.5e-3])
+    assert population.c([0, 20]) == pytest.approx([0.1, 0.05])

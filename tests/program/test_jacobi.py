@@ -72,6 +72,7 @@ def test_passage_gives_the_numbers_of_python(jacobi, tmp_path):
     assert float(summary["p_upper"]) == passage.p_upper
     curve = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True)
     np.testing.assert_array_equal(curve["pdf_upper"], passage.pdf(curve["t"]))
+    np.testing.assert_array_equal(curve["survival"], passage.survival(curve["t"]))
     summary = jacobi(f"&jacobi {keys} b=0.6 horizon=inf discount=0.5 /")
     passage = pj.first_passage(pj.JacobiProcess(1, 0.6, 0.4), 0.6, math.inf, upper=0.9, tol=1e-5)
     assert (float(summary["mean_time"]), float(summary["value_upper"])) == (
