@@ -61,7 +61,7 @@ compiler:
 .venv/created: pyproject.toml
 	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu, run: sudo apt-get install python3-venv python3-dev" >&2; exit 1; }
 	$(PIP) install --quiet 'pip>=25.1'
-	$(PIP) install --quiet --group build
+	$(PIP) install --quiet --no-compile --group build
 	touch $@
 
 .venv/installed: .venv/created $(SOURCES) | compiler
@@ -69,11 +69,11 @@ compiler:
 	touch $@
 
 .venv/extra-%: pyproject.toml | .venv/installed
-	$(PIP) install --quiet --group $*
+	$(PIP) install --quiet --no-compile --group $*
 	touch $@
 
 .venv/if-built-%: pyproject.toml | .venv/installed
-	$(PIP) install --quiet --only-binary :all: --group $* || echo "This system has no wheels for '$*', so its tests are skipped."
+	$(PIP) install --quiet --no-compile --only-binary :all: --group $* || echo "This system has no wheels for '$*', so its tests are skipped."
 	touch $@
 
 build/checked: .venv/installed

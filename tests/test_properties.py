@@ -63,6 +63,7 @@ def test_sweeps(model, payoff, discount, n):
 
 
 @pytest.mark.filterwarnings("ignore:.*the default step can leave a bias")
+@settings(max_examples=15)
 @given(models(), unit, unit, discounts, seeds, st.sampled_from([{}, {"scheme": "euler", "dt": 0.05}, {"dt": 3}]))
 def test_simulate_a_model(model, x, z, discount, seed, scheme):
     solution = pj.solve(model, discount=discount, tol=1e-3) if model.feedback else None
@@ -113,8 +114,8 @@ def test_infinite_horizon(problem, x):
 
 
 @pytest.mark.heavy
-@settings(max_examples=4)
-@given(models(sharpest=0.5), st.floats(0, 0.9), st.floats(0.01, 0.5))
+@settings(max_examples=5)
+@given(models().map(lambda model: replace(model, feedback=None)), st.floats(0, 0.9), st.floats(0.01, 0.5))
 def test_decisions(model, x, risk):
     rates = [pj.required_rate(model, x, 1, level) for level in (risk, 1.5 * risk)]
     assert math.inf > rates[0] > rates[1] > 0

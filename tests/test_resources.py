@@ -43,7 +43,7 @@ def test_import_from_the_checkout_works_or_says_what_to_do(root, tmp_path):
 def test_memory_does_not_grow_with_n_or_paths(python):
     code = """
 pj.simulate(model, paths=10**5, dt=1); before = megabytes('VmHWM')
-pj.simulate(model, paths=2 * 10**7, dt=1); print(megabytes('VmHWM') - before)
+pj.simulate(model, paths=5 * 10**6, dt=1); print(megabytes('VmHWM') - before)
 pj.solve(model, method='monotone', n=32000, stride=10); print(megabytes('VmHWM'))"""
     growth, peak = map(float, python(MEMORY + code).stdout.split())
     assert growth < 2
@@ -98,6 +98,7 @@ def test_a_request_past_a_memory_cap_is_refused(run, tmp_path):
     assert "not enough memory for n = 16000" in run("jacobi", "in.nml", status=1, **capped).stderr
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -68,7 +68,7 @@ contains
     call check_thresholds(counted, horizon, trial)
     if (.not. failed(trial)) call hit_values(process, horizon, 0.0_dp, x, rough_tol, smooth, error, monitor, trial)
     if (.not. failed(trial)) then
-      tol = min(minval(smooth, smooth > least_probability)*2*notable, rough_tol)
+      tol = min(2*notable*minval(smooth, smooth > least_probability), rough_tol)
       if (tol < rough_tol) call hit_values(process, horizon, 0.0_dp, x, tol, smooth, error, monitor, trial)
     end if
     if (.not. failed(trial)) call hit_values(counted, horizon, 0.0_dp, x, tol, whole, other_error, monitor, trial)

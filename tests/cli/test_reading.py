@@ -106,7 +106,8 @@ def test_jacobi_tells_a_terminal_from_a_pipe(jacobi, tmp_path):
         ("simulate", {"delta": 0.49, "c": 0.988, "R": 9.5, "paths": 100, "seed": 1, "noise": "single"}, 1),
         pytest.param(
             "simulate",
-            {"delta": 0.9, "c": 0.01, "R": 6, "kappa": 0.5, "center": 0.5, "x": 0.9967, "paths": 6000, "seed": 1},
+            {"delta": 0.9, "c": 0.01, "R": 6, "kappa": 0.5, "center": 0.5, "x": 0.9967, "paths": 6000, "seed": 1}
+            | {"tol": 1e-4},
             2,
             marks=pytest.mark.heavy,
         ),

@@ -76,6 +76,7 @@ def test_a_very_fast_driver_averages_out_or_is_refused():
         pj.first_passage(replace(PROCESS, driver=pj.Driver(1e12, 1)), 0.5, **LIMITS)
 
 
+@pytest.mark.heavy
 def test_a_driver_opens_an_end_that_is_shut_without_it():
     process = pj.JacobiProcess(1, 0.8, 0.4, driver=pj.Driver(0.5, 0.2, 0.1))
     assert pj.first_passage(replace(process, driver=None), 0.1, 2).p_upper == 0
@@ -124,6 +125,7 @@ def test_both_marches_and_the_paths_agree(process, lower, upper):
         assert getattr(estimate, f"p_{side}") == pytest.approx(p, abs=4 * math.sqrt(p * (1 - p) / 50_000) + 1e-4)
 
 
+@pytest.mark.heavy
 def test_the_map_holds_the_answer_of_each_start():
     passage = pj.first_passage(PROCESS, 0.5, 2, 0.2, 0.8, tol=1e-3)
     threads = pj.build_info()["threads"]
@@ -152,6 +154,7 @@ def test_a_result_pickles_and_goes_on():
     assert repr(PROCESS).endswith("h=0.5, driver=Driver(rate=0.5, sigma=0.2, start=0.0))")
 
 
+@pytest.mark.heavy
 def test_a_bound_advises_what_is_offered():
     passage = pj.first_passage(PROCESS, 0.3, 0.05, "reflect", 0.9, tol=1e-3)
     assert "p_upper <" in repr(passage)

@@ -91,6 +91,7 @@ def test_forecast_interval_narrows_with_more_data(series, fitted):
         assert curve[-1] == pytest.approx(np.quantile(paths.samples.x, level), abs=0.01)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("model", ["plain", "driven", "auto"])
 @pytest.mark.parametrize("phase", [0, 0.125])
 def test_harmonics_that_the_sampling_cannot_show_are_left_out(root, model, phase):

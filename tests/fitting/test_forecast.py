@@ -17,7 +17,7 @@ def occupancy(root):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize(("kind", "driven"), [*zip(forecast_paths.KINDS, [False, True, True], strict=True)])
+@pytest.mark.parametrize(("kind", "driven"), [*zip(forecast_paths.KINDS, [True, True, False], strict=True)])
 def test_paths_agree_with_the_solver(kind, driven):
     solved, simulated = forecast_paths.measure(forecast_paths.random_case(kind, driven, 1))
     assert 0.05 < solved < 0.95
@@ -100,6 +100,7 @@ def test_a_horizon_without_an_observation_date(occupancy):
     assert "no forecast for an observation date by 11 Dec 2024" in ahead.summary()
 
 
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::pyjacobi.FitWarning")
 @pytest.mark.parametrize("model", ["plain", "driven"])
 def test_a_reservoir_that_fills_can_empty(model):

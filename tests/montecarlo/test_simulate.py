@@ -109,8 +109,10 @@ def test_interval_is_the_normal_one_with_many_hits():
 @pytest.mark.parametrize("scheme", ["euler", "bessel"])
 @pytest.mark.parametrize("model", [NOMINAL, MEAN_FIELD])
 def test_starts_on_the_boundary(scheme, model):
+    solution = pj.solve(model, "f3", 1.0, tol=1e-3) if model.feedback else None
+
     def estimate(x, z):
-        return pj.simulate(model, x, z, "f3", 1.0, scheme=scheme, dt=0.01, paths=600, seed=1)
+        return pj.simulate(model, x, z, "f3", 1.0, scheme=scheme, dt=0.01, paths=600, seed=1, solution=solution)
 
     assert (estimate(1, 1).mean, estimate(1, 1).steps) == (pytest.approx(33.64), 0)
     assert estimate(1, 0.42).mean == estimate(0.9, 0).mean == estimate(0.9, 0.3).steps == 0

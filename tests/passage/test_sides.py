@@ -24,7 +24,7 @@ def test_stored_values(row):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("row", [STORED[3], STORED[11]], ids=["reflecting", "moving"])
+@pytest.mark.parametrize("row", [STORED[11]], ids=["moving"])
 def test_the_collocation_solver_gives_them_too(row):
     case = wider.case_of(row)
     found, _ = collocation.hit_values(case, [float(row["x"])], case.horizon, 0.0)

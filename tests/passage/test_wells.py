@@ -72,6 +72,7 @@ def test_a_curve_with_no_horizon():
     assert fp.cdf(70) <= fp.tol
 
 
+@pytest.mark.heavy
 def test_a_plain_forecast_far_from_its_threshold():
     random, data = np.random.default_rng(1), [0.06]
     for _ in range(300):

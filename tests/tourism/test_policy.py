@@ -40,7 +40,7 @@ def test_every_rate_is_safe_below_rho():
     ("model", "x", "z"),
     [
         (NOMINAL, 0.1, 1),
-        (pj.TourismModel(0.6, 0.8, 1, pj.TanhFeedback(1)), 0.3, 0.9),
+        (MEAN_FIELD, 0.3, 0.9),
         (pj.TourismModel(0.7, 0.7745, 1), 0.9, 1),
         (NOMINAL, 0.9995, 0.43),
     ],
