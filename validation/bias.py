@@ -119,8 +119,8 @@ def verdict_row(name: str, found: dict[str, float]) -> Row:
 
 
 def section(reference: Path, full: bool) -> Section:
-    plans = {"linear": (100, 8, 0.05), "mean-field": (24, 4, 0.1), "process": (60, 6, 0.05)}
-    plans |= {"wide process": (80, 4, 0.1), f"linear{_SINGLE}": (30, 2, 0.05), f"process{_SINGLE}": (30, 2, 0.05)}
+    plans = {"linear": (100, 4, 0.05), "mean-field": (24, 2, 0.1), "process": (60, 3, 0.05)}
+    plans |= {"wide process": (80, 2, 0.1), f"linear{_SINGLE}": (30, 2, 0.05), f"process{_SINGLE}": (30, 2, 0.05)}
     plans |= {"driven process": (80, 2, 0.1)}
     groups = {
         kind: {

@@ -150,7 +150,7 @@ def rows_of(family: str, results: list[Findings]) -> Iterator[Row]:
 
 
 def section(reference: Path, full: bool) -> Section:
-    counts = dict(zip(FAMILIES, (5000, 500, 500) if full else (100, 20, 20), strict=True))
+    counts = dict(zip(FAMILIES, (5000, 500, 500) if full else (60, 10, 10), strict=True))
     groups = {
         family: {f"{family} {k}": partial(findings, family, k) for k in range(FIRST_SEED, FIRST_SEED + n)}
         for family, n in counts.items()

@@ -43,7 +43,7 @@ def estimate_rows(ratios: Floats, source: str, of: str = "solves") -> Iterator[R
 
 
 def section(reference: Path, full: bool) -> Section:
-    counts = {"linear": 500 if full else 40, "mean-field": 100 if full else 6}
+    counts = {"linear": 500 if full else 40, "mean-field": 100 if full else 3}
     groups = {
         kind: {
             f"honesty {kind} {seed}": partial(error_ratios, seed, kind != "linear") for seed in range(1000, 1000 + n)

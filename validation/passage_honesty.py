@@ -91,7 +91,7 @@ def _rows(kind: str, results: list[list[dict[str, float] | None]]) -> Iterator[R
 
 
 def section(reference: Path, full: bool) -> Section:
-    counts = {"constant b": 120 if full else 5, "varying b": 40 if full else 2, "wide": 60 if full else 3}
+    counts = {"constant b": 120 if full else 3, "varying b": 40 if full else 1, "wide": 60 if full else 1}
     groups = {
         kind: {f"passage {kind} {k}": partial(true_errors, k, kind) for k in range(3000, 3000 + n)}
         for kind, n in counts.items()

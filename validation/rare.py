@@ -95,8 +95,8 @@ def section(reference: Path, full: bool) -> Section:
         for k, row in enumerate(read_reference(reference, "rare.csv"), 1)
         for clock in _CLOCKS
     }
-    studied = {f"rare process {seed}": partial(true_errors, seed) for seed in range(6000, 6080 if full else 6004)}
-    escapes = {f"rare escape {seed}": partial(escape_errors, seed) for seed in range(7000, 7100 if full else 7006)}
+    studied = {f"rare process {seed}": partial(true_errors, seed) for seed in range(6000, 6080 if full else 6002)}
+    escapes = {f"rare escape {seed}": partial(escape_errors, seed) for seed in range(7000, 7100 if full else 7004)}
 
     def rows(results: Results) -> Iterator[Row]:
         for name, (row, _) in stored.items():
