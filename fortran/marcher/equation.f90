@@ -28,6 +28,10 @@ module pj_equation
   integer, parameter, public :: time_rounding = 8  !< in units of the last place: closer times are one time
   real(dp), parameter :: widest_margin = 0.05_dp  !< of the chart: a wider one would no longer stretch the end
   real(dp), parameter :: least_margin = 1.0e-3_dp !< of a moving threshold's widest gap to its end: the mesh does the rest
+  !> A driver mixes what has stopped on each of its lines, which leaves the dual a broken power of the distance to the end.
+  !> The chart stretches down to this share of the distance that X covers while the driver keeps its value. Without that,
+  !> a fast driver's curve can need a third solve, at eight times the cost.
+  real(dp), parameter :: mixed_layer = 0.01_dp
 
   type, abstract, public :: function_of_x
   contains
@@ -97,7 +101,7 @@ contains
       if (equation%moving) equation%velocity(side) = derivative(series_of(process, side))
       if (.not. is_interior(process, side)) then
         if (equation%condition(side) == natural) then
-          margin(side) = min(widest_margin*width, end_layer(process, side, start, finish))
+          margin(side) = min(widest_margin*width, end_layer(equation, side))
           if (equation%moving) margin(side) = margin(side)/width
         end if
       else if (equation%moving) then
@@ -119,16 +123,18 @@ contains
   end function new_equation
 
   !> The distance from a natural end of (0, 1) within which V is smooth in x. Further out, it is smooth in log(x).
-  pure real(dp) function end_layer(process, side, start, finish)
-    type(jacobi_process), intent(in) :: process
+  pure real(dp) function end_layer(equation, side)
+    type(kolmogorov_equation), intent(in) :: equation
     integer, intent(in) :: side
-    real(dp), intent(in) :: start, finish
     type(instant) :: extreme(2)
     real(dp) :: inward
 
-    extreme = extremes(process, start, finish)
-    inward = merge(0.0_dp, minval(abs(inward_drift(extreme, side))), process%driver%reach > 0)  ! a driver can cancel it
-    end_layer = (inward + extreme(1)%c**2)/maxval(settling_rate(extreme))
+    extreme = extremes(equation%process, equation%start, equation%finish)
+    associate (driver => equation%process%driver, noise => extreme(1)%c**2, settling => maxval(settling_rate(extreme)))
+      inward = merge(0.0_dp, minval(abs(inward_drift(extreme, side))), driver%reach > 0)  ! a driver can cancel it
+      end_layer = (inward + noise)/settling
+      if (equation%dual .and. driver%reach > 0) end_layer = mixed_layer*(noise + driver%reach/2)/(settling + driver%rate)
+    end associate
   end function end_layer
 
   !> The arguments after the equation are those of instant_at.
