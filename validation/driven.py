@@ -85,7 +85,7 @@ def _study_rows(results: dict[int, Any]) -> Iterator[Row]:
 def section(reference: Path, full: bool) -> Section:
     stored = {f"driven row {k}": row for k, row in enumerate(read_reference(reference, _STORED), 1)}
     fading = {f"sigma to 0, upper = {upper}": partial(fading_gaps, upper) for upper in (0.85, 1.0)}
-    seeds = range(9000, 9240 if full else 9004)
+    seeds = range(9000, 9240 if full else 9008)
 
     def rows(results: Results) -> Iterator[Row]:
         for name, row in stored.items():
