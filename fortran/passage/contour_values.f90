@@ -82,8 +82,8 @@ contains
     do k = 1, size(self%s)
       holds(cell_of(self%edges, self%s(k))) = .true.
     end do
-    left = pack(self%edges(:size(holds)), holds)
-    width = pack(self%edges(2:), holds) - left
+    allocate (left, source=pack(self%edges(:size(holds)), holds))
+    allocate (width, source=pack(self%edges(2:), holds) - left)
     points = [self%s, left + probes(1)*width, left + probes(2)*width]
     associate (one => self%solution(rough), two => self%solution(fine))
       before = values_at(one%space, self%edges, one%v, points)
