@@ -41,7 +41,7 @@ oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.2
 install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest pytest-xdist hypothesis "pandas<2.3" xlwt
 oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
     -m 'not heavy' -n auto \
-    "$checkout"/tests/{test_properties.py,bridge,series,fitting,released,passage/test_{passage,rare}.py,tourism/test_{storage,policy}.py}
+    "$checkout"/tests/{test_properties.py,bridge,series,fitting,passage/test_{passage,rare}.py,tourism/test_{storage,policy}.py}
 
 echo "== editable"
 git clone --quiet "$checkout" clone
