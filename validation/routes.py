@@ -47,15 +47,20 @@ def true_errors(seeds: range) -> list[dict[str, float]]:
         if (reference := _solved(case, starts, 1e-10, "march")) is None:
             continue
         for tol in TOLERANCES:
-            leapt = _solved(case, starts, tol, "contour")
-            if (solved := leapt or _solved(case, starts, tol, "")) is None:
+            by_contour = _solved(case, starts, tol, "contour")
+            if (solved := by_contour or _solved(case, starts, tol, "")) is None:
                 found.append({"refused": 1.0})
                 continue
             misses = np.abs(solved[1] - reference[1])
             errors = [np.column_stack([fp.error_lower, fp.error_upper]) for fp in (solved[0], reference[0])]
             ratio = np.max((misses[:, 0] - errors[1]) / np.maximum(errors[0], 1e-300))
             found.append(
-                {"refused": 0.0, "leapt": leapt is not None, "of tol": misses.max() / tol, "of error": max(ratio, 0)}
+                {
+                    "refused": 0.0,
+                    "by_contour": by_contour is not None,
+                    "of tol": misses.max() / tol,
+                    "of error": max(ratio, 0),
+                }
             )
     return found
 
@@ -74,8 +79,8 @@ def section(reference: Path, full: bool) -> Section:
         name = f"{count} processes, {len(TOLERANCES)} tolerances"
         yield Row(f"{name}: share without a reference", 0, 1 - len(solves) / count / len(TOLERANCES), 0.1, _SOURCE)
         yield Row("    share refused", 0, float(np.mean([solve["refused"] for solve in solves])), 0.01, _SOURCE)
-        for route, leapt in (("by the contour alone", 1), ("handed over, wholly or in part", 0)):
-            chosen = [solve for solve in solves if solve.get("leapt") == leapt]
+        for route, by_contour in (("by the contour alone", 1), ("handed over, wholly or in part", 0)):
+            chosen = [solve for solve in solves if solve.get("by_contour") == by_contour]
             yield Row(f"{route}: share of solves", 0.5, len(chosen) / len(solves), 0.48, "the study needs both")
             if chosen:
                 yield Row(

@@ -59,7 +59,7 @@ contains
     real(dp) :: step_rate, affordable, variance_factor, dt, t
     integer :: k, steps, step
 
-    call start_flock(kernels, streams, plan, drawn, paths)
+    call start_paths(kernels, streams, plan, drawn, paths)
     step_rate = step_rate_of(plan, drawn)
     affordable = most_steps/plan%edges(size(plan%gaps))
     coarse = step_rate > 4*affordable
@@ -100,7 +100,7 @@ contains
     if (drawn%model%sigma > 0) step_rate = max(step_rate, 2*drawn%model%rate)
   end function step_rate_of
 
-  subroutine start_flock(kernels, streams, plan, drawn, paths)
+  subroutine start_paths(kernels, streams, plan, drawn, paths)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(stream_count, 4)
     type(outlook), intent(in) :: plan
@@ -125,7 +125,7 @@ contains
     paths%slope = 0
     paths%burst = 1
     paths%clear = merge(1, 0, plan%threshold(lower_side) < plan%x .and. plan%x < plan%threshold(upper_side))
-  end subroutine start_flock
+  end subroutine start_paths
 
   !> Cholesky's factor of a covariance that may be singular.
   pure function lower_root(covariance) result(root)

@@ -16,7 +16,7 @@ from .._support.stored import stored
 from .clock import Clock
 from .seasons import Seasons
 
-# The mean and standard deviation of each prior. "Pace" is the geometric mean of the data's spacing and their span.
+# The mean and standard deviation of each prior.
 _PRIORS = {
     "a": (0.0, 2.0),  # log, per _time_unit
     "rate": (0.0, 2.0),
@@ -70,6 +70,7 @@ class StateSpace:
 
     @cached_property
     def _time_unit(self) -> float:
+        """The geometric mean of the data's spacing and their span."""
         return math.sqrt(self._step * float(np.ptp(self.times)))
 
     @cached_property
