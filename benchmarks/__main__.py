@@ -38,6 +38,29 @@ def solvers() -> Iterator[Line]:
     yield compared("the same", fast, "pyjacobi's relaxation", own, 200)
 
 
+def feedback() -> Iterator[Line]:
+    calming = (pj.Feedback(drift=lambda v: -0.3 * v), pj.Feedback(drift=lambda v: -0.8 * v))
+    works: list[Callable[[], Any]] = [
+        partial(pj.solve, pj.TourismModel(feedback=each)) for each in (pj.TanhFeedback(), *calming)
+    ]
+    tanh, mild, strong, best = alternate([*works, partial(pj.best_policy, MODEL, 0.5, 1.0, 0.3)], 7)
+    yield compared("feedback on the drift, -0.3 V", mild, "the tanh solve", tanh, 1 / 5)
+    yield compared("the same, -0.8 V", strong, "the tanh solve", tanh, 1 / 5)
+    yield compared("`best_policy`", best, "the tanh solve", tanh)
+
+    simulate = partial(pj.simulate, x=0.5, horizon=2, lower="reflect", upper=0.8, seed=1, threads=1, paths=40_000)
+    for scheme in ("bessel", "euler"):
+        for time in (0.5, 0.002):
+            memory = pj.LongMemory(0.2, time, 0.3)
+            runs = [
+                partial(simulate, pj.JacobiProcess(1, 0.6, 0.3, driver=driver), scheme=scheme, dt=0.02)
+                for driver in (memory, pj.Driver(0.5, 0.2))
+            ]
+            long, short = (seconds / run().steps for seconds, run in zip(alternate(runs, 5), runs, strict=True))
+            work = f"{scheme.title()} step, long memory of {len(memory.drivers(2))} terms"
+            yield compared(work, long, "one driver", short, 1 / 5)
+
+
 def decisions() -> Iterator[Line]:
     one, slopes, rate = alternate([partial(f, MODEL) for f in (pj.solve, pj.sensitivity, pj.required_rate)], 15)
     yield compared("`sensitivity`", slopes, "one `solve`", one, 1 / 5)
@@ -137,7 +160,13 @@ def growth() -> Iterator[Line]:
 
 if __name__ == "__main__":
     print(pj.build_info())
-    table(("work", "time", "peer", "its time", "ratio", "target", "met"), solvers(), decisions(), monte_carlo())
+    table(
+        ("work", "time", "peer", "its time", "ratio", "target", "met"),
+        solvers(),
+        decisions(),
+        monte_carlo(),
+        feedback(),
+    )
     table(
         ("first passage", "time", "peer", "its time", "ratio", "target", "met"),
         passage.beside_peers(),

@@ -16,7 +16,7 @@ from ._montecarlo.simulate import simulate
 from ._passage.passage import first_passage
 from ._passage.result import FirstPassage
 from ._passage.start_map import PassageMap
-from ._process.driver import Driver
+from ._process.driver import Driver, LongMemory
 from ._process.epochs import Epochs
 from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
@@ -32,7 +32,9 @@ from ._support.errors import (
 )
 from ._support.stats import Stats
 from ._support.stored import _restore as _restore
-from ._tourism.model import TanhFeedback, TourismModel
+from ._tourism.best_policy import Policy, best_policy
+from ._tourism.feedback import Feedback, TanhFeedback
+from ._tourism.model import TourismModel
 from ._tourism.policy import required_rate, sensitivity
 from ._tourism.scan import Scan, scan
 from ._tourism.solution import Solution, load
@@ -52,13 +54,16 @@ __all__ = [
     "Epochs",
     "Estimate",
     "ExecutorError",
+    "Feedback",
     "FirstPassage",
     "Fit",
     "FitWarning",
     "Forecast",
     "JacobiProcess",
+    "LongMemory",
     "NoSafeRateError",
     "PassageMap",
+    "Policy",
     "SamplePaths",
     "Scan",
     "Seasonal",
@@ -69,6 +74,7 @@ __all__ = [
     "TanhFeedback",
     "TourismModel",
     "backtest",
+    "best_policy",
     "build_info",
     "first_passage",
     "fit",

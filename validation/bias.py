@@ -21,8 +21,9 @@ from pyjacobi._montecarlo.subjects import FIT_TOLERANCE, subject_of
 from pyjacobi._montecarlo.value_table import ValueTable
 from pyjacobi._process.jacobi import sampling_for
 from pyjacobi._process.sides import ENDS, Side, sides_for_fortran, split_sides
-from pyjacobi._tourism.model import parameters
+from pyjacobi._tourism.solve import Settings, solved
 
+from .random_feedback import random_feedback, random_planner
 from .random_models import (
     limits_at,
     random_driven_passage,
@@ -47,17 +48,14 @@ class Case(NamedTuple):
     error: float
     payoff: str | None = None
     steering: pj.Solution | None = None
+    policy: pj.Policy | None = None
     other_sides: dict[str, Side] | None = None  # those that move or reflect
 
 
-def limit_for(model: pj.TourismModel | pj.JacobiProcess, options: dict[str, Any]) -> float:
-    """As docs/choosing.md states it: none for a run that draws a warning."""
-    warned = isinstance(model, pj.TourismModel) and sampling.bias_warning(parameters(model) | options)
-    return math.inf if warned else 0.5
-
-
-def tourism_case(model: pj.TourismModel, payoff: str, discount: float, x: float, z: float) -> Case:
-    solution = pj.solve(model, payoff, discount, progress=False)
+def tourism_case(
+    model: pj.TourismModel, payoff: str, discount: float, x: float, z: float, tol: float | None = None
+) -> Case:
+    solution = solved(model, payoff, Settings.resolve(discount=discount, tol=tol), False)
     options = {"x": x, "z": z, "discount": discount}
     return Case(model, options, solution(x, z), solution.error or 0, payoff, solution if model.feedback else None)
 
@@ -66,6 +64,13 @@ def random_case(kind: str, seed: int) -> Case:
     if kind in ("linear", "mean-field"):
         model, payoff, discount = random_problem(seed, kind == "mean-field")
         return tourism_case(model, payoff, discount, *uncertain_start(model, seed))
+    if kind == "any feedback":
+        model, payoff, discount = random_feedback(seed)
+        return tourism_case(model, payoff, discount, *uncertain_start(replace(model, feedback=None), seed), tol=1e-4)
+    if kind == "best policy":
+        model, payoff, discount = random_problem(seed)
+        policy, (x, z) = pj.best_policy(model, *random_planner(seed), payoff, discount), uncertain_start(model, seed)
+        return Case(model, {"x": x, "z": z, "discount": discount}, policy.risk(x, z), policy.risk_error, policy=policy)
     draw = {"wide process": random_wide_passage, "driven process": random_driven_passage}.get(kind)
     case = draw(seed) if draw else random_passage(seed, varying=seed % 2 == 1)
     (process, horizon, lower, upper), (low, high) = case, limits_at(case, 0.0)
@@ -84,15 +89,17 @@ def random_case(kind: str, seed: int) -> Case:
 def measure(case: Case, paths: int, noise: float, seed: int) -> dict[str, float] | None:
     """To this noise or less. None where hits are rare, or the standard error is as small as the solver's error."""
     options = sampling.resolve(case.options | {"paths": paths, "threads": 1}, isinstance(case.model, pj.JacobiProcess))
-    subject = subject_of(case.model, case.payoff, case.steering, options, False)
+    subject = subject_of(case.model, case.payoff, case.steering, case.policy, options, False)
     if isinstance(case.model, pj.JacobiProcess):
         options |= sides_for_fortran(
             case.other_sides or {}, sampling_for(case.model, options["horizon"], FIT_TOLERANCE)
         )
     job = Job(subject.fields, options, 1000 * seed, round(paths / noise**2), False, ValueTable(subject.steering))
-    limit, runs = limit_for(case.model, options), []
+    runs = []
     for batch in range(_MOST_BATCHES):
-        runs.append(estimate_from(job, replace(job, seed=job.seed + batch).run_all(None, False)))
+        outcome = replace(job, seed=job.seed + batch).run_all(None, False)
+        limit = math.inf if outcome.caution else 0.5  # as docs/choosing.md states it
+        runs.append(estimate_from(job, outcome))
         if runs[0].hits < job.paths / 100 or runs[0].stderr <= 3 * case.error:
             return None
         stderr = math.sqrt(np.mean([run.stderr**2 for run in runs])) / noise
@@ -103,7 +110,12 @@ def measure(case: Case, paths: int, noise: float, seed: int) -> dict[str, float]
 
 
 def _random_job(kind: str, seed: int, noise: float) -> dict[str, float] | None:
-    case = random_case(kind.removesuffix(_SINGLE), seed)
+    try:
+        case = random_case(kind.removesuffix(_SINGLE), seed)
+    except pj.ConvergenceError as error:
+        if "shock" not in str(error):
+            raise
+        return None
     precision = {"noise": "single" if kind.endswith(_SINGLE) else "double"}
     return measure(case._replace(options=case.options | precision), PATHS, noise, seed)
 
@@ -121,7 +133,7 @@ def verdict_row(name: str, found: dict[str, float]) -> Row:
 def section(reference: Path, full: bool) -> Section:
     plans = {"linear": (100, 4, 0.05), "mean-field": (24, 2, 0.1), "process": (60, 3, 0.05)}
     plans |= {"wide process": (80, 2, 0.1), f"linear{_SINGLE}": (30, 2, 0.05), f"process{_SINGLE}": (30, 2, 0.05)}
-    plans |= {"driven process": (80, 2, 0.1)}
+    plans |= {"driven process": (80, 2, 0.1), "any feedback": (30, 1, 0.12), "best policy": (30, 1, 0.1)}
     groups = {
         kind: {
             f"bias {kind} {k}": partial(_random_job, kind, k, noise) for k in range(2000, 2000 + (n if full else few))

@@ -1,4 +1,4 @@
-"""Figures 1-9 of the paper, and three of our own: python -m validation.figures FOLDER"""
+"""Figures 1-9 of the paper, and five of our own: python -m validation.figures FOLDER"""
 
 import sys
 import time
@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 import pyjacobi as pj
 
 from .converged import nominal_values
+from .efforts import NOMINAL, constant_speed, tanh_rule
 from .suite import REFERENCE
 
-NOMINAL = pj.TourismModel()
 TRUTH = nominal_values(REFERENCE)["f1", 0.0]
 
 
@@ -151,6 +151,43 @@ def driven_boundary() -> Figure:
     return figure
 
 
+def elastic_end() -> Figure:
+    """V on the end 1 and on the way to it, for the drift -0.8 V."""
+    figure, (ax, other) = _panels(2, 5.2)
+    z = np.linspace(NOMINAL.rho + 1e-3, 1, 300)
+    for strength in (0.3, 0.8):
+        model = pj.TourismModel(feedback=pj.Feedback(drift=partial(np.multiply, -strength)))
+        solution = pj.solve(model, tol=1e-6)
+        (line,) = ax.plot(z, solution(1.0, z), label=f"drift = -{strength} V: on the end")
+        ax.plot(z, solution(0.999, z), "--", color=line.get_color(), label="at x = 0.999")
+    ax.plot([NOMINAL.rho, 1], [1, 1], ":", color="0.4", label="the payoff")
+    ax.set(xlabel="net utility z", ylabel="V", title="V on the end")
+    ax.legend(fontsize="small", loc="lower right")
+    s = np.linspace(-3, 34, 300)
+    for level in (1.0, 0.8, 0.6):
+        (line,) = other.plot(s, solution(1 / (1 + np.exp(-s)), level), label=f"z = {level}")
+        other.axhline(solution(1.0, level), color=line.get_color(), linestyle=":")
+    other.set(xlabel="s = logit(x)", ylabel="V", title="drift = -0.8 V: V nears it like 1 / s")
+    other.legend(fontsize="small", loc="lower right")
+    return figure
+
+
+def risk_against_effort() -> Figure:
+    """From (0.1, 1), with speeds from 0.5 to 1. The effort of a rule is its mean over sample paths."""
+    figure, (ax, other) = _panels(2, 5.2)
+    best = [pj.best_policy(NOMINAL, 0.5, 1.0, cost) for cost in (0.03, 0.3, *np.geomspace(0.8, 12, 40), 20, 60)]
+    ax.plot([p.effort(0.1, 1) for p in best], [p.risk(0.1, 1) for p in best], label="the best policy, at each cost")
+    ax.plot(
+        *np.transpose([constant_speed(0.5, speed) for speed in np.linspace(0.5, 1, 15)]), "--", label="a constant speed"
+    )
+    rules = [tanh_rule(kappa, paths=20_000) for kappa in np.geomspace(0.05, 20, 9)]
+    ax.plot(*np.transpose(rules), "o", markersize=4, label="the paper's tanh, at each kappa")
+    ax.set(xlabel="effort", ylabel="risk of a hit", title="from x = 0.1, z = 1")
+    ax.legend(fontsize="small")
+    pj.best_policy(NOMINAL, 0.5, 1.0, 3.0).plot(other).set_title("cost = 3")
+    return figure
+
+
 FIGURES: dict[str, Callable[[], Figure]] = {
     "figure1": domain,
     "figure2": partial(_maps, [(f"payoff {name}", NOMINAL, name) for name in ("f1", "f2", "f3")]),
@@ -172,6 +209,8 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "bias": bias_against_step,
     "error_time": error_against_time,
     "driver": driven_boundary,
+    "elastic_end": elastic_end,
+    "policy": risk_against_effort,
 }
 
 

@@ -5,7 +5,6 @@ finer than users can ask for. converged.py and bias.py compare it with independe
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,8 +12,9 @@ import numpy as np
 
 import pyjacobi as pj
 from pyjacobi._support.arguments import Floats
-from pyjacobi._tourism.solve import spectral_surface
+from pyjacobi._tourism.solve import Settings, solved
 
+from .random_feedback import payoff_at
 from .random_models import random_problem
 from .suite import Results, Row, Section
 
@@ -22,15 +22,20 @@ TOLERANCES = (1e-3, 1e-5, 1e-8, 1e-10)
 POINTS = 20_000
 
 
+def probes_of(model: pj.TourismModel, seed: int) -> tuple[Floats, Floats]:
+    """Points (x, z) where the tolerance holds, crowded towards x = 1 and rho."""
+    random = np.random.default_rng([seed, 2])
+    x = np.concatenate([[0, 1 - 1e-9], random.random(POINTS), 1 - 10 ** random.uniform(-12, 0, POINTS)])
+    return x, model.rho + 1e-3 + (0.999 - model.rho) * random.random(x.size) ** random.choice([1, 4], x.size)
+
+
 def error_ratios(seed: int, mean_field: bool) -> list[list[float]]:
     """For each tolerance: the true error over the tolerance, and over the error estimate."""
     model, payoff, discount = random_problem(seed, mean_field)
-    random = np.random.default_rng([seed, 2])
-    x = np.concatenate([[0, 1 - 1e-9], random.random(POINTS), 1 - 10 ** random.uniform(-12, 0, POINTS)])
-    z = model.rho + 1e-3 + (0.999 - model.rho) * random.random(x.size) ** random.choice([1, 4], x.size)
+    x, z = probes_of(model, seed)
     solutions = [pj.solve(model, payoff, discount, tol=tol, progress=False) for tol in TOLERANCES]
-    finest = spectral_surface(model, solutions[0]._payoff, discount, 5e-12, False)[0]
-    truth, scale = replace(solutions[0], _surface=finest)(x, z), max(1.0, float(finest.bounds[1]))
+    finest = solved(model, payoff, Settings("spectral", discount, {"tol": 5e-12}, 0), False)
+    truth, scale = finest(x, z), max(1.0, payoff_at(model, payoff, 1.0))
     errors = [float(np.abs(solution(x, z) - truth).max()) for solution in solutions]
     return [[e / (s.options["tol"] * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]
 

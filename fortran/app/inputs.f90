@@ -2,17 +2,18 @@
 module pj_inputs
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, bad_input, text
-  use pj_checks, only: unset, word_length
+  use pj_checks, only: unset, word_length, need_count
   use pj_piecewise, only: piecewise, constant
-  use pj_algebra, only: step_table
-  use pj_table, only: join_rows, check_epochs, check_coverage, past_warning
+  use pj_algebra, only: step_table, polynomial
+  use pj_table, only: join_rows, table_of_v, check_epochs, check_coverage, past_warning
   use pj_process, only: jacobi_process, check_coefficient
-  use pj_tourism, only: tourism_model, check_model, named_payoff, default_payoff
+  use pj_planner, only: planner
+  use pj_tourism, only: tourism_model, check_model, named_payoff, default_payoff, feedback_span
   use pj_solve_options, only: solve_options
   use pj_passage, only: passage_options
   use pj_simulation, only: simulate_options
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
-  use pj_names, only: take_process, take_population, pass_fields
+  use pj_names, only: take_process, take_population, take_feedback, take_planner, pass_fields
   use pj_namelist, only: setting, lower_case
   use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path
   use pj_table_file, only: read_table
@@ -24,17 +25,20 @@ module pj_inputs
   type, extends(exchange), public :: namelist_input
     type(setting), allocatable :: settings(:)
     real(dp) :: horizon = 0  !< which a table must cover
+    real(dp) :: span(2) = [0, 1]  !< of V, on which a feedback is needed
     character(len=:), allocatable :: output  !< which must not be a table's file
     character(len=word_length), allocatable :: asked(:)  !< while it is allocated, the keys asked for are listed here
   contains
     procedure :: has => has_key
     procedure :: form => form_of_key
     procedure :: number => read_number
+    procedure :: list => read_numbers
     procedure :: word => read_word
     procedure :: series => read_series
   end type namelist_input
 
-  character(len=7), parameter :: series_keys(4) = ["_times ", "_epochs", "_values", "_file  "]
+  character(len=7), parameter :: series_keys(5) = ["_times ", "_epochs", "_values", "_file  ", "_at    "]
+  real(dp), parameter :: most_powers = 17  !< of a polynomial: in a longer one, rounding would show
 
 contains
 
@@ -44,6 +48,7 @@ contains
     type(namelist_input) :: empty
     type(tourism_model) :: model
     type(piecewise) :: payoff
+    type(planner) :: chooser
     type(jacobi_process) :: process
     type(solve_options) :: solving
     type(passage_options) :: passing
@@ -53,6 +58,7 @@ contains
     allocate (empty%settings(0))
     empty%asked = [character(len=word_length) :: "task", "output", "seed", "density_at"]
     call take_model(empty, model, payoff, ignored)
+    call take_planner(empty, chooser, ignored)
     call take_process(empty, process, ignored)
     call take_population(empty, process, ignored)
     call pass_fields(empty, solving, ignored)
@@ -73,6 +79,9 @@ contains
     call input%word("payoff", name, status)
     call check_model(model, status)
     if (.not. failed(status)) call named_payoff(model, trim(name), payoff, status)
+    if (failed(status)) return
+    input%span = feedback_span(model, payoff)
+    call take_feedback(input, model, payoff, status)
   end subroutine take_model
 
   !> While keys are being listed it claims every one, so that the keys that depend on another are asked for too.
@@ -125,6 +134,43 @@ contains
     call take_word(self%settings, lower_case(name), value, status)
   end subroutine read_word
 
+  subroutine read_numbers(self, name, values, status)
+    class(namelist_input), intent(inout) :: self
+    character(len=*), intent(in) :: name
+    real(dp), allocatable, intent(out) :: values(:)
+    type(outcome), intent(inout) :: status
+
+    call note(self, name)
+    call take_list(self%settings, lower_case(name), .true., values, status)
+  end subroutine read_numbers
+
+  !> The coefficients of a polynomial, lowest power first; or a table under name_at and name_values.
+  subroutine read_function_of_v(self, name, value, status)
+    class(namelist_input), intent(inout) :: self
+    character(len=*), intent(in) :: name
+    type(piecewise), intent(inout) :: value
+    type(outcome), intent(inout) :: status
+    real(dp), allocatable :: powers(:), at(:), values(:)
+
+    call self%list(name, powers, status)
+    call read_list(self, name//"_at", at, status)
+    call read_list(self, name//"_values", values, status)
+    value = constant(0.0_dp)
+    if (size(powers) > 0 .eqv. size(at) + size(values) > 0) then
+      call fail(status, bad_input, "give either "//name//", or "//name//"_at and "//name//"_values")
+    else if (size(powers) > 0) then
+      call need_count("the number of coefficients of "//name, real(size(powers), dp), most_powers, status)
+      call check_coefficient(name, powers, status)
+      if (.not. failed(status)) value = polynomial(powers, self%span)
+    else if (size(at) /= size(values)) then
+      call fail(status, bad_input, name//"_at has "//trim(text(size(at)))//" values, but "//name//"_values has " &
+                //text(size(values)))
+    else
+      call check_coefficient(name, values, status)
+      call table_of_v(name, at, values, value, status)
+    end if
+  end subroutine read_function_of_v
+
   subroutine read_list(self, name, values, status)
     class(namelist_input), intent(inout) :: self
     character(len=*), intent(in) :: name
@@ -132,7 +178,7 @@ contains
     type(outcome), intent(inout) :: status
 
     call note(self, name)
-    call take_list(self%settings, lower_case(name), values, status)
+    call take_list(self%settings, lower_case(name), .false., values, status)
   end subroutine read_list
 
   !> One number; a table under name_times and name_values, or in name_file; or epochs under name_epochs and name_values.
@@ -145,6 +191,10 @@ contains
     real(dp), allocatable :: times(:), starts(:), values(:)
     real(dp) :: level
 
+    if (index(name, "feedback_") == 1) then
+      call read_function_of_v(self, name, value, status)
+      return
+    end if
     level = unset
     call self%number(name, level, status)
     call read_list(self, name//"_times", times, status)

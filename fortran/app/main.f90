@@ -12,6 +12,7 @@ program jacobi
   use pj_report, only: print_line, check_printed, warn, is_same_file, close_csv
   use pj_tasks, only: solve_task, simulate_task
   use pj_passage_task, only: passage_task
+  use pj_policy_task, only: policy_task
   implicit none
 
   interface
@@ -62,12 +63,13 @@ contains
     call take_word(input%settings, "task", task, status)
     call take_path(input%settings, "output", output, status)
     input%output = output
-    call need_choice("task", task, ["solve   ", "simulate", "passage "], status)
+    call need_choice("task", task, ["solve   ", "simulate", "passage ", "policy  "], status)
     if (is_same_file(path, output)) call fail(status, bad_input, "output would overwrite the input, '"//path//"'")
     if (failed(status)) return
     if (task == "solve") call solve_task(input, output, status)
     if (task == "simulate") call simulate_task(input, output, status)
     if (task == "passage") call passage_task(input, output, status)
+    if (task == "policy") call policy_task(input, output, status)
     call close_csv(output, status)
     if (.not. failed(status)) call warn(ignored)
   end subroutine run
@@ -80,12 +82,15 @@ contains
       "", &
       "  &jacobi  task = 'solve', payoff = 'f1', x = 0.1, z = 1, output = 'v.csv'  /", &
       "", &
-      "task           'solve' (default), 'simulate' or 'passage'", &
+      "task           'solve' (default), 'simulate', 'passage' or 'policy'", &
       "output         a CSV file to write", &
       "tourism model  delta, c, R; kappa and center for the mean field; payoff ('f1', 'f2', 'f3'); discount; x, z", &
+      "feedback       feedback_speed, feedback_drift, feedback_noise: each a polynomial in V, lowest power first;", &
+      "               or a table, under KEY_at and KEY_values. For example: feedback_drift = 0, -0.3", &
       "process        a, b, c; or a population's N, u, v; s, h; x, horizon; discount;", &
       "               lower, upper: each a threshold or 'reflect'", &
-      "driver         driver_rate, driver_sigma, driver_start: add Y to b, with dY = -rate Y dt + sigma dW", &
+      "driver         driver_rate, driver_sigma, driver_start: add Y to b, with dY = -rate Y dt + sigma dW.", &
+      "               simulate takes lists of these, and a long memory: memory_sd, memory_time, memory_exponent", &
       "varying        a, b, c, N, u, v, s, lower and upper each take one of these in place of a number:", &
       "               KEY_times and KEY_values, joined by straight lines; KEY_file, a file of those two columns;", &
       "               KEY_epochs and KEY_values, each value holding from its time on.", &
@@ -94,7 +99,9 @@ contains
       "               solver ('direct', 'relaxation'), weight, max_iterations", &
       "simulate       scheme ('bessel', 'euler'), noise ('double', 'single'), paths, dt, seed, threads;", &
       "               side ('either', 'lower', 'upper').", &
-      "               Simulates a process if a or N is set. The mean field also takes the keys of solve.", &
+      "               Simulates a process if a or N is set. The mean field also takes the keys of solve,", &
+      "               and with those of policy the paths follow the best one.", &
+      "policy         slowest, fastest, cost: the range of omega and the price of effort; tol", &
       "passage        a process; tol, the absolute error of a probability, and rtol, its relative error;", &
       "               method ('auto', 'contour', 'march');", &
       "               density_at, a time, to write the density instead of the hitting-time curve.", &

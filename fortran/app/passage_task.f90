@@ -17,6 +17,7 @@ module pj_passage_task
   use pj_discrete, only: mutation_warning, selection_warning
   use pj_names, only: take_process, gives_population, pass_fields
   use pj_settings, only: refuse_unused
+  use pj_memory, only: driver_sum
   use pj_inputs, only: namelist_input
   use pj_report, only: say_measured, say_error, say_stats, warn, exact, open_csv, csv_line, csv_row
   implicit none
@@ -94,15 +95,16 @@ contains
   end subroutine report_sides
 
   !> A population starts from one copy, unless x is given.
-  subroutine take_started_process(input, horizon, process, x, status)
+  subroutine take_started_process(input, horizon, process, x, status, drivers)
     type(namelist_input), intent(inout) :: input
     real(dp), intent(in) :: horizon
     type(jacobi_process), intent(out) :: process
     real(dp), intent(inout) :: x
     type(outcome), intent(inout) :: status
+    type(driver_sum), intent(out), optional :: drivers  !< see take_process
 
     input%horizon = horizon
-    call take_process(input, process, status)
+    call take_process(input, process, status, drivers)
     if (.not. gives_population(input) .or. failed(status)) return
     associate (now => instant_at(process, 0.0_dp))
       call default_to(x, now%c**2)

@@ -85,9 +85,10 @@ contains
   end subroutine take_number
 
   !> n*value repeats a value, as in Fortran.
-  subroutine take_list(settings, key, values, status)
+  subroutine take_list(settings, key, may_be_one, values, status)
     type(setting), intent(inout) :: settings(:)
     character(len=*), intent(in) :: key
+    logical, intent(in) :: may_be_one  !< whether one number would do, so that 0,5 is not to be read as two
     real(dp), allocatable, intent(out) :: values(:)
     type(outcome), intent(inout) :: status
     real(dp), allocatable :: numbers(:), repeats(:)
@@ -107,6 +108,9 @@ contains
         call to_number(settings(k), items(j)%text(star + 1:), numbers(j), status)
         has_point = has_point .or. index(items(j)%text, ".") > 0
       end do
+      if (may_be_one .and. .not. has_point .and. size(items) == 2) then
+        if (items(2)%after_comma .and. scan(items(2)%text, numerals) == 1) call find_single(settings, key, j, status)
+      end if
       if (.not. has_point .and. any(items(2:)%after_comma) .and. &
           any(.not. items(2:)%after_comma .and. items(2:)%line == items(:size(items) - 1)%line)) then
         call complain(settings(k), "seems to have decimal commas; write decimal points", status)

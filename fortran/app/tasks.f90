@@ -2,24 +2,26 @@
 module pj_tasks
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, text, monitor_size
-  use pj_checks, only: given
+  use pj_checks, only: given, unset
   use pj_piecewise, only: piecewise
   use pj_process, only: jacobi_process
   use pj_tourism, only: tourism_model, check_points, default_x, default_z, rho
   use pj_solve_options, only: solve_options, resolve_solve_options
   use pj_solution, only: solution, solve, values_at
-  use pj_spectral, only: margin_warning
+  use pj_evaluate, only: margin_warning
+  use pj_memory, only: driver_sum
   use pj_tally, only: tally_size, mean_of, standard_error, confidence_interval, default_level, hits_slot, steps_slot
   use pj_value_table, only: table_axes, table_x, table_z
   use pj_simulation, only: simulation, simulate_options, resolve_for_tourism, resolve_for_process, prepare_tourism, &
-                           prepare_process
+                           prepare_process, following
   use pj_cohort, only: path_record
   use pj_blocks, only: block_count, run_blocks, total_of
-  use pj_cautions, only: bias_warning, table_warning
-  use pj_names, only: gives_process, gives_population, pass_fields
+  use pj_cautions, only: check_steering, bias_warning, table_warning
+  use pj_names, only: gives_process, gives_population, gives_planner, pass_fields
   use pj_settings, only: take_seed, refuse_unused
   use pj_inputs, only: namelist_input, take_model
   use pj_passage_task, only: take_started_process, warn_of_population
+  use pj_policy_task, only: policy, take_policy, solve_policy, policy_at
   use pj_report, only: say, say_measured, say_error, say_stats, warn, exact, open_csv, csv_line, csv_row
   implicit none
   private
@@ -65,6 +67,7 @@ contains
       call warn(margin_warning(model, payoff, [x], [z]))
     end if
     call say_stats(found%stats)
+    call warn(found%shock)
     if (output == "") return
     call csv_line("x,z,V")
     allocate (values(size(found%axis)))
@@ -83,23 +86,26 @@ contains
     type(simulate_options) :: options
     type(simulation) :: run
     type(jacobi_process) :: process
-    type(solution) :: steering
+    type(driver_sum) :: drivers
     character(len=:), allocatable :: digits
     real(dp), allocatable :: tallies(:, :)
-    real(dp) :: total(tally_size), limits(2), at_start(1)
+    real(dp) :: total(tally_size), limits(2), expected(2)
     integer(i8) :: seed, monitor(monitor_size)
 
+    expected = unset
     call pass_fields(input, options, status)
     call take_seed(input%settings, digits, seed, status)
     if (gives_process(input)) then
-      call take_started_process(input, options%horizon, process, options%x, status)
+      call take_started_process(input, options%horizon, process, options%x, status, drivers)
       call resolve_for_process(options, status)
       call refuse_unused(input%settings, "task 'simulate' with a Jacobi process", status)
       call open_csv(output, status)
-      if (.not. failed(status)) call prepare_process(process, options, [real(dp) ::], run, status)
+      if (.not. failed(status)) call prepare_process(process, options, [real(dp) ::], run, status, drivers)
       if (gives_population(input)) call warn_of_population(run%process, options%horizon, options%x, status)
+    else if (gives_planner(input)) then
+      call prepare_policy(input, output, options, run, expected, status)
     else
-      call prepare_model(input, output, options, run, steering, status)
+      call prepare_model(input, output, options, run, expected, status)
     end if
     if (failed(status)) return
     monitor = 0
@@ -118,9 +124,8 @@ contains
     call say_measured("low_95", limits(1), (limits(2) - limits(1))/40)
     call say_measured("high_95", limits(2), (limits(2) - limits(1))/40)
     if (run%is_tourism) call warn(bias_warning(run%model, options))
-    if (allocated(steering%series%times) .and. .not. given(options%dt)) then
-      at_start = values_at(steering, [options%x], options%z)
-      call warn(table_warning(mean_of(total), standard_error(total), options%paths, run%bounds, at_start(1), steering%error))
+    if (given(expected(2)) .and. .not. given(options%dt)) then
+      call warn(table_warning(mean_of(total), standard_error(total), options%paths, run%bounds, expected(1), expected(2)))
     end if
     if (output == "") return
     call csv_line("seed,paths,mean,stderr,low_95,high_95")
@@ -129,13 +134,14 @@ contains
   end subroutine simulate_task
 
   !> A mean-field simulation first solves for the V that its paths follow.
-  subroutine prepare_model(input, output, options, run, found, status)
+  subroutine prepare_model(input, output, options, run, expected, status)
     type(namelist_input), intent(inout) :: input
     character(len=*), intent(in) :: output
     type(simulate_options), intent(inout) :: options
     type(simulation), intent(out) :: run
-    type(solution), intent(out) :: found
+    real(dp), intent(inout) :: expected(2)  !< V at the start and its error, if the solver gives one
     type(outcome), intent(inout) :: status
+    type(solution) :: found
     type(tourism_model) :: model
     type(piecewise) :: payoff
     type(solve_options) :: solver
@@ -147,6 +153,7 @@ contains
     call refuse_unused(input%settings, "task 'simulate' with this model", status)
     call resolve_for_tourism(options, status)
     call resolve_solve_options(solver, status)
+    call check_steering(model, solver%method, status)
     call open_csv(output, status)
     if (.not. failed(status)) call prepare_tourism(model, payoff, options, [real(dp) ::], run, status)
     if (failed(status) .or. .not. model%feedback%active) return
@@ -157,5 +164,35 @@ contains
     do j = 1, table_z
       run%table(:, j) = values_at(found, x, z(j))
     end do
+    if (.not. allocated(found%grid)) expected = [values_at(found, [options%x], options%z), found%error]
+    call warn(found%shock)
   end subroutine prepare_model
+
+  !> The same for paths that follow the best policy. They estimate its risk.
+  subroutine prepare_policy(input, output, options, run, expected, status)
+    type(namelist_input), intent(inout) :: input
+    character(len=*), intent(in) :: output
+    type(simulate_options), intent(inout) :: options
+    type(simulation), intent(out) :: run
+    real(dp), intent(inout) :: expected(2)
+    type(outcome), intent(inout) :: status
+    type(policy) :: best
+    real(dp) :: x(table_x), z(table_z)
+    integer :: j
+
+    call take_policy(input, best, status)
+    call refuse_unused(input%settings, "task 'simulate' with a policy", status)
+    call resolve_for_tourism(options, status)
+    call open_csv(output, status)
+    if (failed(status)) return
+    call prepare_tourism(following(best%model, best%chooser), best%payoff, options, [real(dp) ::], run, status)
+    call solve_policy(best, status)
+    if (failed(status)) return
+    call table_axes(best%model, x, z)
+    allocate (run%table(table_x, table_z))
+    do j = 1, table_z
+      run%table(:, j) = policy_at(best, "speed", x, z(j))
+    end do
+    expected = [policy_at(best, "risk", [options%x], options%z), best%errors(2)]
+  end subroutine prepare_policy
 end module pj_tasks

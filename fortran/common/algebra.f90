@@ -2,10 +2,12 @@
 module pj_algebra
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of, merged
-  use pj_piecewise, only: piecewise, new_piecewise, chebyshev_points, chebyshev_coefficients, value_in, value_range
+  use pj_piecewise, only: piecewise, new_piecewise, chebyshev_points, chebyshev_coefficients, value_in, value_range, &
+                          breaks_between
   implicit none
   private
-  public :: step_table, is_level, level_from, excerpt, derivative, weighted_sum, squared, inverse_root, first_fall
+  public :: step_table, polynomial, is_level, level_from, excerpt, restricted, derivative, weighted_sum, product_of, squared
+  public :: inverse_root, first_fall
 
   real(dp), parameter, public :: for_ever = 4.0e15_dp  !< the end of a last piece that has none: past any horizon
 
@@ -18,6 +20,21 @@ contains
 
     f = new_piecewise([times, max(for_ever, 2*times(size(times)))], reshape(values, [1, size(values)]))
   end function step_table
+
+  !> From its coefficients, lowest power first.
+  pure function polynomial(powers, span) result(f)
+    real(dp), intent(in) :: powers(0:), span(2)
+    type(piecewise) :: f
+    real(dp), allocatable :: points(:), values(:)
+    integer :: k
+
+    allocate (points, source=chebyshev_points(span(1), span(2), max(ubound(powers, 1), 1)))
+    allocate (values(size(points)), source=0.0_dp)
+    do k = ubound(powers, 1), 0, -1
+      values = values*points + powers(k)
+    end do
+    f = new_piecewise(span, reshape(chebyshev_coefficients(values), [size(values), 1]))
+  end function polynomial
 
   pure integer function degree_of(f)
     type(piecewise), intent(in) :: f
@@ -62,6 +79,30 @@ contains
     end if
   end function excerpt
 
+  !> The same function, with this span and none outside it.
+  pure function restricted(f, span) result(g)
+    type(piecewise), intent(in) :: f
+    real(dp), intent(in) :: span(2)
+    type(piecewise) :: g
+
+    g = with_breaks(f, [span(1), breaks_between(f, span(1), span(2)), span(2)], degree_of(f))
+  end function restricted
+
+  !> Those must include f's own, as far as they go.
+  pure function with_breaks(f, breaks, degree) result(g)
+    type(piecewise), intent(in) :: f
+    real(dp), intent(in) :: breaks(:)
+    integer, intent(in) :: degree  !< at least f's
+    type(piecewise) :: g
+    integer :: k
+
+    allocate (g%breaks(0:size(breaks) - 1), source=breaks)
+    allocate (g%coefficients(0:degree, size(breaks) - 1))
+    do k = 1, size(breaks) - 1
+      g%coefficients(:, k) = series_on(f, breaks(k), breaks(k + 1), degree)
+    end do
+  end function with_breaks
+
   pure function derivative(f) result(g)
     type(piecewise), intent(in) :: f
     type(piecewise) :: g
@@ -100,40 +141,51 @@ contains
   pure function weighted_sum(f, g, weights) result(total)
     type(piecewise), intent(in) :: f, g
     real(dp), intent(in) :: weights(2)
-    type(piecewise) :: total
-    real(dp), allocatable :: breaks(:), coefficients(:, :)
-    integer :: n, k
+    type(piecewise) :: total, second
 
-    allocate (breaks, source=merged(f%breaks, g%breaks))
-    n = max(degree_of(f), degree_of(g))
-    allocate (coefficients(0:n, size(breaks) - 1))
-    do k = 1, size(breaks) - 1
-      coefficients(:, k) = weights(1)*series_on(f, breaks(k), breaks(k + 1), n) &
-                           + weights(2)*series_on(g, breaks(k), breaks(k + 1), n)
-    end do
-    total = new_piecewise(breaks, coefficients)
+    total = with_breaks(f, merged(f%breaks, g%breaks), max(degree_of(f), degree_of(g)))
+    second = with_breaks(g, total%breaks, degree_of(total))
+    total%coefficients(:, :) = weights(1)*total%coefficients + weights(2)*second%coefficients
   end function weighted_sum
+
+  pure function product_of(f, g) result(h)
+    type(piecewise), intent(in) :: f, g
+    type(piecewise) :: h, first, second
+
+    first = with_breaks(f, merged(f%breaks, g%breaks), degree_of(f))
+    second = with_breaks(g, first%breaks, degree_of(g))
+    h = product_by_piece(first, second)
+  end function product_of
 
   pure function squared(f) result(g)
     type(piecewise), intent(in) :: f
     type(piecewise) :: g
+
+    g = product_by_piece(f, f)
+  end function squared
+
+  !> Of two with the same breaks.
+  pure function product_by_piece(f, g) result(h)
+    type(piecewise), intent(in) :: f, g
+    type(piecewise) :: h
     real(dp), allocatable :: product(:, :)
     integer :: i, j
 
-    allocate (product(0:2*degree_of(f), size(f%coefficients, 2)), source=0.0_dp)
+    allocate (product(0:degree_of(f) + degree_of(g), size(f%coefficients, 2)), source=0.0_dp)
     do i = 0, degree_of(f)
-      do j = 0, degree_of(f)
-        product(i + j, :) = product(i + j, :) + f%coefficients(i, :)*f%coefficients(j, :)/2
-        product(abs(i - j), :) = product(abs(i - j), :) + f%coefficients(i, :)*f%coefficients(j, :)/2
+      do j = 0, degree_of(g)
+        product(i + j, :) = product(i + j, :) + f%coefficients(i, :)*g%coefficients(j, :)/2
+        product(abs(i - j), :) = product(abs(i - j), :) + f%coefficients(i, :)*g%coefficients(j, :)/2
       end do
     end do
-    g = new_piecewise(f%breaks, product)
-  end function squared
+    h = new_piecewise(f%breaks, product)
+  end function product_by_piece
 
-  !> 1/sqrt(factor f) for a positive f, to the rounding of f. It keeps the breaks of f, and adds more as needed.
-  pure function inverse_root(f, factor) result(g)
+  !> 1/sqrt(factor f)^power for a positive f, to the rounding of f. It keeps the breaks of f, and adds more as needed.
+  pure function inverse_root(f, factor, power) result(g)
     type(piecewise), intent(in) :: f
     real(dp), intent(in) :: factor
+    integer, intent(in) :: power
     type(piecewise) :: g
     integer, parameter :: n = 16
     real(dp), allocatable :: breaks(:), series(:, :)
@@ -149,8 +201,8 @@ contains
       right = f%breaks(k)
       do while (left < f%breaks(k))
         values = value_in(f, k, left, chebyshev_points(0.0_dp, right - left, n))
-        noise = 8*epsilon(noise)*sum(abs(f%coefficients(:, k)))/minval(values)
-        values = 1/sqrt(factor*values)
+        noise = 8*power*epsilon(noise)*sum(abs(f%coefficients(:, k)))/minval(values)
+        values = 1/sqrt(factor*values)**power
         fit = chebyshev_coefficients(values - values(0))
         fit(0) = fit(0) + values(0)
         where (abs(fit) <= noise*minval(values)) fit = 0

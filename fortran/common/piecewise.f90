@@ -5,7 +5,7 @@ module pj_piecewise
   implicit none
   private
   public :: new_piecewise, constant, linear_table, chebyshev_points, chebyshev_coefficients
-  public :: value_at, value_in, reversed, value_range, crossings, breaks_between, jumps_at, steepest_slope
+  public :: value_at, value_in, reversed, value_range, crossings, breaks_between, jumps_at, steepest_slope, monotone_nodes
 
   !> Piece k covers [breaks(k - 1), breaks(k)). The breaks tell the solvers where kinks and jumps may be.
   type, public :: piecewise

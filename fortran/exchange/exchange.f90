@@ -15,8 +15,9 @@ module pj_exchange
     procedure(has_name), deferred :: has
     procedure(form_of_name), deferred :: form   !< in which it has a name that may take several
     procedure(pass_number), deferred :: number
+    procedure(take_numbers), deferred :: list   !< inward only; empty if it has none
     procedure(pass_word), deferred :: word
-    procedure(pass_series), deferred :: series  !< a function of time or of z; it is required
+    procedure(pass_series), deferred :: series  !< a function of time, z or V; it is required
   end type exchange
 
   abstract interface
@@ -42,6 +43,15 @@ module pj_exchange
       real(dp), intent(inout) :: value
       type(outcome), intent(inout) :: status
     end subroutine pass_number
+
+    subroutine take_numbers(self, name, values, status)
+      import :: exchange, dp, outcome
+      implicit none
+      class(exchange), intent(inout) :: self
+      character(len=*), intent(in) :: name
+      real(dp), allocatable, intent(out) :: values(:)
+      type(outcome), intent(inout) :: status
+    end subroutine take_numbers
 
     subroutine pass_word(self, name, value, status)
       import :: exchange, word_length, outcome

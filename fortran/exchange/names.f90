@@ -3,15 +3,18 @@
 module pj_names
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, bad_input
-  use pj_checks, only: word_length
+  use pj_checks, only: unset, word_length, need_count
   use pj_control, only: work_stats
   use pj_piecewise, only: piecewise, constant
+  use pj_algebra, only: polynomial
   use pj_instant, only: lower_side, upper_side, side_names
   use pj_process, only: jacobi_process, check_coefficient, check_thresholds, assign_series, default_threshold, &
                         a_slot, c_slot, s_slot
   use pj_driver, only: ou_driver, check_driver
+  use pj_memory, only: long_memory, driver_sum, check_memory
   use pj_population, only: noise_of, reversion_of
-  use pj_tourism, only: tourism_model
+  use pj_planner, only: planner, check_planner
+  use pj_tourism, only: tourism_model, fit_feedback, feedback_span
   use pj_solve_options, only: solve_options
   use pj_profile, only: profile
   use pj_passage, only: passage_options
@@ -19,19 +22,24 @@ module pj_names
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
   implicit none
   private
-  public :: take_process, take_driver, take_population, take_passage, gives_process, gives_population, pass_fields, pass_profile
+  public :: take_process, take_driver, take_drivers, take_population, take_passage, take_tourism, take_feedback, take_planner
+  public :: gives_process, gives_population, gives_planner, pass_fields, pass_profile
 
   interface pass_fields
     module procedure pass_model, pass_solve_options, pass_passage_options, pass_simulate_options, pass_stats
   end interface pass_fields
 
+  real(dp), parameter :: most_drivers = 1000
+  character(len=14), parameter :: feedback_names(3) = ["feedback_speed", "feedback_drift", "feedback_noise"]
+
 contains
 
   !> The coefficients, and the sides that move or reflect. Thresholds that stand still come with the options of the task.
-  subroutine take_process(other, process, status)
+  subroutine take_process(other, process, status, drivers)
     class(exchange), intent(inout) :: other
     type(jacobi_process), intent(out) :: process
     type(outcome), intent(inout) :: status
+    type(driver_sum), intent(out), optional :: drivers  !< for a simulation: then the process itself has none
     character(len=word_length) :: word
     integer :: side
 
@@ -45,7 +53,8 @@ contains
     if (other%form("s") /= no_form) call take_slot(other, "s", s_slot, process, status)
     call other%number("h", process%h, status)
     call check_coefficient("h", [process%h], status)
-    call take_driver(other, process%driver, status)
+    if (present(drivers)) call take_drivers(other, drivers, status)
+    if (.not. present(drivers)) call take_driver(other, process%driver, status)
     do side = lower_side, upper_side
       select case (other%form(side_names(side)))
       case (word_form)
@@ -62,22 +71,51 @@ contains
     end do
   end subroutine take_process
 
-  !> The rate and sigma go together, and the start needs them.
+  !> One driver at most, which is all that the solvers of first passage take.
   subroutine take_driver(other, driver, status)
     class(exchange), intent(inout) :: other
     type(ou_driver), intent(out) :: driver
     type(outcome), intent(inout) :: status
-    logical :: has(3)
+    character(len=*), parameter :: advice = ", since each memory would add a dimension to its equation; use simulate"
+    type(driver_sum) :: total
 
-    has = [other%has("driver_rate"), other%has("driver_sigma"), other%has("driver_start")]
-    driver%active = any(has)
-    if (.not. driver%active) return
-    if (.not. all(has(:2))) call fail(status, bad_input, "a driver needs both driver_rate and driver_sigma")
-    call other%number("driver_rate", driver%rate, status)
-    call other%number("driver_sigma", driver%sigma, status)
-    call other%number("driver_start", driver%start, status)
-    call check_driver(driver, status)
+    call take_drivers(other, total, status)
+    if (allocated(total%long)) call fail(status, bad_input, "first passage is not solved with a long memory (LongMemory)"//advice)
+    if (size(total%short) > 1) call fail(status, bad_input, "first passage is not solved with a list of drivers"//advice)
+    if (size(total%short) == 1) driver = total%short(1)
   end subroutine take_driver
+
+  !> The rates and sigmas go together, and the starts need them. So do the three numbers of a long memory.
+  subroutine take_drivers(other, total, status)
+    class(exchange), intent(inout) :: other
+    type(driver_sum), intent(out) :: total
+    type(outcome), intent(inout) :: status
+    real(dp), allocatable :: rates(:), sigmas(:), starts(:)
+    integer :: k
+
+    call other%list("driver_rate", rates, status)
+    call other%list("driver_sigma", sigmas, status)
+    call other%list("driver_start", starts, status)
+    if (size(starts) == 0) starts = 0*rates
+    allocate (total%short(0))
+    if (size(sigmas) == size(rates) .and. size(starts) == size(rates)) then
+      total%short = [(ou_driver(.true., rates(k), sigmas(k), starts(k)), k=1, size(rates))]
+    else if (min(size(rates), size(sigmas)) == 0) then
+      call fail(status, bad_input, "a driver needs both driver_rate and driver_sigma")
+    else
+      call fail(status, bad_input, "driver_rate, driver_sigma and any driver_start must have one value for each driver")
+    end if
+    if (size(rates) > 0) call need_count("the number of drivers", real(size(rates), dp), most_drivers, status)
+    do k = 1, size(total%short)
+      call check_driver(total%short(k), status)
+    end do
+    if (.not. any([other%has("memory_sd"), other%has("memory_time"), other%has("memory_exponent")])) return
+    total%long = long_memory(unset, unset, unset)
+    call other%number("memory_sd", total%long%sd, status)
+    call other%number("memory_time", total%long%time, status)
+    call other%number("memory_exponent", total%long%exponent, status)
+    call check_memory(total%long, status)
+  end subroutine take_drivers
 
   subroutine take_slot(other, name, slot, process, status)
     class(exchange), intent(inout) :: other
@@ -129,14 +167,24 @@ contains
     if (gives_population(other)) gives_process = .true.
   end function gives_process
 
-  !> With kappa, n is the number of cells of a solve.
+  !> Where paths follow a solution, n is the number of its cells.
   logical function gives_population(other)
     class(exchange), intent(in) :: other
+    integer :: k
 
     gives_population = other%form("N") /= no_form
     if (other%form("a") /= no_form) gives_population = .false.
     if (other%has("kappa")) gives_population = .false.
+    do k = 1, size(feedback_names)
+      if (other%form(trim(feedback_names(k))) /= no_form) gives_population = .false.
+    end do
   end function gives_population
+
+  logical function gives_planner(other)
+    class(exchange), intent(in) :: other
+
+    gives_planner = any([other%has("slowest"), other%has("fastest"), other%has("cost")])
+  end function gives_planner
 
   !> In the options, a side that moves or reflects stands at its end of (0, 1).
   subroutine pass_threshold(other, side, value, status)
@@ -165,6 +213,61 @@ contains
     call other%number("kappa", model%feedback%kappa, status)
     call other%number("center", model%feedback%center, status)
   end subroutine pass_model
+
+  !> A model that has been checked, with its payoff as a series.
+  subroutine take_tourism(other, model, payoff, status)
+    class(exchange), intent(inout) :: other
+    type(tourism_model), intent(out) :: model
+    type(piecewise), intent(out) :: payoff
+    type(outcome), intent(inout) :: status
+
+    call pass_model(other, model, status)
+    call other%series("payoff", payoff, status)
+    if (.not. failed(status)) call take_feedback(other, model, payoff, status)
+  end subroutine take_tourism
+
+  !> The functions of V, for a model that has its numbers. The speed is 1 unless it or kappa is given.
+  subroutine take_feedback(other, model, payoff, status)
+    class(exchange), intent(inout) :: other
+    type(tourism_model), intent(inout) :: model
+    type(piecewise), intent(in) :: payoff
+    type(outcome), intent(inout) :: status
+
+    call take_function(feedback_names(1), model%feedback%speed)
+    call take_function(feedback_names(2), model%feedback%drift)
+    call take_function(feedback_names(3), model%feedback%noise)
+    associate (feedback => model%feedback)
+      if (feedback%active .and. allocated(feedback%speed)) call fail(status, bad_input, "give either kappa or feedback_speed")
+      feedback%active = feedback%active .or. allocated(feedback%speed)
+      if (.not. feedback%active .and. (allocated(feedback%drift) .or. allocated(feedback%noise))) then
+        feedback%speed = polynomial([1.0_dp], feedback_span(model, payoff))
+        feedback%active = .true.
+      end if
+    end associate
+    call fit_feedback(model, payoff, status)
+
+  contains
+
+    subroutine take_function(name, f)
+      character(len=*), intent(in) :: name
+      type(piecewise), allocatable, intent(out) :: f
+
+      if (other%form(name) == no_form) return
+      allocate (f)
+      call other%series(name, f, status)
+    end subroutine take_function
+  end subroutine take_feedback
+
+  subroutine take_planner(other, chooser, status)
+    class(exchange), intent(inout) :: other
+    type(planner), intent(out) :: chooser
+    type(outcome), intent(inout) :: status
+
+    call other%number("slowest", chooser%slowest, status)
+    call other%number("fastest", chooser%fastest, status)
+    call other%number("cost", chooser%cost, status)
+    call check_planner(chooser, status)
+  end subroutine take_planner
 
   subroutine pass_solve_options(other, options, status)
     class(exchange), intent(inout) :: other

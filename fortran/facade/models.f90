@@ -3,7 +3,7 @@ module models
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: describe, check_square, payoff, source_from
+  public :: describe, check_square, payoff, value_span, join_table, source_from
 
 contains
 
@@ -55,6 +55,40 @@ contains
     call named_payoff(model, name, f, p%status)
     call p%reply%series("payoff", f, p%status)
   end subroutine payoff
+
+  !> For a model and a payoff: check any feedback that comes with them, and give the "span" of V on which one is needed.
+  subroutine value_span(handle)
+    use pj_piecewise, only: piecewise
+    use pj_tourism, only: tourism_model, feedback_span
+    use pj_names, only: take_tourism
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    type(parcel), pointer :: p
+    type(tourism_model) :: model
+    type(piecewise) :: f
+
+    p => parcel_at(handle)
+    call take_tourism(p%request, model, f, p%status)
+    call p%reply%put("span", feedback_span(model, f))
+  end subroutine value_span
+
+  subroutine join_table(handle, name, at, values)
+    use pj_status, only: failed
+    use pj_piecewise, only: piecewise
+    use pj_process, only: check_coefficient
+    use pj_table, only: table_of_v
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    real(c_double), intent(in) :: at(:), values(:)
+    type(parcel), pointer :: p
+    type(piecewise) :: lines
+
+    p => parcel_at(handle)
+    call check_coefficient(name, values, p%status)
+    call table_of_v(name, at, values, lines, p%status)
+    if (.not. failed(p%status)) call p%reply%series("lines", lines, p%status)
+  end subroutine join_table
 
   !> Y(t) of the linear model started from z, for all t >= 0.
   subroutine source_from(handle, z)

@@ -3,7 +3,7 @@ module processes
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   implicit none
   private
-  public :: driver_variance
+  public :: driver_variance, short_memories
   public :: check_values, check_driver, check_starts, check_span, check_past, join, noise, add, evaluate
 
 contains
@@ -22,16 +22,40 @@ contains
 
   !> The request holds one.
   subroutine check_driver(handle)
-    use pj_driver, only: ou_driver
-    use pj_names, only: take_driver
+    use pj_memory, only: driver_sum
+    use pj_names, only: take_drivers
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     type(parcel), pointer :: p
-    type(ou_driver) :: driver
+    type(driver_sum) :: drivers
 
     p => parcel_at(handle)
-    call take_driver(p%request, driver, p%status)
+    call take_drivers(p%request, drivers, p%status)
   end subroutine check_driver
+
+  !> The "rate" and "sigma" of each driver that stands for those of the request.
+  subroutine short_memories(handle, horizon)
+    use pj_status, only: failed
+    use pj_checks, only: need_range
+    use pj_driver, only: ou_driver
+    use pj_process, only: longest_horizon
+    use pj_memory, only: driver_sum, drivers_of
+    use pj_names, only: take_drivers
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: horizon
+    type(parcel), pointer :: p
+    type(driver_sum) :: total
+    type(ou_driver), allocatable :: drivers(:)
+
+    p => parcel_at(handle)
+    call take_drivers(p%request, total, p%status)
+    call need_range("horizon", horizon, 1/longest_horizon, longest_horizon, p%status)
+    if (failed(p%status)) return
+    drivers = drivers_of(total, horizon)
+    call p%reply%put("rate", [drivers%rate])
+    call p%reply%put("sigma", [drivers%sigma])
+  end subroutine short_memories
 
   subroutine driver_variance(rate, t, variance)
     use pj_driver, only: unit_variance

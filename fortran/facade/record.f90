@@ -23,7 +23,7 @@ module pj_record
     integer :: length = 0
     type(named_value), allocatable :: items(:)
   contains
-    procedure :: has, form, number => pass_number, word => pass_word, series => pass_series
+    procedure :: has, form, number => pass_number, list => take_numbers, word => pass_word, series => pass_series
     procedure :: put_block, put_warning, refuse_untaken
     procedure, private :: put_number, put_integer, put_word, put_vector, put_matrix, add, find
     generic :: put => put_number, put_integer, put_word, put_vector, put_matrix
@@ -171,6 +171,22 @@ contains
       if (k > 0) value = self%items(k)%number
     end if
   end subroutine pass_number
+
+  !> One number is a list too.
+  subroutine take_numbers(self, name, values, status)
+    class(record), intent(inout) :: self
+    character(len=*), intent(in) :: name
+    real(dp), allocatable, intent(out) :: values(:)
+    type(outcome), intent(inout) :: status
+    integer :: k
+
+    allocate (values(0))
+    if (self%find(name) == 0) return
+    call take(self, name, .false., min(self%items(self%find(name))%rank, 1), k, status)
+    if (k == 0) return
+    values = [self%items(k)%number]
+    if (self%items(k)%rank == 1) values = self%items(k)%array(:, 1, 1)
+  end subroutine take_numbers
 
   subroutine pass_word(self, name, value, status)
     class(record), intent(inout) :: self

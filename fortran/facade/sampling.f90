@@ -3,7 +3,7 @@ module sampling
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: resolve, layout, value_axes, run_paths, summarise, interval, check_bias, check_table
+  public :: resolve, layout, value_axes, run_paths, summarise, interval, check_method, check_table
 
 contains
 
@@ -55,17 +55,20 @@ contains
   end subroutine value_axes
 
   !> Run size(tallies, 2) blocks from block `first`. The request holds resolved options, and either a process or a
-  !> model with its payoff. Records of size 0 are not kept.
+  !> model with its payoff and any planner. Records of size 0 are not kept.
   subroutine run_paths(handle, table, times, seed, paths, first, tallies, hit_times, hit_sides, x, z, monitor)
     !f2py threadsafe
     use pj_status, only: failed
     use pj_piecewise, only: piecewise
     use pj_process, only: jacobi_process
     use pj_tourism, only: tourism_model
-    use pj_simulation, only: simulate_options, simulation, prepare_tourism, prepare_process
+    use pj_memory, only: driver_sum
+    use pj_planner, only: planner
+    use pj_simulation, only: simulate_options, simulation, prepare_tourism, prepare_process, following
     use pj_cohort, only: path_record
     use pj_blocks, only: run_blocks
-    use pj_names, only: pass_fields, take_process, gives_process
+    use pj_cautions, only: bias_warning
+    use pj_names, only: pass_fields, take_process, take_tourism, take_planner, gives_process, gives_planner
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, seed, paths
     real(c_double), intent(in) :: table(:, :), times(:)
@@ -79,17 +82,22 @@ contains
     type(jacobi_process) :: process
     type(tourism_model) :: model
     type(piecewise) :: payoff
+    type(driver_sum) :: drivers
+    type(planner) :: chooser
     type(simulation) :: run
     type(path_record) :: record
 
     p => parcel_at(handle)
     call pass_fields(p%request, options, p%status)
     if (gives_process(p%request)) then
-      call take_process(p%request, process, p%status)
-      if (.not. failed(p%status)) call prepare_process(process, options, times, run, p%status)
+      call take_process(p%request, process, p%status, drivers)
+      if (.not. failed(p%status)) call prepare_process(process, options, times, run, p%status, drivers)
     else
-      call pass_fields(p%request, model, p%status)
-      call p%request%series("payoff", payoff, p%status)
+      call take_tourism(p%request, model, payoff, p%status)
+      if (gives_planner(p%request)) then
+        call take_planner(p%request, chooser, p%status)
+        model = following(model, chooser)
+      end if
       if (.not. failed(p%status)) call prepare_tourism(model, payoff, options, times, run, p%status)
     end if
     if (failed(p%status)) return
@@ -100,6 +108,7 @@ contains
     if (size(z) > 0) record%z => z
     call run_blocks(run, seed, paths, first, tallies, record, monitor, p%status)
     call p%reply%put("bounds", run%bounds)
+    if (run%is_tourism) call p%reply%put_warning("caution", bias_warning(run%model, options))
   end subroutine run_paths
 
   subroutine summarise(handle, tallies)
@@ -129,23 +138,23 @@ contains
     limits = confidence_interval(mean, spread, paths, bounds, level)
   end subroutine interval
 
-  !> The request holds a model and resolved options.
-  subroutine check_bias(handle)
+  !> Of the solution that is to steer paths. The request holds a model and a payoff.
+  subroutine check_method(handle, method)
+    use pj_piecewise, only: piecewise
     use pj_tourism, only: tourism_model
-    use pj_simulation, only: simulate_options
-    use pj_cautions, only: bias_warning
-    use pj_names, only: pass_fields
+    use pj_cautions, only: check_steering
+    use pj_names, only: take_tourism
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: method
     type(parcel), pointer :: p
     type(tourism_model) :: model
-    type(simulate_options) :: options
+    type(piecewise) :: payoff
 
     p => parcel_at(handle)
-    call pass_fields(p%request, model, p%status)
-    call pass_fields(p%request, options, p%status)
-    call p%reply%put_warning("warning", bias_warning(model, options))
-  end subroutine check_bias
+    call take_tourism(p%request, model, payoff, p%status)
+    call check_steering(model, method, p%status)
+  end subroutine check_method
 
   subroutine check_table(handle, mean, spread, paths, bounds, value, error)
     use pj_cautions, only: table_warning

@@ -25,17 +25,18 @@ contains
     if (options%method /= "spectral") call p%reply%put("nodes", kept_nodes(options))
   end subroutine resolve
 
-  !> The request holds a model and resolved options.
-  subroutine run_sweep(handle, payoff, nodes, values, monitor)
+  !> The request holds a model, a payoff and resolved options.
+  subroutine run_sweep(handle, boundary, nodes, values, monitor)
     !f2py threadsafe
     use pj_status, only: failed
+    use pj_piecewise, only: piecewise
     use pj_tourism, only: tourism_model
     use pj_solve_options, only: solve_options
-    use pj_sweep, only: sweep, kept_axis
-    use pj_names, only: pass_fields
+    use pj_sweep, only: sweep, kept_axis, shock_on_grid
+    use pj_names, only: pass_fields, take_tourism
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
-    real(c_double), intent(in) :: payoff(:)  !< on each row
+    real(c_double), intent(in) :: boundary(:)  !< the payoff on each row
     integer(c_int), intent(in) :: nodes
     !f2py intent(hide) nodes
     real(c_double), intent(inout) :: values(nodes, nodes)
@@ -43,15 +44,18 @@ contains
     type(parcel), pointer :: p
     type(tourism_model) :: model
     type(solve_options) :: options
+    type(piecewise) :: payoff
     integer, allocatable :: iterations(:)
     logical, allocatable :: cycled(:)
 
     p => parcel_at(handle)
-    call pass_fields(p%request, model, p%status)
+    call take_tourism(p%request, model, payoff, p%status)
     call pass_fields(p%request, options, p%status)
     if (failed(p%status)) return
-    allocate (iterations(size(payoff)), cycled(size(payoff)))
-    call sweep(model, options, payoff, values, iterations, cycled, monitor, p%status)
+    allocate (iterations(size(boundary)), cycled(size(boundary)))
+    call sweep(model, options, boundary, values, iterations, cycled, monitor, p%status)
+    if (failed(p%status)) return
+    call p%reply%put_warning("shock", shock_on_grid(model, payoff, kept_axis(options), values))
     call p%reply%put("axis", kept_axis(options))
     call p%reply%put("iterations", real(iterations, c_double))
     call p%reply%put("cycled", merge(1.0_c_double, 0.0_c_double, cycled))
@@ -87,8 +91,8 @@ contains
     use pj_solve_options, only: solve_options
     use pj_control, only: work_stats
     use pj_field, only: field
-    use pj_spectral, only: solve_spectral
-    use pj_names, only: pass_fields
+    use pj_spectral, only: solve_spectral, shock_of
+    use pj_names, only: pass_fields, take_tourism
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     integer(c_int64_t), intent(inout) :: monitor(*)
@@ -101,14 +105,14 @@ contains
     real(c_double) :: error
 
     p => parcel_at(handle)
-    call pass_fields(p%request, model, p%status)
-    call p%request%series("payoff", payoff, p%status)
+    call take_tourism(p%request, model, payoff, p%status)
     call pass_fields(p%request, options, p%status)
     if (failed(p%status)) return
     call solve_spectral(model, payoff, options%discount, options%tol, found, error, stats, monitor, p%status)
     if (failed(p%status)) return
     call pass_fields(p%reply, stats, p%status)
     call p%reply%put("error", error)
+    call p%reply%put_warning("shock", shock_of(model, found))
     call p%reply%put("bounds", value_bounds(model, payoff, 1.0_c_double))
     call p%reply%put("times", found%times)
     call p%reply%put("last", real(found%last, c_double))
@@ -122,8 +126,8 @@ contains
     use pj_status, only: failed
     use pj_piecewise, only: piecewise
     use pj_tourism, only: tourism_model
-    use pj_spectral, only: evaluate_spectral, margin_warning
-    use pj_names, only: pass_fields
+    use pj_evaluate, only: evaluate_spectral, margin_warning
+    use pj_names, only: take_tourism
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     real(c_double), intent(in) :: bounds(:), times(:), edges(:), coefficients(:, :, :), x(:), z(:)
@@ -134,8 +138,7 @@ contains
     type(piecewise) :: payoff
 
     p => parcel_at(handle)
-    call pass_fields(p%request, model, p%status)
-    call p%request%series("payoff", payoff, p%status)
+    call take_tourism(p%request, model, payoff, p%status)
     if (failed(p%status)) return
     call evaluate_spectral(model, payoff, bounds, times, last, edges, coefficients, x, z, values)
     call p%reply%put_warning("warning", margin_warning(model, payoff, x, z))

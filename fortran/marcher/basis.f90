@@ -18,6 +18,7 @@ module pj_basis
     real(dp), allocatable :: bend(:, :)          !< the same for the second derivative
     real(dp), allocatable :: running(:, :)       !< running(i, j): node j's share of the integral to node i; without node 0
     real(dp), allocatable :: to_chebyshev(:, :)  !< to_chebyshev(k, j): node j's share of coefficient k
+    real(dp), allocatable :: to_fine(:, :), from_fine(:, :)  !< only for pj_kinks
   end type basis
 
 contains

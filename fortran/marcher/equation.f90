@@ -7,14 +7,15 @@ module pj_equation
   use pj_sorted, only: cell_of, merged
   use pj_piecewise, only: piecewise, constant, value_in, breaks_between, jumps_at
   use pj_algebra, only: derivative
-  use pj_feedback, only: tanh_feedback
+  use pj_feedback, only: feedback_law
+  use pj_planner, only: planner
   use pj_instant, only: instant, end_exponent, inward_drift, settling_rate, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, default_threshold, varies, range_of, extremes, series_of, has_jump
   use pj_ends, only: threshold_at, is_interior, ever_attainable, change_times
   use pj_chart, only: chart, frame, point, new_chart, coordinate
   implicit none
   private
-  public :: new_equation, frame_at, robin_exponent, stops_of, is_jump
+  public :: new_equation, is_nonlinear, frame_at, robin_exponent, stops_of, is_jump
 
   !> The condition on a side.
   integer, parameter, public :: dirichlet = 1  !< V = f
@@ -52,7 +53,9 @@ module pj_equation
     type(jacobi_process) :: process
     logical :: dual = .false.
     type(piecewise) :: speed
-    type(tanh_feedback) :: feedback  !< gives omega
+    type(feedback_law) :: feedback   !< gives omega, and may change the drift and c too: see pj_nonlinear
+    type(planner), allocatable :: planner  !< who picks omega instead
+    real(dp), allocatable :: switches(:)   !< the times at which feedback changes what an end is worth
     real(dp) :: discount = 0
     class(function_of_x), allocatable :: terminal, source  !< 0 unless they are set
     type(piecewise) :: boundary(2)   !< f(t), by side
@@ -122,6 +125,12 @@ contains
     end if
   end function new_equation
 
+  pure logical function is_nonlinear(equation)
+    type(kolmogorov_equation), intent(in) :: equation
+
+    is_nonlinear = equation%feedback%active .or. allocated(equation%planner)
+  end function is_nonlinear
+
   !> The distance from a natural end of (0, 1) within which V is smooth in x. Further out, it is smooth in log(x).
   pure real(dp) function end_layer(equation, side)
     type(kolmogorov_equation), intent(in) :: equation
@@ -175,6 +184,7 @@ contains
     ! An end that switches on at the start must not make a stop out of rounding.
     margin = time_rounding*spacing(equation%start)
     stops = merged(change_times(equation%process, equation%start + margin, equation%finish), [equation%finish])
+    if (allocated(equation%switches)) stops = merged(stops, equation%switches)
     do side = lower_side, upper_side
       stops = merged(stops, breaks_between(equation%boundary(side), equation%start, equation%finish))
     end do

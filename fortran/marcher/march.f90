@@ -8,7 +8,7 @@ module pj_march
   use pj_dispatch, only: choose_kernels
   use pj_basis, only: lobatto_basis, radau_basis
   use pj_modes, only: modes_of
-  use pj_equation, only: kolmogorov_equation, stops_of, dirichlet, time_rounding
+  use pj_equation, only: kolmogorov_equation, is_nonlinear, stops_of, dirichlet, time_rounding
   use pj_march_settings, only: solve_settings
   use pj_mesh, only: new_mesh, coarse_edges, splittable, adapt, most_degree, most_elements
   use pj_marcher, only: marcher
@@ -17,8 +17,10 @@ module pj_march
   use pj_tracking, only: find_front
   use pj_wells, only: grade_mesh
   use pj_rows, only: on_short_row, cross_row
+  use pj_kinks, only: holds_kink, add_fine_rule
   use pj_step, only: solve_step, accept
   use pj_weights, only: relaxation
+  use pj_payments, only: open_account, add_payments, payment_weight
   use pj_step_error, only: measure_errors, weigh_errors
   use pj_driver_axis, only: new_axis, importance
   use pj_driver_mesh, only: fit_axis, axis_errors, split_axis, merge_axis
@@ -58,13 +60,14 @@ contains
     integer :: level, orders(2)
 
     level = 1 + count(settings%smoothing*settings%tol < level_below)
-    orders = [level_degree(level), merge(feedback_stages(level), level_stages(level), equation%feedback%active)]
+    orders = [level_degree(level), merge(feedback_stages(level), level_stages(level), is_nonlinear(equation))]
     orders = merge(settings%orders, orders, settings%orders > 0)
     if (equation%steady) orders = [most_degree, 1]
     call choose_kernels(m%kernels, status)
     m%equation = equation
     m%settings = settings
     m%space = lobatto_basis(orders(1))
+    if (holds_kink(equation%feedback, -huge(m%t), huge(m%t))) call add_fine_rule(m%space)
     m%time = radau_basis(orders(2))
     m%modes = modes_of(m%space, m%time)
     if (present(edges)) m%mesh = new_mesh(m%space, equation%chart, edges)
@@ -78,6 +81,7 @@ contains
     if (settings%first_step > 0) m%next_h = settings%first_step
     if (equation%steady) m%next_h = equation%finish - equation%start
     if (allocated(equation%terminal)) call load_terminal(m, equation%terminal)
+    if (allocated(equation%planner)) call open_account(m)
     if (.not. equation%process%driver%active) return
     m%axis = new_axis(equation%process%driver, axis_degree(level), m%time, equation%dual)
     call spread_over_lines(m)
@@ -156,6 +160,7 @@ contains
     time_error = max(time_error, least_error)
     m%next_h = next_step(m, h, time_error, rejections > 0)
     if (allocated(m%axis)) call accept_lines(m)
+    if (allocated(m%equation%planner)) call add_payments(m, status)
     call accept(m, arrival, h, allowed, time_error)
   end subroutine advance
 
@@ -260,8 +265,9 @@ contains
       call merge_axis(m, allowed)
       weights = importance(m%axis)
     end if
+    if (allocated(m%equation%planner)) weights = [payment_weight]
     call adapt(m%space, m%equation%chart, m%mesh, split .and. splittable(m%mesh), &
-               merge(feedback_slack, merge_slack, m%equation%feedback%active)*allowed, m%equation%dual, weights)
+               merge(feedback_slack, merge_slack, is_nonlinear(m%equation))*allowed, m%equation%dual, weights)
     m%mesh%earlier_error = m%mesh%error
   end subroutine anticipate
 end module pj_march

@@ -28,6 +28,7 @@ module pj_marcher
     integer :: corrections = 0                      !< of pj_corrections; 0 if the stages were eliminated together
     real(dp), allocatable :: change(:, :, :)        !< (stage, 0:degree, elements): stages minus the start
     real(dp), allocatable :: coefficients(:, :, :)  !< (0:most_stages, 0:degree, elements): Chebyshev in t and s
+    real(dp), allocatable :: paid(:, :, :)          !< the same for what a planner pays
     real(dp) :: worst = 0                           !< the largest error so far, as a share of its tolerance
     ! The memory of the step control.
     real(dp), allocatable :: stops(:), storage(:)

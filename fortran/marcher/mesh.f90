@@ -29,7 +29,7 @@ module pj_mesh
     real(dp) :: error = 0, earlier_error = 0  !< of the last two steps, as shares of the tolerance
     real(dp) :: time_error = 0            !< of the last step
     integer :: age = 0                    !< steps since it was made
-    real(dp), allocatable :: lines(:, :)  !< with a driver: V on each line of pj_driver_axis
+    real(dp), allocatable :: lines(:, :)  !< V on each line of pj_driver_axis; or the one line of what a planner has paid
   end type element
 
 contains

@@ -3,7 +3,8 @@ module pj_step
   use pj_kinds, only: dp
   use pj_instant, only: settling_rate
   use pj_dispatch, only: simd_width, most_stages
-  use pj_equation, only: is_jump
+  use pj_feedback, only: steepest_rise, rise_of
+  use pj_equation, only: is_jump, is_nonlinear
   use pj_collocation, only: stage_data_of
   use pj_stage_system, only: newton_iteration
   use pj_corrections, only: correct
@@ -19,7 +20,7 @@ module pj_step
   real(dp), parameter :: very_long = 1.0e4_dp   !< a step, in settling times, whose rounding could pass 1e-12
   real(dp), parameter :: brief_share = 1.0e-3_dp  !< of the window after a jump: a change within this time is one too
   ! Newton's iteration for the mean field. Seeded paths follow that V, so none of these may change.
-  real(dp), parameter :: newton_share = 0.03_dp, kappa_share = 1.0e-3_dp  !< an update is small beside both tol and kappa
+  real(dp), parameter :: newton_share = 0.03_dp, rise_share = 1.0e-3_dp  !< an update is small beside both tol and omega's rise
   real(dp), parameter :: fast_rate = 0.1_dp, fast_order = 1.5_dp          !< below this rate, the next update is foreseen
   integer, parameter :: most_iterations = 12, first_iterations = 4        !< after the first few, updates must shrink
   integer, parameter :: most_after_jump = 60                              !< there, a shorter step is no easier
@@ -53,7 +54,7 @@ contains
 
     call prepare_step(m, h)
     m%corrections = 0
-    solved = .not. (m%equation%feedback%active .or. is_very_long(m, h))
+    solved = .not. (is_nonlinear(m%equation) .or. is_very_long(m, h))
     if (present(corrections)) solved = corrections > 0
     if (solved) then
       enough = leftover*m%tol
@@ -63,7 +64,7 @@ contains
     end if
     if (m%corrections > 0) return
     call eliminate(m, h, allowed, solved)
-    if (solved .and. is_very_long(m, h) .and. .not. m%equation%feedback%active) call restore_digits(m, solved)
+    if (solved .and. is_very_long(m, h) .and. .not. is_nonlinear(m%equation)) call restore_digits(m, solved)
   end subroutine solve_step
 
   !> A step far longer than the process's own time loses digits to rounding.
@@ -109,17 +110,19 @@ contains
     type(marcher), intent(inout) :: m
     real(dp), intent(in) :: h, allowed
     logical, intent(out) :: solved
+    type(steepest_rise) :: rise
     real(dp) :: update, previous, enough
     integer :: e, k, iteration
     logical :: singular, after_jump
 
     m%change = 0
-    do e = 1, merge(size(m%mesh), 0, m%equation%feedback%active)
+    do e = 1, merge(size(m%mesh), 0, is_nonlinear(m%equation))
       do k = 1, m%time%degree
         m%change(k, :, e) = m%mesh(e)%trend(:m%space%degree)*min(h, 2*m%h)*(m%time%nodes(k) + 1)/2
       end do
     end do
-    enough = min(newton_share*allowed, kappa_share*m%equation%feedback%kappa)
+    rise = rise_of(m%equation%feedback)
+    enough = min(newton_share*allowed, rise_share*rise%width)
     previous = 0
     solved = .false.
     after_jump = m%last_jump > m%equation%start .and. m%t - m%last_jump < m%settings%jump_window/jump_parts
@@ -128,7 +131,7 @@ contains
       m%budget = m%budget - size(m%mesh)
       call newton_iteration(m%kernels, m%equation, m%space, m%time, m%stage, m%mesh, m%change, m%storage, update, singular)
       if (singular) return
-      solved = update <= enough .or. .not. m%equation%feedback%active
+      solved = update <= enough .or. .not. is_nonlinear(m%equation)
       if (update < fast_rate*previous) solved = solved .or. update*(update/previous)**fast_order <= enough
       if (solved .or. (iteration > first_iterations .and. update > previous .and. .not. after_jump)) return
       previous = update
@@ -144,7 +147,7 @@ contains
     s = m%time%degree
     do e = 1, size(m%mesh)
       m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(s, :, e)
-      if (m%equation%feedback%active) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
+      if (is_nonlinear(m%equation)) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
     end do
     call carry_mesh(m)
     m%mesh%age = m%mesh%age + 1

@@ -16,7 +16,7 @@ contains
     type(piecewise), intent(in) :: size
     type(piecewise) :: c
 
-    c = inverse_root(size, 2.0_dp)
+    c = inverse_root(size, 2.0_dp, power=1)
   end function noise_of
 
   pure function reversion_of(u, v) result(a)

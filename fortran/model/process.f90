@@ -31,7 +31,7 @@ contains
     select case (name)
     case ("a")
       limits = [0.0_dp, largest_rate]
-    case ("b", "s", "h")
+    case ("b", "s", "h", "feedback_speed", "feedback_drift", "feedback_noise")
       limits = [-largest_rate, largest_rate]
     case ("c")
       limits = [1/sqrt(largest_rate), sqrt(largest_rate)]

@@ -7,7 +7,7 @@ module pj_table
   use pj_algebra, only: for_ever
   implicit none
   private
-  public :: check_table, check_coverage, check_epochs, join_rows, past_warning
+  public :: check_table, check_coverage, check_epochs, join_rows, table_of_v, past_warning
 
   real(dp), parameter, public :: most_table_rows = 1.0e6_dp
 
@@ -72,6 +72,25 @@ contains
       f = linear_table([times(:n - 1), max(for_ever, 2*times(n - 1))], values)
     end if
   end subroutine join_rows
+
+  !> Straight lines through a table of a feedback.
+  pure subroutine table_of_v(name, at, values, f, status)
+    character(len=*), intent(in) :: name
+    real(dp), intent(in) :: at(:), values(:)  !< of one size
+    type(piecewise), intent(inout) :: f
+    type(outcome), intent(inout) :: status
+    real(dp), parameter :: most_rows = 1.0e4_dp  ! each row's kink costs the solver steps
+    integer :: k
+
+    if (size(at) < 2) call fail(status, bad_input, "a table of "//name//" needs at least two rows")
+    call need_count("the number of rows of "//name, real(size(at), dp), most_rows, status)
+    do k = 2, size(at)
+      if (at(k) > at(k - 1)) cycle
+      call fail(status, bad_input, "V must ascend in the table of "//name//", but "//trim(text(at(k))) &
+                //" follows "//text(at(k - 1)))
+    end do
+    if (.not. failed(status)) f = linear_table(at, values)
+  end subroutine table_of_v
 
   !> The times from which each value holds.
   pure subroutine check_epochs(name, times, status)

@@ -3,14 +3,15 @@ module pj_tourism
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, bad_input, text
   use pj_checks, only: need, need_range, need_choice
-  use pj_feedback, only: tanh_feedback, check_feedback
+  use pj_feedback, only: feedback_law
+  use pj_feedback_range, only: check_feedback, span_of, fit_to_range
   use pj_piecewise, only: piecewise, new_piecewise, constant, linear_table, value_range, chebyshev_points, &
                           chebyshev_coefficients
   use pj_process, only: jacobi_process, check_discount
   implicit none
   private
-  public :: check_model, check_points, rho, above_rho, source, speed, z_after, time_to_rho
-  public :: named_payoff, value_bounds, as_process
+  public :: check_model, feedback_span, fit_feedback, check_points, rho, above_rho, source, speed, z_after, time_to_rho
+  public :: named_payoff, value_bounds, as_process, with_top_speed_1
   public :: check_discount  ! programs import it from here
 
   real(dp), parameter, public :: default_x = 0.1_dp, default_z = 1  !< the start of the paper's tables
@@ -20,7 +21,7 @@ module pj_tourism
     real(dp) :: delta = 0.5_dp
     real(dp) :: c = 0.4_dp
     real(dp) :: rate = 0.2_dp  !< the paper's R
-    type(tanh_feedback) :: feedback = tanh_feedback()
+    type(feedback_law) :: feedback = feedback_law()
   end type tourism_model
 
 contains
@@ -41,6 +42,25 @@ contains
                 //trim(text(model%delta))//", c must be below "//trim(text(sqrt(limit)))//", got "//trim(text(model%c)))
     end if
   end subroutine check_model
+
+  !> The values of V at which a feedback is needed.
+  pure function feedback_span(model, payoff) result(span)
+    type(tourism_model), intent(in) :: model
+    type(piecewise), intent(in) :: payoff
+    real(dp) :: span(2)
+
+    span = span_of(value_bounds(model, payoff, 1.0_dp))
+  end function feedback_span
+
+  !> A feedback that has a speed, a drift or a noise needs this before any solve.
+  pure subroutine fit_feedback(model, payoff, status)
+    type(tourism_model), intent(inout) :: model
+    type(piecewise), intent(in) :: payoff
+    type(outcome), intent(inout) :: status
+
+    if (failed(status) .or. .not. model%feedback%active) return
+    call fit_to_range(model%feedback, model%c, source(model, rho(model)), value_bounds(model, payoff, 1.0_dp), status)
+  end subroutine fit_feedback
 
   pure subroutine check_points(x, z, status)
     real(dp), intent(in) :: x(:), z(:)
@@ -152,6 +172,19 @@ contains
     where (abs(bounds) < noise) bounds = 0
     if (abs(bounds(2) - 1) < min(noise, 1.0e-11_dp)) bounds(2) = 1
   end function value_bounds
+
+  !> The same model, with the greatest omega taken into R. Z is then never faster than in its linear model.
+  pure type(tourism_model) function with_top_speed_1(model) result(same)
+    type(tourism_model), intent(in) :: model
+    real(dp) :: top
+
+    same = model
+    if (.not. allocated(model%feedback%weight)) return
+    top = maxval(model%feedback%weight%at_turns)
+    same%rate = model%rate*top
+    same%feedback%weight%f%coefficients = model%feedback%weight%f%coefficients/top
+    same%feedback%weight%at_turns = model%feedback%weight%at_turns/top
+  end function with_top_speed_1
 
   !> The linear model started from z, as a process on [0, horizon] with b(t) = Y(t) to rounding.
   pure function as_process(model, z, horizon) result(process)

@@ -1,12 +1,12 @@
 !> Z of the mean-field model (24) along a cohort of paths, and the steps that it needs.
 module pj_mean_field
   use pj_kinds, only: dp
-  use pj_sorted, only: cell_of
   use pj_feedback, only: omega
   use pj_tourism, only: rho, speed
   use pj_dispatch, only: cohort_size
   use pj_thresholds, only: angle_of, from_upper
   use pj_value_table, only: feedback_speed
+  use pj_schedule, only: step_at
   use pj_simulation, only: simulation
   implicit none
   private
@@ -42,16 +42,15 @@ contains
     real(dp), intent(in) :: time(n), angle(n), z(n), falling(n)
     real(dp), intent(out) :: dt(n)
     real(dp) :: level, least, allowed
-    integer :: i, k
+    integer :: i
 
     level = rho(run%model)
     least = (run%options%z - level)*max(omega(run%model%feedback, 0.0_dp), 1.0e-3_dp)
     do i = 1, n
-      k = cell_of(run%plan%edges, time(i))
       allowed = run%fineness/8*max(z(i) - level, least)
       dt(i) = min(allowed/max(falling(i), 1.0e-100_dp), run%fineness/2*(from_upper(angle(i))/run%model%c)**2)
       dt(i) = max(dt(i), allowed/speed(run%model, z(i)))
-      dt(i) = min(dt(i), (run%plan%edges(k) - run%plan%edges(k - 1))/run%plan%steps(k))
+      dt(i) = min(dt(i), step_at(run%plan, time(i)))
     end do
   end subroutine choose_steps
 end module pj_mean_field

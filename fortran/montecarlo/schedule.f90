@@ -3,14 +3,14 @@ module pj_schedule
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, bad_input, text
   use pj_checks, only: given
-  use pj_sorted, only: merged
+  use pj_sorted, only: cell_of, merged
   use pj_instant, only: instant, largest_drift, settling_rate, selection_rate, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, c_slot, varies, range_of, extremes, slope_of, fastest_change
   use pj_ends, only: threshold_at, change_times, ever_attainable
   use pj_thresholds, only: angle_of, from_upper
   implicit none
   private
-  public :: plan_steps, count_steps
+  public :: plan_steps, step_at, count_steps
 
   real(dp), parameter, public :: most_steps = 1.0e9_dp  !< of one path
 
@@ -84,6 +84,15 @@ contains
       plan%steps(k) = max(plan%steps(k), 1_i8)
     end do
   end subroutine plan_steps
+
+  elemental real(dp) function step_at(plan, t)
+    type(schedule), intent(in) :: plan
+    real(dp), intent(in) :: t
+
+    associate (k => cell_of(plan%edges, t))
+      step_at = (plan%edges(k) - plan%edges(k - 1))/plan%steps(k)
+    end associate
+  end function step_at
 
   pure type(step_scales) function step_scales_of(process, first, last) result(found)
     type(jacobi_process), intent(in) :: process

@@ -3,20 +3,23 @@ module pj_simulation
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, monitor_size
   use pj_checks, only: unset, word_length, given, default_to, need, need_range, need_count, need_choice, need_absent
-  use pj_piecewise, only: piecewise, value_at
-  use pj_feedback, only: omega
+  use pj_piecewise, only: piecewise, linear_table, value_at
+  use pj_feedback, only: omega_range, acts_on_x
+  use pj_planner, only: planner
+  use pj_response, only: response_of
   use pj_driver, only: ou_driver, need_horizon
-  use pj_coefficients, only: centred
+  use pj_memory, only: driver_sum, drivers_of
+  use pj_driving, only: centre_drivers
   use pj_process, only: jacobi_process, check_passage, check_discount, default_threshold, default_discount, ever_attainable, &
                         side_at_start, check_thresholds, longest_horizon, no_side, lower_side, upper_side
   use pj_tourism, only: tourism_model, check_points, default_x, default_z, above_rho, time_to_rho, as_process, value_bounds, &
-                        z_after
+                        z_after, with_top_speed_1
   use pj_mean_time, only: longest_stay, why_uncertain
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_schedule, only: schedule, plan_steps, count_steps
   implicit none
   private
-  public :: resolve_for_tourism, resolve_for_process, prepare_tourism, prepare_process, score
+  public :: resolve_for_tourism, resolve_for_process, prepare_tourism, prepare_process, following, score
 
   real(dp), parameter :: most_paths = 1.0e13_dp
   real(dp), parameter :: negligible_discounting = 700  !< a hit later than this over the discount scores nothing
@@ -44,7 +47,7 @@ module pj_simulation
     real(dp) :: bounds(2) = 0             !< of the score
     integer :: start_side = no_side       !< the side that the start has already hit
     logical :: must_finish = .false.      !< whether a path that outlives the plan is an error
-    type(ou_driver) :: driver             !< as given; the process has its mean path in b
+    type(ou_driver), allocatable :: drivers(:), noisy(:)  !< as given, and those with noise: see centre_drivers
   end type simulation
 
 contains
@@ -104,14 +107,15 @@ contains
     real(dp) :: fastest, horizon, slowest, patience
 
     run%is_tourism = .true.
-    run%model = model
+    allocate (run%noisy(0))
+    run%model = with_top_speed_1(model)
     run%payoff = payoff
     run%bounds = value_bounds(model, payoff, options%z)
     if (options%x >= 1 .and. above_rho(model, options%z)) run%start_side = upper_side
-    fastest = time_to_rho(model, options%z)
+    fastest = time_to_rho(run%model, options%z)
     horizon = fastest
     if (model%feedback%active) then
-      slowest = 1.1_dp*fastest/omega(model%feedback, minval(value_bounds(model, payoff, 1.0_dp)))
+      slowest = 1.1_dp*fastest/minval(omega_range(run%model%feedback, minval(value_bounds(model, payoff, 1.0_dp))))
       if (given(options%dt) .and. fastest > 0) slowest = slowest + 2*options%dt
       patience = 1.0e4_dp*max(fastest, 1.0_dp)
       horizon = min(slowest, patience)
@@ -124,27 +128,42 @@ contains
       horizon = times(size(times))
       run%must_finish = .false.
     end if
-    run%process = as_process(model, options%z, max(horizon, 1/longest_horizon))
+    run%process = as_process(run%model, options%z, max(horizon, 1/longest_horizon))
     if (.not. model%feedback%active .or. fastest <= 0) fastest = horizon
     call finish(options, times, horizon, fastest, run, status)
   end subroutine prepare_tourism
 
-  subroutine prepare_process(process, options, times, run, status)
+  !> The linear model whose paths follow a planner. Their table holds the speed itself.
+  pure type(tourism_model) function following(model, chooser)
+    type(tourism_model), intent(in) :: model
+    type(planner), intent(in) :: chooser
+
+    following = model
+    following%feedback%active = .true.
+    associate (span => [chooser%slowest, max(chooser%fastest, nearest(chooser%slowest, 1.0_dp))])
+      following%feedback%weight = response_of(linear_table(span, span))
+    end associate
+  end function following
+
+  subroutine prepare_process(process, options, times, run, status, drivers)
     type(jacobi_process), intent(in) :: process    !< thresholds that stand still are taken from the options
     type(simulate_options), intent(in) :: options  !< resolved
     real(dp), intent(in) :: times(:)
     type(simulation), intent(out) :: run
     type(outcome), intent(inout) :: status
+    type(driver_sum), intent(in), optional :: drivers  !< besides the process's own
     integer(i8) :: monitor(monitor_size)
     real(dp) :: usual, horizon
     integer :: side
     logical :: attainable(2)
 
     call check_times(times, options%horizon, status)
-    call need_horizon(process%driver, options%horizon, status)
+    run%drivers = pack([process%driver], process%driver%active)
+    if (present(drivers)) run%drivers = [run%drivers, drivers_of(drivers, min(options%horizon, longest_horizon))]
+    if (size(run%drivers) > 0) call need_horizon(run%drivers(1), options%horizon, status)
     if (failed(status)) return
-    run%driver = process%driver
-    run%process = centred(process, options%horizon, rare_push)
+    run%process = process
+    call centre_drivers(run%drivers, options%horizon, rare_push, run%process, run%noisy)
     run%process%threshold = [options%lower, options%upper]
     call check_thresholds(run%process, options%horizon, status)
     if (failed(status)) return
@@ -209,12 +228,15 @@ contains
   end subroutine finish
 
   !> What a path earns by hitting this side at this time; z is read only for the mean field.
-  pure real(dp) function score(run, side, time, z)
+  pure real(dp) function score(run, side, time, z, worth)
     type(simulation), intent(in) :: run
     integer, intent(in) :: side
     real(dp), intent(in) :: time, z
+    real(dp), intent(in), optional :: worth  !< of the end, which feedback on X needs: it may be less than the payoff
 
-    if (run%model%feedback%active) then
+    if (acts_on_x(run%model%feedback)) then
+      score = worth
+    else if (run%model%feedback%active) then
       score = value_at(run%payoff, z)
     else if (run%is_tourism) then
       score = value_at(run%payoff, run%options%z)

@@ -7,7 +7,7 @@ module pj_thresholds
   use pj_driver, only: ou_driver
   use pj_coefficients, only: jacobi_process
   use pj_ends, only: threshold_at, is_interior
-  use pj_driving, only: step_driver, shorten_near_end
+  use pj_driving, only: step_drivers, shorten_near_end
   implicit none
   private
   public :: angle_of, position_of, from_upper, barriers_of, advance_euler, advance_bessel
@@ -107,21 +107,22 @@ contains
     if (outside > 0) x = min(max(x, 0.0_dp), 1.0_dp)
   end subroutine advance_euler
 
-  subroutine advance_bessel(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
+  subroutine advance_bessel(kernels, streams, watch, drivers, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(stream_count, 4)
     type(barriers), intent(in) :: watch
+    type(ou_driver), intent(in) :: drivers(:)
     type(instant), intent(in) :: now
     real(dp), intent(in) :: fineness
     integer, intent(in) :: n
     real(dp), intent(in) :: b(n), dt
-    real(dp), intent(inout) :: angle(n), offset(n)  !< the second is a driver's: see pj_driving
+    real(dp), intent(inout) :: angle(n), offset(cohort_size, size(drivers))  !< the second: see pj_driving
     type(step_report), intent(inout) :: report
     real(dp) :: steps(cohort_size)
     integer :: i, left
 
     if (any(watch%interior) .or. watch%driver%active) then
-      call advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
+      call advance_with_substeps(kernels, streams, watch, drivers, now, fineness, n, b, dt, angle, offset, report)
       return
     end if
     steps(:n) = dt
@@ -141,20 +142,22 @@ contains
   !> The bridge assumes a drift that is constant over the step. That fails for a threshold close to an end
   !> or to the other threshold, so paths near one take shorter steps of their own. With a driver, so do those near an end.
   !> b is the same for all paths.
-  subroutine advance_with_substeps(kernels, streams, watch, now, fineness, n, b, dt, angle, offset, report)
+  subroutine advance_with_substeps(kernels, streams, watch, drivers, now, fineness, n, b, dt, angle, offset, report)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(stream_count, 4)
     type(barriers), intent(in) :: watch
+    type(ou_driver), intent(in) :: drivers(:)
     type(instant), intent(in) :: now
     real(dp), intent(in) :: fineness
     integer, intent(in) :: n
     real(dp), intent(in) :: b(n), dt
-    real(dp), intent(inout) :: angle(n), offset(n)
+    real(dp), intent(inout) :: angle(n), offset(cohort_size, size(drivers))
     type(step_report), intent(inout) :: report
-    real(dp), dimension(cohort_size) :: left, later, steps, moved, pushed, source, hit_at, after, variance
-    integer :: path(cohort_size), hit_side(cohort_size), m, going, i, side, hits
+    real(dp), dimension(cohort_size) :: left, later, steps, moved, push, source, hit_at, after, variance
+    real(dp), allocatable :: pushed(:, :)  ! the offsets of the paths that go on after their first substep
+    integer :: path(cohort_size), hit_side(cohort_size), m, going, i, k, side, hits
     real(dp) :: before(cohort_size, 2), barrier(2, 2), shortest(2), rate, gap
-    logical :: shortened(2), driven, uneven
+    logical :: shortened(2), driven, uneven, first
 
     barrier = angle_of(transpose(watch%level))
     gap = minval(clearance(barrier(:, lower_side), barrier(:, upper_side), upper_side))
@@ -169,17 +172,25 @@ contains
     m = n
     left(:n) = dt
     moved(:n) = angle
-    if (driven) pushed(:n) = offset
     do while (m > 0)
+      first = report%steps == 0
       steps(:m) = left(:m)
+      if (driven .and. .not. all(watch%interior)) then
+        push(:m) = 0
+        do k = 1, size(drivers)
+          if (first) push(:m) = push(:m) + offset(:m, k)
+          if (.not. first) push(:m) = push(:m) + pushed(:m, k)
+        end do
+      end if
       do side = lower_side, upper_side
         if (watch%interior(side)) call kernels%clearances(m, moved, barrier(:, side), side, left, dt, before(:, side))
         if (shortened(side)) steps(:m) = min(steps(:m), max(shortest(side), before(:m, side)**2/(8*rate)))
         if (.not. driven .or. watch%interior(side)) cycle
-        call shorten_near_end(watch%driver, now, side, watch%reflects(side), fineness, dt, m, moved, pushed, steps)
+        call shorten_near_end(watch%driver, drivers, now, side, watch%reflects(side), fineness, dt, m, moved, push, steps)
       end do
       source(:m) = b(:m)
-      if (driven) call step_driver(kernels, streams, watch%driver, dt, m, pushed, source, steps)
+      if (driven .and. first) call step_drivers(kernels, streams, drivers, dt, m, offset, source, steps)
+      if (driven .and. .not. first) call step_drivers(kernels, streams, drivers, dt, m, pushed, source, steps)
       call kernels%bessel(streams, kernels%single, m, now, watch%reflects, source, steps, moved, hit_at, hits)
       hit_side(:m) = no_side
       later(:m) = left(:m) - steps(:m)
@@ -190,13 +201,12 @@ contains
         call kernels%clearances(m, moved, barrier(:, side), side, later, dt, after)
         call bridges(kernels, streams, m, before(:, side), after, variance, side, hit_at, hit_side, hits)
       end do
-      if (report%steps == 0) then
+      if (first) then
         angle = moved(:n)
-        if (driven) offset = pushed(:n)
         if (hits > 0 .or. uneven) path(:n) = [(i, i=1, n)]
       else
         angle(path(:m)) = moved(:m)
-        if (driven) offset(path(:m)) = pushed(:m)
+        if (driven) offset(path(:m), :) = pushed(:m, :)
       end if
       report%steps = report%steps + m
       report%hits = report%hits + hits
@@ -214,10 +224,13 @@ contains
         going = going + 1
         path(going) = path(i)
         moved(going) = moved(i)
-        if (driven) pushed(going) = pushed(i)
         left(going) = later(i)
       end do
       m = going
+      if (driven .and. m > 0) then
+        if (first) allocate (pushed(cohort_size, size(drivers)))
+        pushed(:m, :) = offset(path(:m), :)
+      end if
     end do
   end subroutine advance_with_substeps
 

@@ -5,7 +5,7 @@ module pj_dispatch
   use pj_status, only: outcome, fail, failed, bad_input
   use pj_checks, only: word_length, need_choice
   use pj_draws_baseline, only: draw_words, draw_uniform, draw_normal, draw_gamma, cohort_size
-  use pj_steps_baseline, only: euler_step, bessel_step, no_hit, least_angle
+  use pj_steps_baseline, only: euler_step, bessel_step, driver_step, no_hit, least_angle
   use pj_bridges_baseline, only: clearance, clearances, find_suspects
   use pj_dense_baseline, only: lay_out, eliminate_tiles, eliminate_rows, substitute_back, tile, largest_order
   use pj_stages_baseline, only: factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, &
@@ -14,7 +14,7 @@ module pj_dispatch
   use pj_shifted_baseline, only: solve_shifted, shifts
   use pj_draws_avx2, only: words_2 => draw_words, uniform_2 => draw_uniform, normal_2 => draw_normal, &
                            gamma_2 => draw_gamma
-  use pj_steps_avx2, only: euler_2 => euler_step, bessel_2 => bessel_step
+  use pj_steps_avx2, only: euler_2 => euler_step, bessel_2 => bessel_step, drive_2 => driver_step
   use pj_bridges_avx2, only: clearances_2 => clearances, suspects_2 => find_suspects
   use pj_dense_avx2, only: tiles_2 => eliminate_tiles, rows_2 => eliminate_rows, back_2 => substitute_back, lay_2 => lay_out
   use pj_stages_avx2, only: factor_2 => factor_means, correct_2 => correct_stages, subtract_2 => subtract_equations, &
@@ -23,7 +23,7 @@ module pj_dispatch
   use pj_shifted_avx2, only: shifted_2 => solve_shifted
   use pj_draws_avx512, only: words_3 => draw_words, uniform_3 => draw_uniform, normal_3 => draw_normal, &
                              gamma_3 => draw_gamma
-  use pj_steps_avx512, only: euler_3 => euler_step, bessel_3 => bessel_step
+  use pj_steps_avx512, only: euler_3 => euler_step, bessel_3 => bessel_step, drive_3 => driver_step
   use pj_bridges_avx512, only: clearances_3 => clearances, suspects_3 => find_suspects
   use pj_dense_avx512, only: tiles_3 => eliminate_tiles, rows_3 => eliminate_rows, back_3 => substitute_back, lay_3 => lay_out
   use pj_stages_avx512, only: factor_3 => factor_means, correct_3 => correct_stages, subtract_3 => subtract_equations, &
@@ -60,6 +60,7 @@ module pj_dispatch
     procedure(mix), pointer, nopass :: mix => null()
     procedure(inner_products), pointer, nopass :: inner_products => null()
     procedure(add_multiples), pointer, nopass :: add_multiples => null()
+    procedure(driver_step), pointer, nopass :: drive => null()
     logical :: single = .false.  !< to be passed to those that draw normal variates
   end type kernel_set
 
@@ -85,16 +86,16 @@ contains
     case (3)
       kernels = kernel_set(3, words_3, uniform_3, normal_3, gamma_3, euler_3, bessel_3, tiles_3, rows_3, back_3, shifted_3, &
                            clearances_3, suspects_3, lay_3, factor_3, correct_3, subtract_3, series_3, modes_3, mix_3, &
-                           products_3, multiples_3)
+                           products_3, multiples_3, drive_3)
     case (2)
       kernels = kernel_set(2, words_2, uniform_2, normal_2, gamma_2, euler_2, bessel_2, tiles_2, rows_2, back_2, shifted_2, &
                            clearances_2, suspects_2, lay_2, factor_2, correct_2, subtract_2, series_2, modes_2, mix_2, &
-                           products_2, multiples_2)
+                           products_2, multiples_2, drive_2)
     case default
       kernels = kernel_set(1, draw_words, draw_uniform, draw_normal, draw_gamma, euler_step, bessel_step, &
                            eliminate_tiles, eliminate_rows, substitute_back, solve_shifted, clearances, find_suspects, lay_out, &
                            factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, inner_products, &
-                           add_multiples)
+                           add_multiples, driver_step)
     end select
   end subroutine choose_kernels
 end module pj_dispatch

@@ -7,7 +7,7 @@ module pj_steps_baseline
   use pj_draws_baseline, only: cohort_size, draw_single, draw_normal, draw_gamma
   implicit none
   private
-  public :: euler_step, bessel_step
+  public :: euler_step, bessel_step, driver_step
 
   real(dp), parameter, public :: no_hit = 2  !< a "fraction of the step" for a path that goes on
   real(dp), parameter, public :: least_angle = 1.0e-130_dp
@@ -76,6 +76,25 @@ contains
     end if
     outside = int(total)
   end subroutine euler_moves
+
+  !> One driver's exact step, by the law of pj_driving. `mean` gains the part of its mean that the two ends of the step tell.
+  pure subroutine driver_step(streams, single, n, kept, spread, share, offset, mean, draws)
+    integer(i8), intent(inout) :: streams(stream_count, 4)
+    logical, intent(in) :: single
+    integer, intent(in), value :: n
+    real(dp), intent(in), value :: kept, spread, share
+    real(dp), intent(inout) :: offset(n), mean(n)
+    real(dp), intent(out) :: draws(cohort_size)
+    real(dp) :: after
+    integer :: i
+
+    call draw_normal(streams, single, n, draws)
+    do i = 1, n
+      after = kept*offset(i) + spread*draws(i)
+      mean(i) = mean(i) + share*(offset(i) + after)
+      offset(i) = after
+    end do
+  end subroutine driver_step
 
   !> The boundary-exact step. With theta the angle from the nearer end (sin^2 theta is the distance),
   !>   d theta = (p cot theta - q tan theta) dt + (c/2) dW.

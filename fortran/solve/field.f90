@@ -23,9 +23,10 @@ module pj_field
 contains
 
   !> Add the step that the marcher has just taken. The arrays keep spare room until trim_field.
-  pure subroutine append_step(f, m, status)
+  pure subroutine append_step(f, m, series, status)
     type(field), intent(inout) :: f
     type(marcher), intent(in) :: m
+    real(dp), intent(in) :: series(0:, 0:, :)  !< its coefficients, or those of what is paid
     type(outcome), intent(inout) :: status
     integer :: used, k, n, e
 
@@ -46,7 +47,7 @@ contains
     f%last(k) = used + n
     f%edges(used + k:used + k + n) = [m%mesh%left, m%mesh(n)%right]
     do e = 1, n
-      f%coefficients(:, :, used + e) = transpose(m%coefficients(:m%time%degree, :, e))
+      f%coefficients(:, :, used + e) = transpose(series(:m%time%degree, :, e))
     end do
   end subroutine append_step
 
@@ -93,10 +94,11 @@ contains
 
   !> Takes the arrays of a field, not the type, so that Python's copies serve as they are.
   !> Beyond the outer edges the value is that at the edge.
-  pure real(dp) function field_value(times, last, edges, coefficients, s, t) result(value)
+  pure real(dp) function field_value(times, last, edges, coefficients, s, t, by_t) result(value)
     real(dp), intent(in), contiguous :: times(0:), edges(:), coefficients(0:, 0:, :)
     integer, intent(in), contiguous :: last(0:)
     real(dp), intent(in) :: s, t
+    logical, intent(in), optional :: by_t  !< if present, the derivative by t instead
     real(dp) :: in_space(0:most_degree), in_time(0:most_stages), line(0:most_degree), left, right
     integer :: n, k, e, j
 
@@ -107,10 +109,24 @@ contains
     right = edges(e + k)
     call chebyshev_values(n, 2*(min(max(s, left), right) - left)/(right - left) - 1, in_space)
     call chebyshev_values(ubound(coefficients, 2), 2*(t - times(k - 1))/(times(k) - times(k - 1)) - 1, in_time)
+    if (present(by_t)) in_time = slopes_of(in_time(:ubound(coefficients, 2)))*(2/(times(k) - times(k - 1)))
     line(:n) = 0
     do j = 0, ubound(coefficients, 2)
       line(:n) = line(:n) + in_time(j)*coefficients(:, j, e)
     end do
     value = sum(line(:n)*in_space(:n))
   end function field_value
+
+  !> From the values of Chebyshev's polynomials at a point to their derivatives there.
+  pure function slopes_of(values) result(slopes)
+    real(dp), intent(in) :: values(0:)
+    real(dp) :: slopes(0:most_stages)
+    integer :: j
+
+    slopes = 0
+    slopes(1) = 1
+    do j = 2, ubound(values, 1)
+      slopes(j) = 2*(values(j - 1) + values(1)*slopes(j - 1)) - slopes(j - 2)
+    end do
+  end function slopes_of
 end module pj_field

@@ -1,14 +1,15 @@
 !> A solution of the tourism model by any method, for programs that do not care which.
 module pj_solution
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, fail, no_memory, text, monitor_size
+  use pj_status, only: outcome, fail, failed, no_memory, text, monitor_size, message_length
   use pj_control, only: work_stats
   use pj_piecewise, only: piecewise, value_at
   use pj_tourism, only: tourism_model, value_bounds
   use pj_solve_options, only: solve_options
-  use pj_sweep, only: sweep, kept_axis, grid_value
+  use pj_sweep, only: sweep, kept_axis, grid_value, shock_on_grid
   use pj_field, only: field
-  use pj_spectral, only: solve_spectral, evaluate_spectral
+  use pj_spectral, only: solve_spectral, shock_of
+  use pj_evaluate, only: evaluate_spectral
   implicit none
   private
   public :: solve, values_at
@@ -25,6 +26,7 @@ module pj_solution
     type(field) :: series                  !< spectral only, like the error
     real(dp) :: error = 0
     type(work_stats) :: stats = work_stats()
+    character(len=message_length) :: shock = ""  !< where the feedback makes one
   end type solution
 
 contains
@@ -44,6 +46,7 @@ contains
     if (options%method == "spectral") then
       found%axis = [(real(j, dp)/(spectral_nodes - 1), j=0, spectral_nodes - 1)]
       call solve_spectral(model, payoff, options%discount, options%tol, found%series, found%error, found%stats, monitor, status)
+      if (.not. failed(status)) found%shock = shock_of(model, found%series)
       return
     end if
     n = nint(options%n)
@@ -57,6 +60,7 @@ contains
     found%grid = 0
     call sweep(model, options, value_at(payoff, [(real(j, dp)/n, j=0, n)]), found%grid, found%iterations, found%cycled, &
                monitor, status)
+    if (.not. failed(status)) found%shock = shock_on_grid(model, payoff, found%axis, found%grid)
   end subroutine solve
 
   !> V at each x, for one z.

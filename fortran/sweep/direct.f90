@@ -2,8 +2,9 @@
 module pj_direct
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
-  use pj_feedback, only: tanh_feedback, omega, omega_with_slope
+  use pj_feedback, only: steepest_rise, rise_of, upwind_omega, acts_on_x
   use pj_row, only: grid_row, correction
+  use pj_feedback_row, only: corrections_in_x, linearise
   use pj_elimination, only: solve_tridiagonal, solve_corrected
   implicit none
   private
@@ -12,6 +13,7 @@ module pj_direct
   !> A correction that has switched this often stays off. That ends every cycle of the filter.
   integer, parameter :: most_switches = 5
   integer, parameter :: most_passes = 200, newton_steps = 25
+  real(dp), parameter :: longest_step = 0.2_dp  !< under feedback on X, as a share of the size of V: a full one can cycle
 
   type, public :: direct_workspace
     real(dp), allocatable :: own(:), load(:), ratio(:), factor(:, :), previous(:), accepted(:)
@@ -33,7 +35,7 @@ contains
   end function new_workspace
 
   subroutine solve_row(row, work, v, solves, cycled, monitor, status)
-    type(grid_row), intent(in) :: row
+    type(grid_row), intent(inout) :: row
     type(direct_workspace), intent(inout) :: work
     real(dp), intent(inout), contiguous :: v(-3:)  !< (-3:n+3), with the payoff in v(n) and zeros outside 0:n
     integer, intent(out) :: solves                 !< linear systems solved
@@ -63,7 +65,7 @@ contains
     call solve_frozen(row, .false., 0, work, v, solves, solved, monitor, status)
     if (solved) return
     call fail(status, not_converged, "Newton's iteration did not converge on row "//trim(text(row%j))// &
-              " (z = "//trim(text(real(row%j, dp)/row%n))//"); try a larger kappa")
+              " (z = "//trim(text(real(row%j, dp)/row%n))//"); the feedback is too sharp for this grid")
   end subroutine solve_row
 
   !> Apply the filter (41) to the latest solution.
@@ -73,6 +75,8 @@ contains
     type(direct_workspace), intent(inout) :: work
     integer, intent(out) :: first   !< the first node that changed, or n
     logical, intent(out) :: cycled
+    type(steepest_rise) :: rise
+    real(dp) :: weight, slope
     integer :: i, n, axis
 
     n = row%n
@@ -84,8 +88,13 @@ contains
       work%term(i, 1) = row%transport(i)*(correction(0)*v(i) + correction(1)*v(i - 1) + correction(2)*v(i - 2) &
                                           + correction(3)*v(i - 3))
     end do
+    if (acts_on_x(row%feedback)) call corrections_in_x(row, v, work%term(:, 1))
     work%term(:, 2) = row%south*(correction(0)*v(0:n) + row%history)
-    if (row%feedback%active) work%term(:, 2) = work%term(:, 2)*omega(row%feedback, max(v(0:n), row%below))
+    rise = rise_of(row%feedback)
+    do i = 0, merge(n, -1, row%feedback%active)
+      call upwind_omega(row%feedback, rise%width, v(i), row%below(i), weight, slope)
+      work%term(i, 2) = work%term(i, 2)*weight
+    end do
     first = n
     cycled = .false.
     do axis = 1, merge(2, 1, row%j >= 3)
@@ -114,9 +123,9 @@ contains
   end subroutine switch
 
   !> Solve with the filter frozen. Where Newton's iteration stalls on sharp feedback, the row is solved
-  !> for a wider kappa first, and kappa is then narrowed as fast as the iteration can follow.
+  !> for a wider rise of omega first, which is then narrowed as fast as the iteration can follow.
   subroutine solve_frozen(row, corrected, first, work, v, solves, solved, monitor, status)
-    type(grid_row), intent(in) :: row
+    type(grid_row), intent(inout) :: row
     logical, intent(in) :: corrected
     integer, intent(in) :: first
     type(direct_workspace), intent(inout) :: work
@@ -125,7 +134,7 @@ contains
     logical, intent(out) :: solved
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
-    type(tanh_feedback) :: trial
+    type(steepest_rise) :: rise, trial
     real(dp) :: reached, narrowing
     integer :: attempt
 
@@ -139,29 +148,30 @@ contains
       call solve_linear(row, corrected, first, work, v, solves, solved)
       return
     end if
-    trial = row%feedback
+    rise = rise_of(row%feedback)
+    trial = rise
     reached = 0
     narrowing = 4
     work%accepted(:) = v(0:row%n)
     do attempt = 1, merge(40, 400, corrected)
       call newton(row, trial, corrected, work, v, solves, solved, monitor, status)
-      if (failed(status) .or. (solved .and. trial%kappa <= row%feedback%kappa)) return
+      if (failed(status) .or. (solved .and. trial%width <= rise%width)) return
       if (solved) then
         work%accepted(:) = v(0:row%n)
-        reached = trial%kappa
+        reached = trial%width
         narrowing = min(narrowing**1.5_dp, 4.0_dp)
       else
         v(0:row%n) = work%accepted
         if (reached > 0) narrowing = sqrt(narrowing)
       end if
-      trial%kappa = merge(max(reached/narrowing, row%feedback%kappa), min(10*trial%kappa, 1.0e150_dp), reached > 0)
+      trial%width = merge(max(reached/narrowing, rise%width), min(10*trial%width, 1.0e150_dp), reached > 0)
     end do
     solved = .false.
   end subroutine solve_frozen
 
-  subroutine newton(row, feedback, corrected, work, v, solves, solved, monitor, status)
-    type(grid_row), intent(in) :: row
-    type(tanh_feedback), intent(in) :: feedback
+  subroutine newton(row, rise, corrected, work, v, solves, solved, monitor, status)
+    type(grid_row), intent(inout) :: row
+    type(steepest_rise), intent(in) :: rise
     logical, intent(in) :: corrected
     type(direct_workspace), intent(inout) :: work
     real(dp), intent(inout), contiguous :: v(-3:)
@@ -176,6 +186,7 @@ contains
     do step = 1, newton_steps
       call checkpoint(monitor, status)
       if (failed(status)) exit
+      if (acts_on_x(row%feedback)) call linearise(row, corrected .and. work%on(:, 1) > 0, v)
       do i = 0, n - 1
         ! The term in z is south omega (gain v - past).
         gain = 1
@@ -184,23 +195,26 @@ contains
           gain = gain - work%on(i, 2)*correction(0)
           past = past + work%on(i, 2)*row%history(i)
         end if
-        call omega_with_slope(feedback, max(v(i), row%below(i)), weight, slope)
-        slope = merge(slope*(gain*v(i) - past), 0.0_dp, v(i) >= row%below(i))
-        slope = max(slope, -0.9_dp*weight*gain)
-        work%own(i) = row%discount + row%south*(weight*gain + slope)
-        work%load(i) = row%south*(weight*past + slope*v(i))
+        call upwind_omega(row%feedback, rise%width, v(i), row%below(i), weight, slope)
+        slope = max(slope*(gain*v(i) - past), -0.9_dp*weight*gain)
+        work%own(i) = row%discount + row%south*(weight*gain + slope) + row%own(i)
+        work%load(i) = row%south*(weight*past + slope*v(i)) + row%load(i)
       end do
       work%previous(:) = v(0:n)
       call solve_linear(row, corrected, 0, work, v, solves, solved)
       if (.not. solved) return
       change = maxval(abs(v(0:n) - work%previous))
       scale = maxval(abs(v(0:n)))
-      if (change <= max(1.0e-7_dp*min(feedback%kappa, scale), 1.0e-15_dp*n*scale)) return
+      if (change <= max(1.0e-7_dp*min(rise%width, scale), 1.0e-15_dp*n*scale)) return
+      if (acts_on_x(row%feedback)) then
+        scale = longest_step*max(maxval(abs(row%below)), abs(row%payoff))
+        v(0:n) = min(max(v(0:n), work%previous - scale), work%previous + scale)
+      end if
       ! A step that leaps over the whole rise of omega has not seen it: stop at its middle.
       do i = 0, n - 1
-        if (min(v(i), work%previous(i)) < feedback%center - feedback%kappa .and. &
-            max(v(i), work%previous(i)) > feedback%center + feedback%kappa .and. &
-            row%below(i) < feedback%center) v(i) = feedback%center
+        if (min(v(i), work%previous(i)) < rise%middle - rise%width .and. &
+            max(v(i), work%previous(i)) > rise%middle + rise%width .and. &
+            row%below(i) < rise%middle) v(i) = rise%middle
       end do
     end do
     solved = .false.

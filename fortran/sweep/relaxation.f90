@@ -2,8 +2,9 @@
 module pj_relaxation
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, not_converged, text, checkpoint, monitor_size
-  use pj_feedback, only: omega
+  use pj_feedback, only: steepest_rise, rise_of, upwind_omega, acts_on_x
   use pj_row, only: grid_row, correction
+  use pj_feedback_row, only: corrections_in_x, linearise
   use pj_solve_options, only: solve_options
   implicit none
   private
@@ -16,16 +17,18 @@ contains
   !> At a node where the filter is self-consistent neither on nor off, the iteration cycles for ever. A row that
   !> has stopped improving has its filter's limit lowered by a hundredth, which settles that node as off.
   subroutine relax_row(row, options, v, sweeps, cycled, monitor, status)
-    type(grid_row), intent(in) :: row
+    type(grid_row), intent(inout) :: row
     type(solve_options), intent(in) :: options
     real(dp), intent(inout), contiguous :: v(-3:)  !< (-3:n+3), with the payoff in v(n) and zeros outside 0:n
     integer, intent(out) :: sweeps
     logical, intent(out) :: cycled
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
+    real(dp), allocatable :: terms(:)
     real(dp) :: change, least_change, limit
     integer :: improved_at
 
+    allocate (terms(0:row%n), source=0.0_dp)
     v(0:row%n - 1) = 0
     change = 0
     least_change = huge(change)
@@ -33,6 +36,10 @@ contains
     limit = row%filter_limit
     cycled = .false.
     do sweeps = 1, nint(options%max_iterations)
+      if (acts_on_x(row%feedback)) then
+        if (row%filtered) call corrections_in_x(row, v, terms)
+        call linearise(row, abs(terms) <= limit, v)
+      end if
       call relax_once(row, options%weight, limit, v, change)
       if (change < options%tol .and. &
           (mod(sweeps, sweeps_between_checks) == 0 .or. sweeps == nint(options%max_iterations))) return
@@ -58,15 +65,20 @@ contains
     real(dp), intent(in) :: weight, limit
     real(dp), intent(inout), contiguous :: v(-3:)
     real(dp), intent(out) :: change
-    real(dp) :: south, total, term, share, new
+    type(steepest_rise) :: rise
+    real(dp) :: south, total, term, share, new, unused
     integer :: i, way
 
     change = 0
     new = 0
     south = row%south
+    rise = rise_of(row%feedback)
     do i = 0, row%n - 1
-      if (row%feedback%active) south = row%south*omega(row%feedback, max(v(i), row%below(i)))
-      total = row%east(i)*v(i + 1) + south*row%below(i)
+      if (row%feedback%active) then
+        call upwind_omega(row%feedback, rise%width, v(i), row%below(i), south, unused)
+        south = row%south*south
+      end if
+      total = row%east(i)*v(i + 1) + (south*row%below(i) + row%load(i))
       if (row%filtered) then
         way = merge(1, -1, i <= row%last_forward)
         term = row%transport(i)*(correction(0)*v(i) + correction(1)*v(i + way) + correction(2)*v(i + 2*way) &
@@ -76,7 +88,7 @@ contains
         if (abs(term) <= limit .and. row%j >= 3) total = total + term
       end if
       ! The node just updated enters last, so that the rest need not wait for it.
-      share = (1 - weight)/(row%discount + row%west(i) + row%east(i) + south)
+      share = (1 - weight)/(row%discount + row%own(i) + row%west(i) + row%east(i) + south)
       new = (weight*v(i) + share*total) + (share*row%west(i))*new
       change = max(change, abs(new - v(i)))
       v(i) = new

@@ -9,7 +9,8 @@ from .._support.errors import ConvergenceError
 from .extension import core, plain
 from .piecewise import Piecewise
 
-# The names are those of fortran/exchange/names.f90. A value is a number, a word or a Piecewise; None is left out.
+# The names are those of fortran/exchange/names.f90.
+# A value is a number, a tuple of them, a word or a Piecewise; None is left out.
 Request = Mapping[str, Any]
 Reply = dict[str, Any]
 
@@ -55,6 +56,8 @@ def _put(handle: int, name: str, value: Any) -> None:
     elif isinstance(value, Piecewise):
         _parcels.put_vector(handle, f"{name}_breaks", value.breaks)
         _parcels.put_matrix(handle, f"{name}_coefficients", value.coefficients)
+    elif isinstance(value, tuple):
+        _parcels.put_vector(handle, name, value)
     elif value is not None:
         _parcels.put_number(handle, name, value)
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats
 from .extension import core
-from .parcels import call, series_in
+from .parcels import Reply, Request, call, series_in
 from .piecewise import Piecewise
 
 
@@ -14,8 +14,13 @@ def check_values(name: str, values: ArrayLike) -> None:
     call(core.processes.check_values, name=name, values=values)
 
 
-def check_driver(fields: dict[str, float]) -> None:
+def check_driver(fields: Request) -> None:
     call(core.processes.check_driver, fields)
+
+
+def short_memories(fields: Request, horizon: float) -> Reply:
+    """The "rate" and "sigma" of each driver that stands for these."""
+    return call(core.processes.short_memories, fields, horizon=horizon)
 
 
 def driver_variance(rate: float, t: float) -> float:

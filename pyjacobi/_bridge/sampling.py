@@ -53,7 +53,7 @@ def run_paths(
     paths: int,
     first: int,
 ) -> Reply:
-    """Run blocks from number ``first`` on. Gives the "bounds" of a path's score."""
+    """Run blocks from number ``first`` on. Gives the "bounds" of a path's score, and any "caution" about the step."""
     signed_seed = seed - (seed >> 63 << 64)
     inputs = {"table": table, "times": times, "seed": signed_seed, "paths": paths, "first": first}
     return run(core.sampling.run_paths, request, "simulate", progress, **inputs, **records._asdict())
@@ -70,9 +70,9 @@ def interval(mean: float, stderr: float, paths: int, bounds: Floats, level: floa
     return float(limits[0]), float(limits[1])
 
 
-def bias_warning(request: Request) -> str | None:
-    """For a model and resolved options."""
-    return call(core.sampling.check_bias, request).get("warning")
+def check_steering(request: Request, method: str) -> None:
+    """For a model and a payoff: whether a solution by this method can steer its paths."""
+    call(core.sampling.check_method, request, method=method)
 
 
 def table_warning(mean: float, stderr: float, paths: int, bounds: Floats, value: float, error: float) -> str | None:

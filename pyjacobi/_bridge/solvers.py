@@ -13,13 +13,13 @@ def resolve(options: Request) -> Reply:
     return call(core.solvers.resolve, options)
 
 
-def sweep(request: Request, payoff: Floats, values: Floats, progress: bool | None) -> Reply:
-    """Fill ``values`` for a model and options, and give "axis", "iterations" and "cycled"."""
-    return run(core.solvers.run_sweep, request, "solve", progress, payoff=payoff, values=values)
+def sweep(request: Request, boundary: Floats, values: Floats, progress: bool | None) -> Reply:
+    """Fill ``values`` for a model, payoff and options, and give "axis", "iterations", "cycled" and any "shock"."""
+    return run(core.solvers.run_sweep, request, "solve", progress, boundary=boundary, values=values)
 
 
 def spectral(request: Request, progress: bool | None) -> Reply:
-    """For a model, payoff and options: "error", "bounds", the stats, and the arrays of fortran/solve/field.f90."""
+    """For a model, payoff and options: "error", "bounds", any "shock", the stats, and the arrays of a field."""
     return run_soon(core.solvers.run_spectral, request, "solve", progress)
 
 
@@ -39,3 +39,20 @@ def at_point(model: Request, payoff: str, discount: float, x: float, z: float, t
     """For a linear model, x < 1 and z > rho: V's "value"; or its slopes, by the parameters' names."""
     point = {"payoff": payoff, "discount": discount, "x": x, "z": z}
     return run(core.solvers.run_point, model, "solve", False, **point, tol=tol, slopes=slopes)
+
+
+def resolve_policy(request: Request) -> Reply:
+    """Check a planner, and give "tol" and "discount"."""
+    return call(core.policies.resolve, request)
+
+
+def bellman(request: Request, progress: bool | None, discount: float, tol: float) -> Reply:
+    """For a model, payoff and planner: "errors", the stats, and a field with the coefficients "worth" and "paid"."""
+    return run(core.policies.run_bellman, request, "policy", progress, discount=discount, tol=tol)
+
+
+def policy_values(request: Request, quantity: str, field: Request, x: Floats, z: Floats) -> tuple[Floats, str | None]:
+    """As ``spectral_values``, from the arrays that ``bellman`` gave."""
+    values = np.empty(x.size)
+    reply = call(core.policies.policy_values, request, quantity=quantity, **field, x=x, z=z, values=values)
+    return values, reply.get("warning")

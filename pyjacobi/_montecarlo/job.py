@@ -9,6 +9,7 @@ import numpy as np
 
 from .._bridge import sampling
 from .._bridge.system import TALLY_SIZE
+from .._process.driver import is_driven
 from .._support.arguments import Floats, memory_for
 from .._support.parallel import in_order
 from .value_table import ValueTable
@@ -17,6 +18,7 @@ from .value_table import ValueTable
 class Outcome(NamedTuple):
     records: sampling.Records
     bounds: Floats
+    caution: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Job:
         each = sampling.layout(self.paths).block_paths
         paths = min(self.paths, blocks.stop * each) - blocks.start * each
         recorded, sampled = paths * self.record_hits, paths * bool(self.times.size)
-        paired = "z" in self.options or "driver_rate" in self.subject
+        paired = "z" in self.options or is_driven(self.subject)
         with memory_for(f"the records of {paths} paths", "ask for fewer"):
             records = sampling.Records(
                 tallies=np.zeros((TALLY_SIZE, len(blocks)), order="F"),

@@ -13,9 +13,12 @@ from .._bridge import sampling
 from .._bridge.options import SIMULATE_DEFAULTS, count_option, option, word, word_option
 from .._bridge.system import LOWER_SIDE, UPPER_SIDE
 from .._passage.discrete import warn_of_population
+from .._process.driver import is_driven
 from .._process.jacobi import JacobiProcess, sampling_for
 from .._process.sides import ENDS, Side, levels_at, sides_for_fortran, split_sides
 from .._support.arguments import Floats, instance, integer, real, vector
+from .._tourism.best_policy import Policy
+from .._tourism.feedback import idle_speed
 from .._tourism.model import Payoff, TourismModel
 from .._tourism.solution import Solution
 from .estimate import Estimate, SamplePaths
@@ -40,6 +43,7 @@ def simulate(
     dt: float | None = None,
     threads: int | None = None,
     solution: Solution | None = None,
+    policy: Policy | None = None,
     horizon: float | None = None,
     lower: Side | None = None,
     upper: Side | None = None,
@@ -76,6 +80,8 @@ def simulate(
         By default all that OpenMP offers, or one for each task of an executor. The result does not depend on it.
     solution : Solution, optional
         Mean field only: the V that steers the paths, with its payoff and discount. By default it is solved first.
+    policy : Policy, optional
+        From ``best_policy``: the paths follow it, and estimate its risk. Its payoff and discount are the defaults.
     horizon, lower, upper, side
         Process only: as in ``first_passage``, and which hits count in the mean: "either" (default), "lower", "upper".
         The horizon may be ``math.inf`` where a hit is certain and there is no driver.
@@ -99,6 +105,9 @@ def simulate(
         raise TypeError(f"model must be a TourismModel or a JacobiProcess, got {model!r:.80}")
     if solution is not None and discount is None:
         discount = instance("solution", solution, Solution).discount
+    if policy is not None:
+        instance("policy", policy, Policy)
+        discount = policy.discount if discount is None else discount
     if executor is not None and threads is None:
         threads = 1
     still, others = split_sides(lower, upper)
@@ -114,9 +123,9 @@ def simulate(
     seed = secrets.randbits(53) if seed is None else integer("seed", seed, 0, 2**64 - 1)
     if instance("hit_times", hit_times, bool):
         integer("paths (with hit_times)", paths, most=_MOST_RECORDS)
-    wanted_samples = _plan_samples(model, options, sample_paths, times)
+    wanted_samples = _plan_samples(model, policy, options, sample_paths, times)
 
-    subject = subject_of(model, payoff, solution, options, progress)
+    subject = subject_of(model, payoff, solution, policy, options, progress)
     if isinstance(model, JacobiProcess):
         options |= sides_for_fortran(others, sampling_for(model, options["horizon"], FIT_TOLERANCE))
         if model._is_population:
@@ -124,9 +133,9 @@ def simulate(
             warn_of_population(subject.fields | limits, np.array(options["x"]))
     job = Job(subject.fields, options, seed, paths, hit_times, ValueTable(subject.steering))
     samples = _sample(job, *wanted_samples, times is None, progress) if wanted_samples else None
-    estimate = estimate_from(job, job.run_all(executor, progress), samples)
-    if isinstance(model, TourismModel):
-        warn_of_accuracy(estimate, model, subject.steering, options)
+    outcome = job.run_all(executor, progress)
+    estimate = estimate_from(job, outcome, samples)
+    warn_of_accuracy(estimate, subject, outcome.caution, options)
     return estimate
 
 
@@ -151,7 +160,11 @@ def estimate_from(job: Job, outcome: Outcome, samples: SamplePaths | None = None
 
 
 def _plan_samples(
-    model: TourismModel | JacobiProcess, options: dict[str, Any], count: int | None, times: ArrayLike | None
+    model: TourismModel | JacobiProcess,
+    policy: Policy | None,
+    options: dict[str, Any],
+    count: int | None,
+    times: ArrayLike | None,
 ) -> tuple[int, Floats] | None:
     """Without a horizon, the default times are shares of the longest path."""
     if count is None and times is None:
@@ -162,8 +175,8 @@ def _plan_samples(
     elif isinstance(model, JacobiProcess):
         moments = np.linspace(0, options["horizon"] if options["horizon"] < math.inf else 1, 201)
     else:
-        # Feedback slows Z, to about half speed with the paper's omega (26).
-        span = replace(model, feedback=None).time_to_rho(options["z"]) * (2 if model.feedback else 1)
+        span = replace(model, feedback=None).time_to_rho(options["z"])
+        span /= policy.slowest if policy else idle_speed(model.feedback)
         moments = np.linspace(0, span or 1.0, 201)
     if moments.size == 0:
         raise ValueError("times must not be empty")
@@ -178,5 +191,5 @@ def _sample(job: Job, count: int, times: Floats, by_default: bool, progress: boo
         times = times * (job.run_all(None, progress).records.hit_times.max() or 1.0)
     records = replace(job, times=times).run_all(None, progress).records
     lower, upper = (levels_at(name, options.get(name, end), times) for name, end in ENDS.items())
-    z, y = (records.z.T if name in job.subject | options else None for name in ("z", "driver_rate"))
+    z, y = (records.z.T if has else None for has in ("z" in options, is_driven(job.subject)))
     return SamplePaths(times, records.x.T, z, records.hit_times, (lower, upper), y)

@@ -1,7 +1,9 @@
 """The random part of a process's source."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 from .._bridge import processes
 from .._support.arguments import real
@@ -36,13 +38,79 @@ class Driver:
         processes.check_driver(names_of(self))
 
 
-def names_of(driver: Driver | None) -> dict[str, float]:
-    """Its fields, by the names that Fortran knows."""
-    return {} if driver is None else {f"driver_{item.name}": getattr(driver, item.name) for item in fields(driver)}
+@stored()
+@dataclass(frozen=True)
+class LongMemory:
+    """A driver whose memory fades like a power of the time, for ``simulate``.
+
+    Y is Gaussian, starts at 0, and has the covariance ``C(|t - u|) - C(t + u)``, with
+    ``C(t) = sd**2 (1 + t / time)**-exponent``.
+
+    Parameters
+    ----------
+    sd : float
+        Y's standard deviation in the long run, at least 0.
+    time : float
+        After about this long, the power law sets in.
+    exponent : float
+        Positive. Up to 1 the memory is long in the strict sense, and Hurst's exponent is ``1 - exponent / 2``.
+    """
+
+    sd: float
+    time: float
+    exponent: float
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            object.__setattr__(self, item.name, real(f"the long memory's {item.name}", getattr(self, item.name)))
+        processes.check_driver(names_of(self))
+
+    def drivers(self, horizon: float) -> tuple[Driver, ...]:
+        """The short memories that a simulation adds up. Their covariance is within 0.1% of this one up to the horizon.
+
+        Examples
+        --------
+        >>> [len(LongMemory(sd=0.2, time=1, exponent=0.3).drivers(horizon)) for horizon in (1, 1e3, 1e6)]
+        [6, 14, 21]
+        """
+        found = processes.short_memories(names_of(self), real("horizon", horizon))
+        return tuple(map(Driver, found["rate"].tolist(), found["sigma"].tolist()))
+
+
+Drivers = Driver | LongMemory | Sequence[Driver | LongMemory]
+
+
+def checked_drivers(given: Any) -> Drivers | None:
+    """A list becomes a tuple, so that a process can be hashed; one of a single driver becomes that driver."""
+    parts = _parts(given)
+    if not all(isinstance(part, Driver | LongMemory) for part in parts):
+        raise TypeError(f"driver must be a Driver, a LongMemory or a list of those, got {given!r:.80}")
+    if sum(isinstance(part, LongMemory) for part in parts) > 1:
+        raise ValueError("a list of drivers may hold one LongMemory; add the drivers(horizon) of any other")
+    if len(parts) > 1:
+        processes.check_driver(names_of(parts))
+    return parts if len(parts) > 1 else next(iter(parts), None)
+
+
+def _parts(drivers: Any) -> tuple[Any, ...]:
+    return () if drivers is None else tuple(drivers) if isinstance(drivers, list | tuple) else (drivers,)
+
+
+def names_of(drivers: Drivers | None) -> dict[str, Any]:
+    """Their fields, by the names that Fortran knows: a number, or a tuple of them for several short memories."""
+    named: dict[str, list[float]] = {}
+    for part in _parts(drivers):
+        for name, value in vars(part).items():
+            named.setdefault(f"{'driver' if isinstance(part, Driver) else 'memory'}_{name}", []).append(value)
+    return {name: values[0] if len(values) == 1 else tuple(values) for name, values in named.items()}
+
+
+def is_driven(named: dict[str, Any]) -> bool:
+    return "driver_rate" in named or "memory_sd" in named
 
 
 def driver_in(named: dict[str, float]) -> Driver | None:
-    """The reverse of ``names_of``."""
+    """The reverse of ``names_of``, for one short memory at most."""
     if "driver_rate" not in named:
         return None
     return Driver(*(named[f"driver_{item.name}"] for item in fields(Driver)))

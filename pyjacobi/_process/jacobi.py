@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from .._support.arguments import instance
 from .._support.stored import stored
-from .driver import Driver, names_of
+from .driver import Drivers, checked_drivers, names_of
 from .structured import Sampling
 from .varying import Varying, as_series, checked_constant, checked_varying
 
@@ -37,8 +36,9 @@ class JacobiProcess:
         Selection, of either sign.
     h : float
         Dominance: the heterozygote's share of s.
-    driver : Driver, optional
-        A random part of the source, with a memory.
+    driver : Driver, LongMemory or a list of those, optional
+        A random part of the source, with a memory. Those of a list are independent, and add up. ``first_passage``
+        takes one ``Driver`` only.
     """
 
     a: Varying
@@ -46,15 +46,14 @@ class JacobiProcess:
     c: Varying
     s: Varying = 0.0
     h: float = 0.5
-    driver: Driver | None = None
+    driver: Drivers | None = None
     _is_population: bool = field(default=False, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for names, checked in ((_VARYING, checked_varying), (_CONSTANT, checked_constant)):
             for name in names:
                 object.__setattr__(self, name, checked(name, getattr(self, name)))
-        if self.driver is not None:
-            instance("driver", self.driver, Driver)
+        object.__setattr__(self, "driver", checked_drivers(self.driver))
 
     def __repr__(self) -> str:
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}

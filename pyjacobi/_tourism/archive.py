@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._support.files import FilePath, as_path, atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest
 _LARGEST_CONTENT = 3_300_000_000  # bytes; just above the largest grid
 
 
@@ -18,9 +18,10 @@ class DamagedError(ValueError):
         super().__init__(f"'{path}' is damaged, or is not a pyjacobi solution: {reason}")
 
 
-def write_archive(path: FilePath, description: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write_archive(path: FilePath, description: dict[str, Any], arrays: dict[str, Any], version: int) -> None:
+    """The version is the oldest that holds this content, so that earlier releases read all that they can."""
     with atomic(path) as stream:
-        np.savez(stream, format_version=FORMAT_VERSION, description=json.dumps(description), **arrays)
+        np.savez(stream, format_version=version, description=json.dumps(description), **arrays)
 
 
 def read_archive(path: FilePath) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
@@ -32,7 +33,7 @@ def read_archive(path: FilePath) -> tuple[dict[str, Any], dict[str, NDArray[Any]
                 version = _read_member(archive, "format_version").item()
                 if not isinstance(version, int) or version < 1:
                     raise ValueError(f"its format version is {version!r}")
-                if version == FORMAT_VERSION:
+                if version <= FORMAT_VERSION:
                     names = [name.removesuffix(".npy") for name in archive.namelist()]
                     arrays = {name: _read_member(archive, name) for name in names}
                     return dict(json.loads(arrays.pop("description").item())), arrays

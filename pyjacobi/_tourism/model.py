@@ -1,7 +1,7 @@
 """The tourism model of the paper, and its payoffs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,29 +12,13 @@ from .._bridge.approximate import approximate, sample
 from .._bridge.options import DEFAULTS, word
 from .._bridge.piecewise import Piecewise
 from .._process.jacobi import JacobiProcess
-from .._support.arguments import instance, real
+from .._support.arguments import real
 from .._support.stored import stored
+from .feedback import Feedback, TanhFeedback, fitted, functions_of, tanh_of
 
 Payoff = str | Callable[[Any], Any]
 
 LARGEST_PAYOFF = 1e100
-
-
-@stored()
-@dataclass(frozen=True)
-class TanhFeedback:
-    """The mean-field feedback ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``, which scales the speed of Z.
-
-    ``center=0`` is equation (26) of the paper, and ``center=0.5`` is (52).
-    """
-
-    kappa: float = DEFAULTS["kappa"]
-    center: float = DEFAULTS["center"]
-
-    def __post_init__(self) -> None:
-        for name in ("kappa", "center"):
-            object.__setattr__(self, name, real(name, getattr(self, name)))
-        models.describe(vars(self))
 
 
 @stored()
@@ -52,20 +36,20 @@ class TourismModel:
         Noise intensity. Condition (7) requires ``c**2 < 2 min(delta, 1 - delta)``.
     R : float
         Policy rate.
-    feedback : TanhFeedback, optional
+    feedback : Feedback or TanhFeedback, optional
         Makes the model a mean-field one.
     """
 
     delta: float = DEFAULTS["delta"]
     c: float = DEFAULTS["c"]
     R: float = DEFAULTS["R"]
-    feedback: TanhFeedback | None = None
+    feedback: Feedback | TanhFeedback | None = None
 
     def __post_init__(self) -> None:
         for name in ("delta", "c", "R"):
             object.__setattr__(self, name, real(name, getattr(self, name)))
-        if self.feedback is not None:
-            instance("feedback", self.feedback, TanhFeedback)
+        if not isinstance(self.feedback, Feedback | TanhFeedback | None):
+            raise TypeError(f"feedback must be a TanhFeedback or a Feedback, got {self.feedback!r:.80}")
         models.describe(parameters(self))
 
     @property
@@ -86,20 +70,25 @@ class TourismModel:
 
 
 def parameters(model: TourismModel) -> dict[str, Any]:
-    """The model by the names that Fortran knows, with None for the feedback of a linear one."""
-    kappa, center = (model.feedback.kappa, model.feedback.center) if model.feedback else (None, None)
+    """The model's numbers by the names that Fortran knows, with None for those of a tanh that it does not have."""
+    kappa, center = (tanh.kappa, tanh.center) if (tanh := tanh_of(model.feedback)) else (None, None)
     return {"delta": model.delta, "c": model.c, "R": model.R, "kappa": kappa, "center": center}
 
 
-def from_parameters(values: dict[str, Any]) -> TourismModel:
-    """The inverse of ``parameters``. What is absent or None takes its default."""
+def from_parameters(values: dict[str, Any], functions: Feedback | TanhFeedback | None = None) -> TourismModel:
+    """The inverse of ``parameters``, with the functions of a ``Feedback``. What is absent or None takes its default."""
     base, feedback = (
         {name: values[name] for name in names if values.get(name) is not None}
         for names in (("delta", "c", "R"), ("kappa", "center"))
     )
     if feedback and "kappa" not in feedback:
         raise ValueError("center applies only to the mean-field model; give kappa too")
-    return TourismModel(**base, feedback=TanhFeedback(**feedback) if feedback else None)
+    tanh = TanhFeedback(**feedback) if feedback else None
+    if not isinstance(functions, Feedback):
+        return TourismModel(**base, feedback=tanh)
+    if tanh and "speed" in functions_of(functions):
+        raise ValueError("kappa does not apply to a feedback that has a speed of its own")
+    return TourismModel(**base, feedback=replace(functions, speed=tanh) if tanh else functions)
 
 
 def checked_start(x: Any, z: Any) -> tuple[float, float]:
@@ -117,3 +106,10 @@ def payoff_series(model: TourismModel, payoff: Payoff, tol: float) -> Piecewise:
     values_at = partial(sample, payoff, name="payoff", largest=LARGEST_PAYOFF)
     probes = np.linspace(model.rho + 2e-15, 1.0, 4097)  # rho itself is never hit
     return approximate(values_at, probes, 1e-3 * tol, "payoff")
+
+
+def feedback_series(model: TourismModel, payoff: Piecewise) -> dict[str, Piecewise]:
+    """The functions of its feedback, for the V that this payoff allows. They are checked when they reach Fortran."""
+    if not functions_of(model.feedback):
+        return {}
+    return fitted(model.feedback, models.value_span(parameters(model) | {"payoff": payoff}))

@@ -12,12 +12,14 @@ from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
 from .._bridge.system import RHO_MARGIN
 from .._support.arguments import Floats, fraction, instance
 from .._support.errors import ConvergenceError, NoSafeRateError
+from .feedback import functions_of
 from .model import Payoff, TourismModel, checked_start, parameters, payoff_series
-from .solve import Settings, solve
+from .solve import Settings, solve, solved
 
 DEFAULT_RISK = 0.05
 _SLOWEST, _FASTEST = 1e-6, 1e6  # the rates searched
 _LEAST_RISK = 1e-7
+_CEILING_TOL = 1e-4  # V on the end is a root of its exponent, which any solve gives to rounding
 SENSITIVITY_TOL = 1e-5
 _FIRST_STEP = 0.04  # of a finite difference, as a share of the parameter
 
@@ -46,6 +48,9 @@ def required_rate(
     if fraction("risk", risk) < _LEAST_RISK or risk > 1 - _LEAST_RISK:
         raise ValueError(f"risk must be at least {_LEAST_RISK:g} away from 0 and 1, got {risk}")
     if replace(model, feedback=None).time_to_rho(z) == 0:
+        return 0.0
+    # Feedback on X can hold V on the end below 1, at a level that does not depend on R.
+    if functions_of(model.feedback).keys() - {"speed"} and _probability(model, 1.0, z, _CEILING_TOL) <= risk:
         return 0.0
     if x == 1:
         raise NoSafeRateError(f"no rate R keeps the hitting probability under {risk}: a start at x = 1 has already hit")
@@ -83,7 +88,7 @@ def _probability(model: TourismModel, x: float, z: float, tol: float) -> float:
     if model.feedback is None:
         with suppress(ConvergenceError):
             return float(solvers.at_point(parameters(model), "f1", 0.0, x, z, tol, slopes=False)["value"])
-    return float(solve(model, tol=tol)(x, z))
+    return float(solved(model, "f1", Settings.resolve(tol=tol))(x, z))
 
 
 def _log_odds(probability: float) -> float:
@@ -129,7 +134,8 @@ def _derivative(model: TourismModel, name: str, x: float, z: float, payoff: Payo
 
     @cache
     def value(parameter: float) -> float:
-        return float(solve(replace(model, **{name: parameter}), payoff, discount, tol=1e-10)._at(x, z))  # type: ignore[arg-type]
+        moved = replace(model, **{name: parameter})  # type: ignore[arg-type]
+        return float(solved(moved, payoff, Settings.resolve(discount=discount, tol=1e-10))._at(x, z))
 
     def values(points: Floats) -> Floats:
         return np.reshape([value(float(parameter)) for parameter in np.ravel(points)], np.shape(points))

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bridge.options import DEFAULTS
+from .._bridge import models
+from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
 from .._support.arguments import Floats, array, instance, integer
 from .._support.errors import ConvergenceError, ExecutorError
 from .._support.parallel import completed
 from .._support.stored import stored
-from .model import Payoff, TourismModel, checked_start, from_parameters, parameters, payoff_series
+from .feedback import functions_of
+from .model import Payoff, TourismModel, checked_start, feedback_series, from_parameters, parameters, payoff_series
 from .solve import Settings, solve
 
 _MOST_POINTS = 1_000_000
@@ -86,7 +88,7 @@ def scan(
     """
     base = parameters(instance("model", model, TourismModel))
     axes = {name: np.atleast_1d(array(name, keywords.pop(name))) for name in list(keywords) if name in base}
-    points = grid_points(base, axes)
+    points = grid_points(model, base, axes, payoff)
     shape = tuple(axis.size for axis in axes.values())
     result = Scan(axes, np.full(shape, np.nan), np.full(shape, np.nan), {})
     try:
@@ -102,8 +104,10 @@ def scan(
     return result
 
 
-def grid_points(base: dict[str, Any], axes: dict[str, Floats]) -> list[dict[str, Any]]:
-    """The parameters of each point, with the last axis running fastest."""
+def grid_points(
+    model: TourismModel, base: dict[str, Any], axes: dict[str, Floats], payoff: Payoff
+) -> list[dict[str, Any]]:
+    """The parameters of each point, with the last axis running fastest, and the model's "feedback"."""
     if not axes:
         raise ValueError(f"give the values to scan for at least one of {', '.join(base)}")
     for name, axis in axes.items():
@@ -111,9 +115,14 @@ def grid_points(base: dict[str, Any], axes: dict[str, Floats]) -> list[dict[str,
             raise ValueError(f"{name} must be a one-dimensional sequence, got shape {axis.shape}")
     if "center" in axes and "kappa" not in axes and base["kappa"] is None:
         raise ValueError("center applies only to the mean-field model; give kappa too")
+    if "kappa" in axes:
+        from_parameters({"kappa": DEFAULTS["kappa"]}, model.feedback)
+    if functions_of(model.feedback) and not axes.keys() & {"delta", "c"}:  # its conditions are the same at each point
+        series = payoff_series(model, payoff, SOLVE_DEFAULTS["tol"])
+        models.value_span(parameters(model) | feedback_series(model, series) | {"payoff": series})
     integer("the number of points", math.prod(axis.size for axis in axes.values()), 0, _MOST_POINTS)
     combinations = itertools.product(*(axis.tolist() for axis in axes.values()))
-    return [base | dict(zip(axes, values, strict=True)) for values in combinations]
+    return [base | {"feedback": model.feedback} | dict(zip(axes, values, strict=True)) for values in combinations]
 
 
 def check_request(x: float, z: float, payoff: Payoff, options: dict[str, Any]) -> Settings:
@@ -149,7 +158,7 @@ def evaluating(
                 faults.append(fault)
         if faults:
             cause = f"{type(faults[0]).__name__}: {faults[0]}"
-            advice = "; a payoff for other processes must be defined at the top of a module" * (
+            advice = "; a payoff or a feedback for other processes must be defined at the top of a module" * (
                 "pickle" in cause.lower()
             )
             raise ExecutorError(
@@ -163,7 +172,7 @@ def evaluating(
 
 def _evaluate(point: dict[str, Any], x: float, z: float, payoff: Payoff, options: dict[str, Any]) -> PointResult:
     try:
-        solution = solve(from_parameters(point), payoff, progress=False, **options)
+        solution = solve(from_parameters(point, point["feedback"]), payoff, progress=False, **options)
     except (ValueError, ConvergenceError) as error:
         return PointResult(failure=str(error))
     except (TypeError, MemoryError) as error:

@@ -1,9 +1,8 @@
 """The result of ``solve``."""
 
 import math
-import warnings
 from dataclasses import asdict, dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,23 +11,22 @@ from numpy.typing import ArrayLike, NDArray
 from .._bridge import models
 from .._bridge.options import DEFAULTS
 from .._bridge.piecewise import Piecewise
-from .._support.arguments import Floats, array, broadcast, fraction, instance, real, scalar_or_array
-from .._support.errors import AccuracyWarning
+from .._support.arguments import Floats, array, fraction, instance, real, scalar_or_array
 from .._support.files import FilePath, as_path, atomic
 from .._support.stats import Stats, stats_in
 from .._support.stored import stored
 from .archive import DamagedError, read_archive, write_archive
+from .feedback import Feedback, functions_of, unkeyed
 from .model import TourismModel, from_parameters, parameters
-from .surface import GridSurface, SeriesSurface, arrays_of, payoff_is_consistent, surface_from
+from .surface import GridSurface, SeriesSurface, arrays_of, on_square, series_is_consistent, surface_from
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS_PER_CALL = 1_000_000  # Ctrl-C is seen between calls
 _MOST_PIXELS = 1000
 
 
-@stored(keys={"_payoff": "payoff_series", "_surface": "surface"})
+@stored(keys={"_payoff": "payoff_series", "_surface": "surface", "_feedback": "feedback_series"})
 @dataclass(frozen=True, eq=False)
 class Solution:
     """``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]`` on the unit square. Call it to evaluate V.
@@ -46,6 +44,8 @@ class Solution:
         None for the paper's schemes, whose error is far larger and not estimated.
     stats : Stats
         The work that it took. None in a solution that an earlier release saved.
+    shock : str or None
+        Where a ``Feedback`` first makes V all but jump in x, if it does. ``solve`` warns of it too.
     """
 
     model: TourismModel
@@ -57,6 +57,8 @@ class Solution:
     _payoff: Piecewise = field(repr=False)
     _surface: GridSurface | SeriesSurface = field(repr=False)
     stats: Stats | None = field(default=None, repr=False)
+    shock: str | None = field(default=None, repr=False)
+    _feedback: dict[str, Piecewise] = field(default_factory=dict, repr=False)
 
     def __call__(self, x: ArrayLike, z: ArrayLike) -> Any:
         """V at points of the unit square. Scalars give a float; arrays broadcast.
@@ -68,17 +70,17 @@ class Solution:
 
     def _at(self, x: ArrayLike, z: ArrayLike, warn: bool = False) -> Any:
         """It warns on behalf of the method that calls it."""
-        xs, zs = broadcast(x=array("x", x), z=array("z", z))
-        values = np.empty(xs.size)
-        for first in range(0, xs.size, _POINTS_PER_CALL):
-            part = slice(first, first + _POINTS_PER_CALL)
-            points = (xs.flat[part], zs.flat[part])
-            models.check_square(*points)
-            values[part], message = self._surface.evaluate(self.model, self._payoff, *points)
-            if warn and message:
-                warnings.warn(message, AccuracyWarning, stacklevel=3)
-                warn = False
-        return scalar_or_array(values.reshape(xs.shape))
+        evaluate = partial(self._surface.evaluate, parameters(self.model), self._series)
+        return on_square(evaluate, x, z, stacklevel=4 * warn)
+
+    @property
+    def _series(self) -> dict[str, Piecewise]:
+        return {"payoff": self._payoff} | self._feedback
+
+    @property
+    def _fitted_model(self) -> TourismModel:
+        """With each callable of its feedback replaced by its fit."""
+        return _with_fits(parameters(self.model), _plain_functions(self.model), self._feedback)
 
     @property
     def x(self) -> Floats:
@@ -185,8 +187,15 @@ class Solution:
         description = {name: getattr(self, name) for name in ("method", "payoff", "discount", "options", "error")}
         description["stats"] = self.stats and asdict(self.stats)
         arrays = arrays_of(self._surface)
-        arrays |= {"payoff_breaks": self._payoff.breaks, "payoff_coefficients": self._payoff.coefficients}
-        write_archive(path, description | {"model": parameters(self.model)}, arrays)
+        for name, series in self._series.items():
+            arrays |= {f"{name}_breaks": series.breaks, f"{name}_coefficients": series.coefficients}
+        if self._feedback:
+            description |= {
+                "series": list(self._feedback),
+                "feedback": _plain_functions(self.model),
+                "shock": self.shock,
+            }
+        write_archive(path, description | {"model": parameters(self.model)}, arrays, 2 if self._feedback else 1)
 
     def to_csv(self, path: FilePath) -> None:
         """Write ``values`` with the columns x, z and V, one row for each node."""
@@ -195,6 +204,15 @@ class Solution:
             stream.write(b"x,z,V\n")
             for z, row in zip(axis, self.values.T, strict=True):
                 stream.write("".join(f"{x},{z},{v}\n" for x, v in zip(axis, row.tolist(), strict=True)).encode())
+
+
+def _plain_functions(model: TourismModel) -> dict[str, Any]:
+    """Those of its feedback that are numbers or tables."""
+    return {name: f for name, f in functions_of(model.feedback).items() if not callable(f)}
+
+
+def _with_fits(numbers: dict[str, Any], plain: dict[str, Any], series: dict[str, Piecewise]) -> TourismModel:
+    return from_parameters(numbers, Feedback(**unkeyed(series) | plain) if series else None)
 
 
 def load(path: FilePath) -> Solution:
@@ -207,15 +225,21 @@ def load(path: FilePath) -> Solution:
             raise ValueError(f"{name} is not an array of finite numbers")
         return values
 
+    def series(name: str) -> Piecewise:
+        return Piecewise(*(np.asarray(member(f"{name}_{part}"), float, "F") for part in ("breaks", "coefficients")))
+
     try:
         method = description["method"]
         form: Any = {"spectral": SeriesSurface, "monotone": GridSurface, "filtered": GridSurface}[method]
         surface = surface_from(form, {item.name: member(item.name) for item in fields(form)})
-        payoff = Piecewise(*(np.asarray(member(f"payoff_{part}"), float, "F") for part in ("breaks", "coefficients")))
-        if not (surface.is_consistent() and payoff_is_consistent(payoff)):
+        payoff, feedback = series("payoff"), {name: series(name) for name in description.get("series", ())}
+        if not (surface.is_consistent() and all(map(series_is_consistent, (payoff, *feedback.values())))):
             raise ValueError("its arrays do not fit together")
+        numbers = {name: description["model"][name] for name in parameters(TourismModel())}
+        model = _with_fits(numbers, description.get("feedback", {}), feedback)
+        models.value_span(numbers | feedback | {"payoff": payoff})
         return Solution(
-            from_parameters({name: description["model"][name] for name in parameters(TourismModel())}),
+            model,
             method,
             instance("payoff", description["payoff"], str),
             real("discount", description["discount"]),
@@ -224,6 +248,8 @@ def load(path: FilePath) -> Solution:
             payoff,
             surface,
             stats_in(description["stats"]) if description.get("stats") else None,
+            description.get("shock") and instance("shock", description["shock"], str),
+            feedback,
         )
     except KeyError as error:
         raise DamagedError(path, f"{error} is missing or unknown") from error

@@ -1,5 +1,6 @@
 """Solves the Kolmogorov equation of the tourism model."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,10 @@ from .._bridge import processes, solvers
 from .._bridge.approximate import sample
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS, count_option, option, word, word_option
 from .._bridge.piecewise import Piecewise
-from .._support.arguments import instance, memory_for
+from .._support.arguments import Floats, instance, memory_for
+from .._support.errors import AccuracyWarning
 from .._support.stats import Stats, stats_in
-from .model import LARGEST_PAYOFF, Payoff, TourismModel, parameters, payoff_series
+from .model import LARGEST_PAYOFF, Payoff, TourismModel, feedback_series, parameters, payoff_series
 from .solution import Solution
 from .surface import GridSurface, SeriesSurface, surface_from
 
@@ -93,6 +95,11 @@ def solve(
     ValueError, TypeError
         For a bad argument, or an option that does not apply to the method.
 
+    Warns
+    -----
+    AccuracyWarning
+        Where a ``Feedback`` makes a shock.
+
     References
     ----------
     H. Yoshioka, Kolmogorov equations for evaluating the boundary hitting of degenerate diffusion with unsteady
@@ -107,40 +114,43 @@ def solve(
     settings = Settings.resolve(
         method, discount, tol=tol, n=n, stride=stride, solver=solver, weight=weight, max_iterations=max_iterations
     )
-    surface: GridSurface | SeriesSurface
+    solution = solved(model, payoff, settings, progress)
+    if solution.shock:
+        warnings.warn(solution.shock, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def solved(model: TourismModel, payoff: Payoff, settings: Settings, progress: bool | None = None) -> Solution:
+    """As ``solve``, without its warning."""
+    method, options, discount = settings.method, settings.options, settings.discount
     if method == "spectral":
-        series = payoff_series(model, payoff, settings.options["tol"])
-        surface, error, stats = spectral_surface(model, series, settings.discount, settings.options["tol"], progress)
+        series, boundary = payoff_series(model, payoff, options["tol"]), None
     else:
-        series, surface = _sweep(model, payoff, settings, progress)
-        error, stats = None, Stats(method, 1, settings.options["n"])
+        series, boundary = _on_rows(model, payoff, options["n"])
+    feedback = feedback_series(model, series)
+    request = parameters(model) | feedback | options | {"payoff": series, "method": method, "discount": discount}
+    surface: GridSurface | SeriesSurface
+    if boundary is None:
+        found = solvers.spectral(request, progress)
+        surface, error, stats = surface_from(SeriesSurface, found), found["error"], stats_in(found)
+    else:
+        with memory_for(f"n = {options['n']}", "keep fewer nodes with stride"):
+            values = np.zeros((settings.nodes, settings.nodes), order="F")
+        found = solvers.sweep(request, boundary, values, progress)
+        surface = surface_from(GridSurface, found | {"values": values, "cycled_rows": np.flatnonzero(found["cycled"])})
+        error, stats = None, Stats(method, 1, options["n"])
     name = payoff if isinstance(payoff, str) else "callable"
-    return Solution(model, method, name, settings.discount, settings.options, error, series, surface, stats)
+    return Solution(model, method, name, discount, options, error, series, surface, stats, found.get("shock"), feedback)
 
 
-def spectral_surface(
-    model: TourismModel, payoff: Piecewise, discount: float, tol: float, progress: bool | None
-) -> tuple[SeriesSurface, float, Stats]:
-    found = solvers.spectral(parameters(model) | {"payoff": payoff, "discount": discount, "tol": tol}, progress)
-    return surface_from(SeriesSurface, found), found["error"], stats_in(found)
-
-
-def _sweep(
-    model: TourismModel, payoff: Payoff, settings: Settings, progress: bool | None
-) -> tuple[Piecewise, GridSurface]:
-    n = settings.options["n"]
-    with memory_for(f"n = {n}", "keep fewer nodes with stride"):
-        values = np.zeros((settings.nodes, settings.nodes), order="F")
+def _on_rows(model: TourismModel, payoff: Payoff, n: int) -> tuple[Piecewise, Floats]:
+    """The payoff as a sweep holds it, and its value on each row."""
     levels = np.arange(n + 1) / n
-    if callable(payoff):
-        # The schemes read the payoff at the nodes only, so it need not be smooth.
-        on_gamma = levels > model.rho + 1e-15
-        boundary = np.zeros(n + 1)
-        boundary[on_gamma] = sample(payoff, levels[on_gamma], "payoff", LARGEST_PAYOFF)
-        series = processes.joined("payoff", levels, np.where(on_gamma, boundary, boundary[on_gamma][0]))
-    else:
+    if not callable(payoff):
         series = payoff_series(model, payoff, 0.0)
-        boundary = series(levels)
-    request = parameters(model) | settings.options | {"method": settings.method, "discount": settings.discount}
-    found = solvers.sweep(request, boundary, values, progress)
-    return series, surface_from(GridSurface, found | {"values": values, "cycled_rows": np.flatnonzero(found["cycled"])})
+        return series, series(levels)
+    # The schemes read the payoff at the nodes only, so it need not be smooth.
+    on_gamma = levels > model.rho + 1e-15
+    boundary = np.zeros(n + 1)
+    boundary[on_gamma] = sample(payoff, levels[on_gamma], "payoff", LARGEST_PAYOFF)
+    return processes.joined("payoff", levels, np.where(on_gamma, boundary, boundary[on_gamma][0])), boundary

@@ -1,19 +1,40 @@
 """The two forms in which V(x, z) is held: values on a grid, and piecewise Chebyshev series."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._bridge import solvers
+from .._bridge import models, solvers
+from .._bridge.parcels import Request
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import MOST_DEGREE, MOST_STAGES, SPECTRAL_NODES
-from .._support.arguments import Floats
+from .._support.arguments import Floats, array, broadcast, scalar_or_array
+from .._support.errors import AccuracyWarning
 from .._support.stored import stored
-from .model import TourismModel, parameters
+
+_POINTS_PER_CALL = 1_000_000  # Ctrl-C is seen between calls
+
+
+def on_square(
+    evaluate: Callable[[Floats, Floats], tuple[Floats, str | None]], x: ArrayLike, z: ArrayLike, stacklevel: int = 0
+) -> Any:
+    """From a function of flat arrays that also gives any warning. That is raised only with a ``stacklevel``."""
+    xs, zs = broadcast(x=array("x", x), z=array("z", z))
+    values = np.empty(xs.size)
+    for first in range(0, xs.size, _POINTS_PER_CALL):
+        part = slice(first, first + _POINTS_PER_CALL)
+        points = (xs.flat[part], zs.flat[part])
+        models.check_square(*points)
+        values[part], message = evaluate(*points)
+        if stacklevel and message:
+            warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+            stacklevel = 0
+    return scalar_or_array(values.reshape(xs.shape))
 
 
 @stored()
@@ -26,9 +47,9 @@ class GridSurface:
     iterations: NDArray[np.int32]
     cycled_rows: NDArray[np.int32]
 
-    def evaluate(self, model: TourismModel, payoff: Piecewise, x: Floats, z: Floats) -> tuple[Floats, str | None]:
-        """The values, and any warning about them."""
-        return solvers.grid_values(parameters(model), self.axis, self.values, x, z), None
+    def evaluate(self, model: Request, series: Request, x: Floats, z: Floats) -> tuple[Floats, str | None]:
+        """The values, and any warning about them. ``series`` are the payoff and any functions of the feedback."""
+        return solvers.grid_values(model, self.axis, self.values, x, z), None
 
     def is_consistent(self) -> bool:
         return (
@@ -54,8 +75,10 @@ class SeriesSurface:
     def axis(self) -> Floats:
         return np.arange(SPECTRAL_NODES) / (SPECTRAL_NODES - 1)
 
-    def evaluate(self, model: TourismModel, payoff: Piecewise, x: Floats, z: Floats) -> tuple[Floats, str | None]:
-        return solvers.spectral_values(parameters(model) | {"payoff": payoff}, arrays_of(self), x, z)
+    def evaluate(self, model: Request, series: Request, x: Floats, z: Floats) -> tuple[Floats, str | None]:
+        # Only the end needs the feedback, which takes time to prepare.
+        needed = series if x.max() == 1 else {"payoff": series["payoff"]}
+        return solvers.spectral_values({**model, **needed}, arrays_of(self), x, z)
 
     def is_consistent(self) -> bool:
         """Whether Fortran can index these arrays safely."""
@@ -88,9 +111,9 @@ def surface_from(form: type[Surface], arrays: Mapping[str, NDArray[Any]]) -> Sur
     return form(**typed)
 
 
-def payoff_is_consistent(payoff: Piecewise) -> bool:
-    shape = payoff.coefficients.shape
-    return _ascends(payoff.breaks) and len(shape) == 2 and shape[0] > 0 and shape[1] == payoff.breaks.size - 1
+def series_is_consistent(series: Piecewise) -> bool:
+    shape = series.coefficients.shape
+    return _ascends(series.breaks) and len(shape) == 2 and shape[0] > 0 and shape[1] == series.breaks.size - 1
 
 
 def _ascends(values: NDArray[Any]) -> bool:

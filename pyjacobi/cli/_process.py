@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._process.driver import Driver
+from .._process.driver import Driver, LongMemory, names_of
 from .._process.jacobi import JacobiProcess
 from .._process.population import wright_fisher
 from .._process.seasonal import Seasonal
@@ -23,11 +23,12 @@ _VARYING = ("a", "b", "c", *POPULATION, "lower", "upper")
 _DEMES = ("demes", "deme", "demes_start")
 _WAVE = ("amplitude", "period")
 _DRIVER = ("driver_rate", "driver_sigma", "driver_start")
+_MEMORY = ("memory_sd", "memory_time", "memory_exponent")
 
 # Those that mean nothing to the tourism model. --c is added by each command, since the model has it too.
 PROCESS_OPTIONS = (
     *(name for name in forms(*_VARYING) if name not in ("c", "lower", "upper")),
-    *("h", *_DEMES, *_WAVE, *_DRIVER, *TABLE_OPTIONS),
+    *("h", *_DEMES, *_WAVE, *_DRIVER, *_MEMORY, *TABLE_OPTIONS),
 )
 
 
@@ -65,10 +66,22 @@ def add_process(parser: Parser, required: bool) -> None:
     group.add_argument("--horizon", type=float, required=required, help="may be inf if the process becomes constant")
     add_varying(group, "lower", f"lower threshold (0), or {REFLECT}", _side)
     add_varying(group, "upper", f"upper threshold (1), or {REFLECT}", _side)
-    group = parser.add_argument_group("driver dY = -rate Y dt + sigma dW", "Without one, Y is 0.")
-    group.add_argument("--driver-rate", type=float, metavar="RATE", help="how fast Y fades; 0 makes it a random walk")
-    group.add_argument("--driver-sigma", type=float, metavar="SIGMA", help="its noise intensity")
-    group.add_argument("--driver-start", type=float, metavar="Y", help=f"its value at time 0 ({Driver.start:g})")
+    group = parser.add_argument_group(
+        "driver dY = -rate Y dt + sigma dW",
+        "Without one, Y is 0. For simulate, several values give drivers that add up.",
+    )
+    group.add_argument(
+        "--driver-rate", type=float, nargs="+", metavar="RATE", help="how fast Y fades; 0 makes it a random walk"
+    )
+    group.add_argument("--driver-sigma", type=float, nargs="+", metavar="SIGMA", help="its noise intensity")
+    group.add_argument(
+        "--driver-start", type=float, nargs="+", metavar="Y", help=f"its value at time 0 ({Driver.start:g})"
+    )
+    group = parser.add_argument_group(
+        "long memory, for simulate", "A driver whose covariance fades like SD^2 (1 + t / TIME)^-EXPONENT."
+    )
+    for name in _MEMORY:
+        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=name.removeprefix("memory_").upper())
     add_population(parser)
     add_tables(parser, _VARYING)
 
@@ -84,11 +97,16 @@ def gives_process(arguments: Arguments) -> bool:
     return bool(given(arguments, *forms("a", "N"), "demes"))
 
 
-def _driver_from(arguments: Arguments) -> Driver | None:
-    fields = {name.removeprefix("driver_"): value for name, value in given(arguments, *_DRIVER).items()}
-    if fields and not {"rate", "sigma"} <= fields.keys():
+def _drivers_from(arguments: Arguments) -> list[Driver | LongMemory]:
+    lists, memory = given(arguments, *_DRIVER), given(arguments, *_MEMORY)
+    if lists and not {"driver_rate", "driver_sigma"} <= lists.keys():
         raise ValueError("a driver needs both --driver-rate and --driver-sigma")
-    return Driver(**fields) if fields else None
+    if len(set(map(len, lists.values()))) > 1:
+        raise ValueError("--driver-rate, --driver-sigma and any --driver-start must have one value for each driver")
+    if 0 < len(memory) < len(_MEMORY):
+        raise ValueError("a long memory needs --memory-sd, --memory-time and --memory-exponent")
+    drivers: list[Driver | LongMemory] = [Driver(*fields) for fields in zip(*lists.values(), strict=True)]
+    return [*drivers, LongMemory(*memory.values())] if memory else drivers
 
 
 def setting_from(arguments: Arguments) -> Setting:
@@ -97,9 +115,12 @@ def setting_from(arguments: Arguments) -> Setting:
         name: values.pop(name) for name in ("lower", "upper") if name in values
     }
     values |= given(arguments, "h")
-    driver = _driver_from(arguments)
+    driver = _drivers_from(arguments)
+    names_given = {name: value for name, value in names_of(driver).items() if given(arguments, name)}
     report = {
-        "process": as_given(arguments, "a", "b", "c", *POPULATION) | given(arguments, "h", *_WAVE, *_DEMES, *_DRIVER)
+        "process": as_given(arguments, "a", "b", "c", *POPULATION)
+        | given(arguments, "h", *_WAVE, *_DEMES)
+        | names_given
     } | tables
     if arguments.demes is None:
         refuse(arguments, _DEMES, "without --demes")

@@ -13,6 +13,7 @@ from .._support.arguments import array
 from .._support.errors import ExecutorError
 from .._tourism.model import TourismModel, parameters
 from .._tourism.scan import check_request, evaluating, grid_points
+from ._feedback import FEEDBACK_OPTIONS, add_feedback, feedback_from, feedback_report
 from ._options import (
     MODEL_OPTIONS,
     SOLVER_OPTIONS,
@@ -37,6 +38,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
     parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")
     add_model(parser, type=_values, nargs="+", metavar="VALUES")
+    add_feedback(parser)
     add_solver(parser)
 
 
@@ -68,18 +70,22 @@ def _scan(arguments: Arguments) -> Report:
 def _scan_on(executor: Executor | None, arguments: Arguments) -> Report:
     listed = given(arguments, *MODEL_OPTIONS)
     axes = {name: array(name, list(dict.fromkeys(v for part in listed[name] for v in part))) for name in listed}
-    base = parameters(TourismModel()) | ({"center": DEFAULTS["center"]} if "kappa" in axes else {})
-    points = grid_points(base, axes)
+    model, functions = TourismModel(feedback=feedback_from(arguments)), feedback_report(arguments)
+    base = parameters(model) | ({"center": DEFAULTS["center"]} if "kappa" in axes else {})
     start, payoff = start_of(arguments), arguments.payoff or DEFAULTS["payoff"]
+    points = grid_points(model, base, axes, payoff)
+    columns = (
+        (*_SETTINGS, *FEEDBACK_OPTIONS) if functions else _SETTINGS
+    )  # without them, earlier releases' files resume
     options = given(arguments, "discount", *SOLVER_OPTIONS)
     solving = check_request(start["x"], start["z"], payoff, options)
     shared = start | solving.options | {"payoff": payoff, "discount": solving.discount, "method": solving.method}
 
     def settings(point: dict[str, Any]) -> list[str]:
-        return ["" if value is None else str(value) for value in map((point | shared).get, _SETTINGS)]
+        return ["" if value is None else str(value) for value in map((point | shared | functions).get, columns)]
 
     keys, failures = [key_of(settings(point)) for point in points], []
-    with opened(Path(arguments.output), _SETTINGS, set(keys)) as file:
+    with opened(Path(arguments.output), columns, set(keys)) as file:
         waiting = [point for point, key in zip(points, keys, strict=True) if key not in file.done]
         work = evaluating(waiting, start["x"], start["z"], payoff, options, executor, arguments.threads, None)
         try:

@@ -196,3 +196,48 @@ def test_failure_is_one_line(cli, line, status, message):
 def test_negative_numbers_are_not_options(cli):
     assert cli("passage --a 1 --b -1e-3 --c 0.3 --x 0.5 --horizon 1")["process"]["b"] == -0.001
     assert cli("scan --kappa 0.5 --center 0.1 -1e-3 -.2:-1E-1:2 --tol 1e-3 --output s.csv")["points"] == 4
+
+
+def test_any_feedback(cli, tmp_path):
+    flags = "--kappa 0.5 --feedback-drift 0 -0.3 --feedback-noise -1=1 0=1 1=0.8 --tol 1e-4"
+    functions = pj.Feedback(pj.TanhFeedback(0.5), lambda v: -0.3 * v, ([-1, 0, 1], [1, 1, 0.8]))
+    value = pytest.approx(pj.solve(pj.TourismModel(feedback=functions), tol=1e-4)(0.1, 1), abs=1e-9)
+    report = cli(f"solve {flags} --output v.npz")
+    assert (report["value"], report["model"]["feedback_drift"]) == (value, "0.0 -0.3")
+    assert cli(f"simulate {flags} --paths 100")["hits"] < 100
+    assert cli(f"scan {flags} --output s.csv")["resumed"] == 0
+    assert np.genfromtxt(tmp_path / "s.csv", delimiter=",", names=True)["value"] == value
+    assert [cli(f"scan {each} --output s.csv")["resumed"] for each in (flags, flags.replace("-0.3", "-0.4"))] == [1, 0]
+    assert "not both" in cli("solve --feedback-speed 1 0=1", status=2)
+    assert "kappa does not apply" in cli("solve --feedback-speed 1 --kappa 1", status=2)
+    assert "shock" in cli("solve --c 0.05 --feedback-speed 2 -1.5 --method monotone")["warnings"][0]
+
+
+def test_the_best_policy(cli, tmp_path):
+    flags = "--slowest 0.5 --fastest 3 --cost 0.1 --payoff f2 --tol 1e-4"
+    policy = pj.best_policy(NOMINAL, 0.5, 3, 0.1, "f2", tol=1e-4)
+    report = cli(f"policy {flags} --plot p.png --output p.csv")
+    last = np.genfromtxt(tmp_path / "p.csv", delimiter=",", names=True)[-181]
+    for name in ("value", "risk", "effort", "speed"):
+        assert report[name] == last[name] == getattr(policy, name)(0.1, 1)
+    assert is_picture(tmp_path / "p.png")
+    estimate = pj.simulate(NOMINAL, 0.9, policy=policy, paths=500, seed=1)
+    assert cli(f"simulate {flags} --x 0.9 --paths 500 --seed 1")["mean"] == estimate.mean
+    assert "needs --slowest" in cli("policy --cost 1", status=2)
+    assert "--risk does not apply" in cli(f"policy {flags} --risk 0.1", status=2)
+    assert "--payoff does not apply" in cli("policy --payoff f2", status=2)
+
+
+def test_long_memory(cli):
+    flags = "--a 1 --b 0.6 --c 0.3 --x 0.5 --horizon 1 --upper 0.8 --driver-rate 1 5 --driver-sigma 0.1 0.3"
+    memory = "--memory-sd 0.2 --memory-time 0.5 --memory-exponent 0.3"
+    process = pj.JacobiProcess(1, 0.6, 0.3, driver=[pj.Driver(1, 0.1), pj.Driver(5, 0.3), pj.LongMemory(0.2, 0.5, 0.3)])
+    estimate = pj.simulate(process, 0.5, horizon=1, upper=0.8, paths=500, seed=1)
+    report = cli(f"simulate {flags} {memory} --paths 500 --seed 1")
+    assert (report["mean"], report["steps"], report["process"]["driver_rate"]) == (
+        estimate.mean,
+        estimate.steps,
+        [1, 5],
+    )
+    assert "use simulate" in cli(f"passage {flags}", status=2)
+    assert "one value for each" in cli(f"simulate {flags} --driver-start 1", status=2)

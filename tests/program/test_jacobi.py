@@ -257,3 +257,54 @@ def test_damage_never_crashes(tmp_path, edits):
     done = subprocess.run(["jacobi", "/dev/stdin"], input=data, capture_output=True, cwd=tmp_path, timeout=120)
     assert done.stderr.startswith(b"jacobi: error: ") if done.returncode else b"NaN" not in done.stdout
     assert done.returncode in (0, 2)
+
+
+def test_any_feedback_gives_the_numbers_of_python(jacobi):
+    keys = "kappa=0.5 feedback_drift=0, -0.3, -0.2 feedback_noise_at=0, 1 feedback_noise_values=1, 0.8 x=0.7"
+    functions = pj.Feedback(pj.TanhFeedback(0.5), lambda v: -0.3 * v - 0.2 * v**2, ([0, 1], [1, 0.8]))
+    solution = pj.solve(pj.TourismModel(feedback=functions), tol=1e-5)
+    assert float(jacobi(f"&jacobi {keys} tol=1e-5 /")["value"]) == pytest.approx(solution(0.7, 1), abs=1e-9)
+    summary = jacobi(f"&jacobi task='simulate' {keys} tol=1e-5 paths=1000 seed=1 /")
+    assert float(summary["mean"]) == pytest.approx(solution(0.7, 1), abs=4 * float(summary["stderr"]))
+
+
+def test_the_best_policy_gives_the_numbers_of_python(jacobi, tmp_path):
+    keys = "slowest=0.5 fastest=3 cost=0.1 payoff='f2' discount=0.1 tol=1e-4 x=0.9"
+    policy = pj.best_policy(NOMINAL, 0.5, 3, 0.1, "f2", 0.1, tol=1e-4)
+    summary = jacobi(f"&jacobi task='policy' {keys} output='p.csv' /")
+    table = np.genfromtxt(tmp_path / "p.csv", delimiter=",", names=True)[-500::37]
+    for name in ("value", "risk", "effort", "speed"):
+        assert float(summary[name]) == getattr(policy, name)(0.9, 1)
+        np.testing.assert_array_equal(table[name], getattr(policy, name)(table["x"], table["z"]))
+    estimate = pj.simulate(NOMINAL, 0.9, policy=policy, paths=500, seed=1)
+    assert float(jacobi(f"&jacobi task='simulate' {keys} paths=500 seed=1 /")["mean"]) == estimate.mean
+
+
+def test_long_memory_gives_the_numbers_of_python(jacobi):
+    keys = "driver_rate=1, 5 driver_sigma=0.1, 0.3 memory_sd=0.2 memory_time=0.5 memory_exponent=0.3"
+    process = pj.JacobiProcess(1, 0.6, 0.3, driver=[pj.Driver(1, 0.1), pj.Driver(5, 0.3), pj.LongMemory(0.2, 0.5, 0.3)])
+    estimate = pj.simulate(process, 0.5, horizon=1, upper=0.8, paths=500, seed=1)
+    summary = jacobi(f"&jacobi task='simulate' a=1 b=0.6 c=0.3 x=0.5 horizon=1 upper=0.8 paths=500 seed=1 {keys} /")
+    assert (float(summary["mean"]), int(summary["steps"])) == (estimate.mean, estimate.steps)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("feedback_speed=0,5", "decimal comma"),
+        ("feedback_speed=1, -2", "speed must be positive"),
+        ("feedback_speed=1 kappa=1", "either kappa or feedback_speed"),
+        ("feedback_drift=0, -1 feedback_drift_at=0, 1", "give either feedback_drift,"),
+        ("feedback_noise_at=0, 1 feedback_noise_values=1", "has 2 values"),
+        ("task='policy' slowest=1 fastest=2", "cost is required"),
+        ("task='policy' slowest=1 fastest=2 cost=1 feedback_speed=2", "takes the place of feedback"),
+        ("task='simulate' feedback_drift=0, -0.5 method='monotone' n=100", "must follow a spectral solution"),
+        ("cost=1", "cost does not apply"),
+        ("task='passage' a=1 b=1 c=1 x=0.5 horizon=1 memory_sd=1 memory_time=1 memory_exponent=1", "use simulate"),
+        ("task='simulate' a=1 b=1 c=1 x=0.5 horizon=1 driver_rate=1,5 driver_sigma=0,3", "decimal comma"),
+        ("task='simulate' a=1 b=1 c=1 x=0.5 horizon=1 driver_rate=1, 5 driver_sigma=3", "one value for each driver"),
+        ("task='simulate' a=1 b=1 c=1 x=0.5 horizon=1 memory_sd=1", "time is required"),
+    ],
+)
+def test_bad_feedbacks_planners_and_memories(jacobi, keys, message):
+    assert message in jacobi(f"&jacobi {keys} /", status=2)

@@ -17,9 +17,13 @@ CLASSES = [name for name in pj.__all__ if isinstance(getattr(pj, name), type)]
 
 
 def examples(name):
-    if name == "Stats":
-        return [pj.solve(pj.TourismModel(), tol=1e-3).stats]
-    return unpickled(RELEASES[-1], name)
+    unreleased = {
+        "Stats": lambda: pj.solve(pj.TourismModel(), tol=1e-3).stats,
+        "Feedback": lambda: pj.Feedback(pj.TanhFeedback(), drift=([0, 1], [0, -0.3])),
+        "Policy": lambda: pj.best_policy(pj.TourismModel(), 0.5, 1, 1, tol=1e-3),
+        "LongMemory": lambda: pj.LongMemory(1, 2, 0.5),
+    }
+    return [unreleased[name]()] if name in unreleased else unpickled(RELEASES[-1], name)
 
 
 class PublicNamesOnly(pickle.Unpickler):

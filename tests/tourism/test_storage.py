@@ -43,8 +43,8 @@ def rewrite(solution, path, **changes):
 
 
 def test_newer_format_is_named(solution, tmp_path):
-    rewrite(solution, tmp_path / "v.npz", format_version=lambda _: 2)
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+    rewrite(solution, tmp_path / "v.npz", format_version=lambda _: 3)
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
         pj.load(tmp_path / "v.npz")
 
 
