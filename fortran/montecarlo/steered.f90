@@ -18,8 +18,8 @@ module pj_steered
   private
   public :: step_steered, worth_at_start
 
-  ! From the study in validation/feedback.py. Both are beside the time in which a path covers its distance to the end.
-  real(dp), parameter :: bessel_share = 1, euler_share = 0.25_dp  !< times the fineness, and times its square
+  ! From the study in validation/bias.py. Both are beside the time in which a path covers its distance to the end.
+  real(dp), parameter :: bessel_share = 0.6_dp, euler_share = 0.25_dp  !< times the fineness, and times its square
   real(dp), parameter :: layer_time = 1.0e-5_dp  !< that the layer takes to cross, as a share of the model's shortest time
   real(dp), parameter :: way_back = 2            !< a path that leaves the layer is put this many times its angle from the end
 
