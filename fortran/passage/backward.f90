@@ -36,6 +36,7 @@ module pj_backward
   integer, parameter :: fewest_rows = 100
   real(dp), parameter :: longest_row = 0.05_dp, jump_window = 1.0e-4_dp  !< beside the process's own time
   real(dp), parameter :: clock_share = 0.1_dp  !< of a step's tolerance, that the rounding of a time may take
+  integer, parameter :: second_work = 3        !< the second solve takes up to this many times the work of the first
   integer(i8), parameter :: stop_budget = 200  !< element systems for each stop, beyond a limited budget
 
   type, extends(route), public :: backward_route
@@ -73,7 +74,7 @@ contains
   subroutine refine_values(solver, tol, share, budget, values, errors, stats, monitor, status)
     type(backward_route), intent(inout) :: solver
     real(dp), intent(in) :: tol, share
-    integer(i8), intent(in) :: budget  !< if positive, it limits each of the first two solves
+    integer(i8), intent(in) :: budget  !< if positive, it limits the first solve, and so the second
     real(dp), intent(out) :: values(:), errors(:)
     type(work_stats), intent(inout) :: stats
     integer(i8), intent(inout) :: monitor(monitor_size)
@@ -84,7 +85,7 @@ contains
 
     ladder%tol = solver%policy%looser*first_step_tol(tol)*shares
     ladder%smoothing = min(smoothings, smoothing_for(ladder(1)%tol))
-    ladder(:2)%budget = budget
+    ladder(:2)%budget = budget*[1, second_work]
     skipped = merge(1, 0, tol < fine_tol)
     ladder(:size(row_orders, 2) - skipped)%degree = row_orders(1, 1 + skipped:)
     ladder(:size(row_orders, 2) - skipped)%stages = row_orders(2, 1 + skipped:)
