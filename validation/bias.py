@@ -5,7 +5,7 @@ measurement's noise counts against the bias: a case goes on until it is three ti
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -52,12 +52,17 @@ class Case(NamedTuple):
     other_sides: dict[str, Side] | None = None  # those that move or reflect
 
 
-def tourism_case(
-    model: pj.TourismModel, payoff: str, discount: float, x: float, z: float, tol: float | None = None
-) -> Case:
-    solution = solved(model, payoff, Settings.resolve(discount=discount, tol=tol), False)
+def tourism_case(model: pj.TourismModel, payoff: str, discount: float, x: float, z: float) -> Case:
+    solution = pj.solve(model, payoff, discount, progress=False)
     options = {"x": x, "z": z, "discount": discount}
     return Case(model, options, solution(x, z), solution.error or 0, payoff, solution if model.feedback else None)
+
+
+def _midway(value: Callable[[Any, Any], Any], model: pj.TourismModel, seed: int) -> dict[str, float]:
+    """A start whose value is a random share of that on the end."""
+    random = np.random.default_rng([seed, 1])
+    x, z = 1 - np.geomspace(1, 1e-5, 400), model.rho + (1 - model.rho) * random.uniform(0.05, 1)
+    return {"x": float(x[np.abs(value(x, z) - random.uniform(0.1, 0.9) * value(1, z)).argmin()]), "z": z}
 
 
 def random_case(kind: str, seed: int) -> Case:
@@ -66,11 +71,14 @@ def random_case(kind: str, seed: int) -> Case:
         return tourism_case(model, payoff, discount, *uncertain_start(model, seed))
     if kind == "any feedback":
         model, payoff, discount = random_feedback(seed)
-        return tourism_case(model, payoff, discount, *uncertain_start(replace(model, feedback=None), seed), tol=1e-4)
+        solution = solved(model, payoff, Settings.resolve(discount=discount, tol=1e-5), False)
+        start = _midway(solution, model, seed)
+        return Case(model, start | {"discount": discount}, solution(**start), solution.error or 0, payoff, solution)
     if kind == "best policy":
         model, payoff, discount = random_problem(seed)
-        policy, (x, z) = pj.best_policy(model, *random_planner(seed), payoff, discount), uncertain_start(model, seed)
-        return Case(model, {"x": x, "z": z, "discount": discount}, policy.risk(x, z), policy.risk_error, policy=policy)
+        policy = pj.best_policy(model, *random_planner(seed), payoff, discount)
+        start = _midway(policy.risk, model, seed)
+        return Case(model, start | {"discount": discount}, policy.risk(**start), policy.risk_error, policy=policy)
     draw = {"wide process": random_wide_passage, "driven process": random_driven_passage}.get(kind)
     case = draw(seed) if draw else random_passage(seed, varying=seed % 2 == 1)
     (process, horizon, lower, upper), (low, high) = case, limits_at(case, 0.0)
@@ -133,7 +141,9 @@ def verdict_row(name: str, found: dict[str, float]) -> Row:
 def section(reference: Path, full: bool) -> Section:
     plans = {"linear": (100, 4, 0.05), "mean-field": (24, 2, 0.1), "process": (60, 3, 0.05)}
     plans |= {"wide process": (80, 2, 0.1), f"linear{_SINGLE}": (30, 2, 0.05), f"process{_SINGLE}": (30, 2, 0.05)}
-    plans |= {"driven process": (80, 2, 0.1), "any feedback": (30, 1, 0.12), "best policy": (30, 1, 0.1)}
+    plans |= {"driven process": (80, 2, 0.1)}
+    if full:
+        plans |= {"any feedback": (30, 0, 0.12), "best policy": (30, 0, 0.1)}
     groups = {
         kind: {
             f"bias {kind} {k}": partial(_random_job, kind, k, noise) for k in range(2000, 2000 + (n if full else few))

@@ -28,6 +28,7 @@ module pj_spectral
   real(dp), parameter :: safety = 3, headroom = 1.3_dp, loosest = 1.0e-4_dp
   real(dp), parameter :: rougher = 1000, roughest = 2.0e-3_dp  !< the linear model's first solve
   real(dp), parameter :: finer = 10                            !< the mean field's second solve
+  real(dp), parameter :: kink_margin = 2.5_dp                  !< both solves can miss where a planner's speed meets its limit
   real(dp), parameter :: least_use = 0.5_dp                    !< of its tolerance, that a march counts as having used
   real(dp), parameter :: finest = 5.0e-14_dp, rounding = 1.0e-12_dp
   ! Work, in element systems. A tanh sharper than this kappa all but stops Z, and is tried only briefly.
@@ -136,7 +137,9 @@ contains
     gap = largest_gap(self%rough, self%fine, self%equation)
     found(1)%gap = safety*self%local_error*max(1.0_dp, gap/self%rough_error) + merge(gap, 0.0_dp, is_nonlinear(self%equation))
     found(1)%shared = rounding*self%magnitude
-    if (size(found) > 1) found(2)%gap = payment_weight*safety*largest_gap(self%rough_paid, self%paid, self%equation)
+    if (.not. allocated(self%equation%planner)) return
+    found(1)%gap = kink_margin*found(1)%gap
+    found(2)%gap = payment_weight*safety*largest_gap(self%rough_paid, self%paid, self%equation)
   end subroutine compare_fields
 
   !> The first shock in the steps so far; blank if there is none.

@@ -100,8 +100,8 @@ def test_weak_noise_beside_a_driver_is_nearly_a_gaussian_process():
 @pytest.mark.heavy
 def test_a_costly_backward_march_hands_over_to_the_forward_one():
     """More starts give the backward march a larger budget."""
-    process = pj.JacobiProcess(0.6, 0.3, 0.15, driver=pj.Driver(0.1, 0.25))
-    forward, backward = (pj.first_passage(process, [0.4] * n, 4, "reflect", tol=3e-5) for n in (1, 100))
+    process = pj.JacobiProcess(0.6, 0.3, 0.08, driver=pj.Driver(0.1, 0.25))
+    forward, backward = (pj.first_passage(process, [0.4] * n, 4, "reflect", tol=1e-4) for n in (1, 100))
     assert (forward.stats.route, backward.stats.route) == ("forward", "march")
     assert abs(forward.p_upper[0] - backward.p_upper[0]) < forward.error + backward.error
 

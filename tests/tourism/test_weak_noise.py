@@ -41,7 +41,7 @@ def test_differences_of_whole_solves_do_not_step_over_a_peak(monkeypatch):
     def peak(model, *arguments, **options):
         return SimpleNamespace(_at=lambda x, z: math.exp(-((math.log(model.R) / model.c - 1) ** 2)))
 
-    monkeypatch.setattr(policy, "solve", peak)
+    monkeypatch.setattr(policy, "solved", peak)
     slope = pj.sensitivity(pj.TourismModel(0.5, 5e-4, 1.0), 0.8, 1.0, payoff=np.square)["R"]
     assert slope == pytest.approx(2 / math.e / 5e-4, rel=1e-5)
 
