@@ -16,6 +16,7 @@ module pj_best_policy
 
   character(len=6), parameter, public :: quantities(4) = ["value ", "risk  ", "effort", "speed "]
   real(dp), parameter :: default_tol = 1.0e-6_dp  !< the kinks of the speed make each further digit dear
+  real(dp), parameter :: effort_margin = 3        !< no step tests the effort: from the study in validation/policy.py
 
 contains
 
@@ -36,7 +37,7 @@ contains
     real(dp), intent(in) :: errors(2)
     real(dp) :: policy_errors(3)
 
-    policy_errors = [errors(1), sum(errors), errors(2)/chooser%cost]
+    policy_errors = [errors(1), sum(errors), effort_margin*errors(2)/chooser%cost]
   end function policy_errors
 
   !> From the arrays of solve_bellman's two fields, which differ only in their coefficients.
