@@ -8,19 +8,20 @@ module pj_inputs
   use pj_table, only: join_rows, table_of_v, check_epochs, check_coverage, past_warning
   use pj_process, only: jacobi_process, check_coefficient
   use pj_planner, only: planner
-  use pj_tourism, only: tourism_model, check_model, named_payoff, default_payoff, feedback_span
+  use pj_tourism, only: tourism_model, check_model, named_payoff, default_payoff, feedback_span, check_points, &
+                        default_x, default_z
   use pj_solve_options, only: solve_options
   use pj_passage, only: passage_options
   use pj_simulation, only: simulate_options
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
   use pj_names, only: take_process, take_population, take_feedback, take_planner, pass_fields
   use pj_namelist, only: setting, lower_case
-  use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path
+  use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path, refuse_unused
   use pj_table_file, only: read_table
   use pj_report, only: is_same_file, warn
   implicit none
   private
-  public :: known_keys, take_model
+  public :: known_keys, take_model, take_start
 
   type, extends(exchange), public :: namelist_input
     type(setting), allocatable :: settings(:)
@@ -83,6 +84,21 @@ contains
     input%span = feedback_span(model, payoff)
     call take_feedback(input, model, payoff, status)
   end subroutine take_model
+
+  !> The last keys that a task of the tourism model reads: any that are then left do not apply to it.
+  subroutine take_start(input, task, x, z, status)
+    type(namelist_input), intent(inout) :: input
+    character(len=*), intent(in) :: task
+    real(dp), intent(out) :: x, z
+    type(outcome), intent(inout) :: status
+
+    x = default_x
+    z = default_z
+    call input%number("x", x, status)
+    call input%number("z", z, status)
+    call refuse_unused(input%settings, task, status)
+    call check_points([x], [z], status)
+  end subroutine take_start
 
   !> While keys are being listed it claims every one, so that the keys that depend on another are asked for too.
   logical function has_key(self, name)

@@ -5,7 +5,7 @@ module pj_policy_task
   use pj_control, only: work_stats
   use pj_piecewise, only: piecewise
   use pj_planner, only: planner
-  use pj_tourism, only: tourism_model, check_points, default_x, default_z, rho
+  use pj_tourism, only: tourism_model, rho
   use pj_solve_options, only: solve_options
   use pj_field, only: field
   use pj_spectral, only: solve_bellman
@@ -13,8 +13,7 @@ module pj_policy_task
   use pj_solution, only: spectral_nodes
   use pj_best_policy, only: resolve_for_policy, policy_errors, evaluate_policy, quantities
   use pj_names, only: take_planner
-  use pj_settings, only: refuse_unused
-  use pj_inputs, only: namelist_input, take_model
+  use pj_inputs, only: namelist_input, take_model, take_start
   use pj_report, only: say, say_measured, say_error, say_stats, warn, open_csv, csv_line, csv_row
   implicit none
   private
@@ -43,12 +42,7 @@ contains
     integer :: i, j, k
 
     call take_policy(input, best, status)
-    x = default_x
-    z = default_z
-    call input%number("x", x, status)
-    call input%number("z", z, status)
-    call refuse_unused(input%settings, "task 'policy'", status)
-    call check_points([x], [z], status)
+    call take_start(input, "task 'policy'", x, z, status)
     call open_csv(output, status)
     call solve_policy(best, status)
     if (failed(status)) return

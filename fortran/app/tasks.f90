@@ -5,7 +5,7 @@ module pj_tasks
   use pj_checks, only: given, unset
   use pj_piecewise, only: piecewise
   use pj_process, only: jacobi_process
-  use pj_tourism, only: tourism_model, check_points, default_x, default_z, rho
+  use pj_tourism, only: tourism_model, rho
   use pj_solve_options, only: solve_options, resolve_solve_options
   use pj_solution, only: solution, solve, values_at
   use pj_evaluate, only: margin_warning
@@ -19,7 +19,7 @@ module pj_tasks
   use pj_cautions, only: check_steering, bias_warning, table_warning
   use pj_names, only: gives_process, gives_population, gives_planner, pass_fields
   use pj_settings, only: take_seed, refuse_unused
-  use pj_inputs, only: namelist_input, take_model
+  use pj_inputs, only: namelist_input, take_model, take_start
   use pj_passage_task, only: take_started_process, warn_of_population
   use pj_policy_task, only: policy, take_policy, solve_policy, policy_at
   use pj_report, only: say, say_measured, say_error, say_stats, warn, exact, open_csv, csv_line, csv_row
@@ -43,12 +43,7 @@ contains
 
     call take_model(input, model, payoff, status)
     call pass_fields(input, options, status)
-    x = default_x
-    z = default_z
-    call input%number("x", x, status)
-    call input%number("z", z, status)
-    call refuse_unused(input%settings, "task 'solve' with this model", status)
-    call check_points([x], [z], status)
+    call take_start(input, "task 'solve' with this model", x, z, status)
     call resolve_solve_options(options, status)
     call open_csv(output, status)
     if (.not. failed(status)) call solve(model, payoff, options, found, status)

@@ -7,7 +7,7 @@ module pj_nonlinear
   use pj_instant, only: drift, upper_side
   use pj_response, only: value_and_slope
   use pj_feedback, only: feedback_law, feedback_on_x, omega_with_slope
-  use pj_end_condition, only: open_end, end_seen_from, mean_exponent
+  use pj_end_condition, only: open_end, end_seen_from, flux_decline
   use pj_planner, only: planner, best_speed, payment
   use pj_dispatch, only: simd_width, most_degree, first, second
   use pj_basis, only: basis
@@ -55,7 +55,7 @@ contains
                    weight => stage%scale(k)*stage%at(k)%c**2/2/space%weights(0))
           beyond = end_seen_from(on_x, now%b, now%c, at_cut, stage%boundary(k, upper_side))
           flux(k) = weight*beyond%exponent*(beyond%worth - at_cut)
-          penalty(k, upper_side) = merge(weight*mean_exponent(on_x, now%b, now%c, at_cut, at_cut), 0.0_dp, beyond%exponent > 0)
+          penalty(k, upper_side) = weight*flux_decline(on_x, now%b, now%c, at_cut, beyond)
         end associate
       end do
     end associate

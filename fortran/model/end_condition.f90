@@ -9,7 +9,7 @@ module pj_end_condition
   use pj_feedback, only: feedback_on_x
   implicit none
   private
-  public :: end_seen_from, mean_exponent, switches_of
+  public :: end_seen_from, flux_decline, switches_of
 
   !> V_s = exponent (worth - V)
   type, public :: open_end
@@ -47,6 +47,15 @@ contains
       end do
     end associate
   end function end_seen_from
+
+  !> Minus the derivative of V_s by V, for Newton's iteration. The worth is a maximum, so its own derivative drops out.
+  elemental real(dp) function flux_decline(on_x, b, c, value, seen)
+    type(feedback_on_x), intent(in) :: on_x
+    real(dp), intent(in) :: b, c, value
+    type(open_end), intent(in) :: seen  !< from that value
+
+    flux_decline = merge(mean_exponent(on_x, b, c, value, value), 0.0_dp, seen%exponent > 0)
+  end function flux_decline
 
   !> Of alpha between two values of V.
   elemental real(dp) function mean_exponent(on_x, b, c, one, other)

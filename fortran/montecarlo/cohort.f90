@@ -193,8 +193,11 @@ contains
     integer :: n, i
 
     n = group%n
-    dt(:n) = step_at(run%plan, group%time(:n))
-    if (.not. given(run%options%dt)) call choose_steps(run, n, group%time, group%state, group%z, group%falling, dt)
+    if (given(run%options%dt)) then
+      dt(:n) = step_at(run%plan, group%time(:n))
+    else
+      call choose_steps(run, n, group%time, group%state, group%z, group%falling, dt)
+    end if
     to_sample(:n) = huge(dt)
     if (size(run%times) > 0) to_sample(:n) = max(run%times(group%sampled(:n) + 1) - group%time(:n), epsilon(dt)*dt(:n))
     landing(:n) = to_sample(:n) <= dt(:n)

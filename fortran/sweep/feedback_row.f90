@@ -6,7 +6,7 @@ module pj_feedback_row
   use pj_kinds, only: dp
   use pj_piecewise, only: value_at
   use pj_response, only: value_and_slope, mean_between, extreme_between
-  use pj_end_condition, only: open_end, end_seen_from, mean_exponent
+  use pj_end_condition, only: open_end, end_seen_from, flux_decline
   use pj_row, only: grid_row, correction
   implicit none
   private
@@ -136,7 +136,7 @@ contains
         row%own(i) = row%own(i) + row%discount*(slope - 1)
         row%load(i) = row%load(i) + row%discount*(slope*v(i) - discounted)
       end do
-      slope = merge(weight*mean_exponent(on_x, b, row%c, v(n - 1), v(n - 1)), 0.0_dp, beyond%exponent > 0)
+      slope = weight*flux_decline(on_x, b, row%c, v(n - 1), beyond)
       row%east(n - 1) = 0
       row%own(n - 1) = row%own(n - 1) + slope
       row%load(n - 1) = row%load(n - 1) + slope*v(n - 1) + weight*beyond%exponent*(beyond%worth - v(n - 1))

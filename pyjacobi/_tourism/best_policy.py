@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS, option
 from .._bridge.piecewise import Piecewise
-from .._bridge.system import SPECTRAL_NODES
 from .._support.arguments import Floats, instance, real
 from .._support.stats import Stats, stats_in
 from .._support.stored import stored
 from .model import Payoff, TourismModel, parameters, payoff_series
-from .surface import on_square
+from .surface import even_axis, on_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +73,7 @@ class Policy:
         """Draw the best speed over the square. Effort pays where it is above ``slowest``."""
         from .._plots.square import draw_map
 
-        axis = policy_axis()
+        axis = even_axis()
         speeds = self._at("speed", axis[:, None], axis)
         return draw_map(ax, axis, speeds, "best speed: effort pays where it is high", speeds.max(), self.model.rho)
 
@@ -89,11 +88,6 @@ class Policy:
 
 def planner_of(policy: Policy) -> dict[str, float]:
     return {"slowest": policy.slowest, "fastest": policy.fastest, "cost": policy.cost}
-
-
-def policy_axis() -> Floats:
-    """On which a policy is drawn and tabulated, in x and in z."""
-    return np.arange(SPECTRAL_NODES) / (SPECTRAL_NODES - 1)
 
 
 def best_policy(

@@ -20,6 +20,11 @@ from .._support.stored import stored
 _POINTS_PER_CALL = 1_000_000  # Ctrl-C is seen between calls
 
 
+def even_axis() -> Floats:
+    """On which a spectral solution or a policy is drawn and tabulated, in x and in z."""
+    return np.arange(SPECTRAL_NODES) / (SPECTRAL_NODES - 1)
+
+
 def on_square(
     evaluate: Callable[[Floats, Floats], tuple[Floats, str | None]], x: ArrayLike, z: ArrayLike, stacklevel: int = 0
 ) -> Any:
@@ -73,7 +78,7 @@ class SeriesSurface:
 
     @cached_property
     def axis(self) -> Floats:
-        return np.arange(SPECTRAL_NODES) / (SPECTRAL_NODES - 1)
+        return even_axis()
 
     def evaluate(self, model: Request, series: Request, x: Floats, z: Floats) -> tuple[Floats, str | None]:
         # Only the end needs the feedback, which takes time to prepare.
