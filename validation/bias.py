@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 import pyjacobi as pj
 from pyjacobi._bridge import sampling
@@ -39,6 +40,7 @@ PATHS = 10_000
 _MOST_BATCHES = 16
 _SOURCE = "spectral solver"
 _SINGLE = ", single noise"
+_MAY_BE_REFUSED = ("any feedback", "best policy")  # their own studies count how often
 
 
 class Case(NamedTuple):
@@ -120,8 +122,8 @@ def measure(case: Case, paths: int, noise: float, seed: int) -> dict[str, float]
 def _random_job(kind: str, seed: int, noise: float) -> dict[str, float] | None:
     try:
         case = random_case(kind.removesuffix(_SINGLE), seed)
-    except pj.ConvergenceError as error:
-        if "shock" not in str(error):
+    except pj.ConvergenceError:
+        if kind not in _MAY_BE_REFUSED:
             raise
         return None
     precision = {"noise": "single" if kind.endswith(_SINGLE) else "double"}
@@ -156,6 +158,8 @@ def section(reference: Path, full: bool) -> Section:
         weak = replace(sharp, feedback=pj.TanhFeedback(0.3, 0.5))
         cases += [("fast, noisy", fast, 0.993, paths, noise) for paths, noise in ((10**5, 0.05), (10**6, 0.1))]
         cases += [("sharp feedback", sharp, 0.994, 10**4, 0.07), ("weak noise", weak, 0.992, 10**4, 0.1)]
+        elastic = pj.TourismModel(feedback=pj.Feedback(drift=Polynomial([0, -0.8])))
+        cases += [("elastic", elastic, 0.9, 10**4, 0.07)]
         cases += [("nominal", pj.TourismModel(), 0.1, paths, noise) for paths, noise in ((10**5, 0.05), (10**6, 0.1))]
     named = {f"bias: {case[0]} model, {case[3]:,} paths": partial(_named_job, *case[1:]) for case in cases}
 

@@ -1,6 +1,6 @@
 !> The driver's axis. Its coordinate u is Y's distance from its mean, in standard deviations, so a small sigma costs no
-!> accuracy. Backward, and for the dual given Y, the equation then gains kappa (V_uu - u V_u), where
-!> kappa = sigma^2/(2 variance). V is held on lines: one function of x for each node in u (the method of lines).
+!> accuracy. Backward, and for the dual given Y, the equation then gains mixing (V_uu - u V_u), where
+!> mixing = sigma^2/(2 variance). V is held on lines: one function of x for each node in u (the method of lines).
 module pj_driver_axis
   use pj_kinds, only: dp
   use pj_sorted, only: cell_of
@@ -78,10 +78,10 @@ contains
   end function places_of
 
   !> In the form of simd/stages.f90, for the step whose path is set. The inertia is the mass.
-  pure subroutine axis_equations(axis, time, h, kappa, q)
+  pure subroutine axis_equations(axis, time, h, mixing, q)
     type(driver_axis), intent(in) :: axis
     type(basis), intent(in) :: time
-    real(dp), intent(in) :: h, kappa(time%degree)
+    real(dp), intent(in) :: h, mixing(time%degree)
     real(dp), intent(out) :: q(simd_width, 4, 0:axis%space%degree, ubound(axis%edges, 1))
     real(dp) :: half(simd_width), unit(simd_width), velocity(time%degree, 2), share
     integer :: s, e, i, k
@@ -98,8 +98,8 @@ contains
         end do
         do i = 0, axis%space%degree
           share = (axis%space%nodes(i) + 1)/2
-          q(:s, first, i, e) = ((1 - share)*velocity(:, 1) + share*velocity(:, 2)) - kappa*(ends(2:, 1) + 2*share*half(:s))
-          q(:s, second, i, e) = kappa
+          q(:s, first, i, e) = ((1 - share)*velocity(:, 1) + share*velocity(:, 2)) - mixing*(ends(2:, 1) + 2*share*half(:s))
+          q(:s, second, i, e) = mixing
           q(:s, inertia, i, e) = 1
         end do
       end associate

@@ -102,9 +102,9 @@ contains
   end subroutine pose_line
 
   !> Both solves take the modes' rates plus a shift, which balances smooth errors against those that are stiff both ways.
-  subroutine pose_across(m, h, kappa, system, rates)
+  subroutine pose_across(m, h, mixing, system, rates)
     type(marcher), intent(in) :: m
-    real(dp), intent(in) :: h, kappa(:)
+    real(dp), intent(in) :: h, mixing(:)
     type(driver_system), intent(inout) :: system
     real(dp), intent(out) :: rates(pairs, 2)
     real(dp) :: shift, slowest, stiffest, middle(pairs, 2)
@@ -115,7 +115,7 @@ contains
     last = ubound(m%axis%edges, 1)
     allocate (system%across(simd_width, 4, 0:n, last), system%cross_factors(simd_width*(n + 1)**2*last))
     allocate (system%over_mass(simd_width, system%lines), source=0.0_dp)
-    call axis_equations(m%axis, m%time, h, kappa, system%across)
+    call axis_equations(m%axis, m%time, h, mixing, system%across)
     do e = 1, last
       associate (mass => system%over_mass(:, n*(e - 1) + 1:n*e + 1))
         mass = mass + system%across(:, inertia, :, e)
@@ -123,9 +123,9 @@ contains
     end do
     system%mean_mass = sum(system%over_mass, 1)/s
     system%over_mass(:s, :) = (h/2)/system%over_mass(:s, :)
-    stiffest = (h/2)*sum(kappa)/s*(n/minval(m%axis%edges(1:) - m%axis%edges(:last - 1)))**2
-    system%two_levels = (h/2)*sum(kappa)/s > s/2.0_dp
-    slowest = merge((h/2)*sum(kappa)/s, 0.0_dp, system%two_levels)
+    stiffest = (h/2)*sum(mixing)/s*(n/minval(m%axis%edges(1:) - m%axis%edges(:last - 1)))**2
+    system%two_levels = (h/2)*sum(mixing)/s > s/2.0_dp
+    slowest = merge((h/2)*sum(mixing)/s, 0.0_dp, system%two_levels)
     shift = (sqrt((s + slowest)*(s + slowest + 2*stiffest)) - s)/2
     system%shortfall = max((s + shift)*(s + shift + slowest)/((s + slowest)*(s + 2*shift)), 1.0_dp)
     rates = m%modes%rates

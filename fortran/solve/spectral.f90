@@ -39,7 +39,7 @@ module pj_spectral
 
   type, extends(route) :: spectral_route
     type(kolmogorov_equation) :: equation
-    real(dp) :: magnitude = 1
+    real(dp) :: tol = 0, magnitude = 1
     integer(i8) :: budget = 0
     type(field) :: rough, fine
     type(field) :: rough_paid, paid  !< by a planner
@@ -117,6 +117,7 @@ contains
     real(dp) :: local, first(2)
 
     stats%route = "spectral"
+    solver%tol = tol
     solver%magnitude = max(1.0_dp, maxval(abs(value_bounds(model, solver%equation%boundary(upper_side), 1.0_dp))))
     solver%budget = merge(sharp_work, usual_work, has_tanh(model%feedback) .and. model%feedback%kappa < sharp_kappa)
     local = min(tol, loosest)/(headroom*safety)
@@ -139,7 +140,8 @@ contains
     found(1)%shared = rounding*self%magnitude
     if (.not. allocated(self%equation%planner)) return
     found(1)%gap = kink_margin*found(1)%gap
-    found(2)%gap = payment_weight*safety*largest_gap(self%rough_paid, self%paid, self%equation)
+    found(2)%gap = payment_weight*safety*largest_gap(self%rough_paid, self%paid, self%equation, self%tol, &
+                                                     self%tol*self%magnitude/(2*payment_weight*safety))
   end subroutine compare_fields
 
   !> The first shock in the steps so far; blank if there is none.
@@ -232,10 +234,13 @@ contains
   end subroutine march_field
 
   !> Between two solutions, at the ends of the rough one's steps and on a few points of each of its elements.
-  pure real(dp) function largest_gap(rough, fine, equation) result(gap)
+  !> Where a planner gives up, what it pays jumps in z (a Skiba point), and no two solves put the jump in the same place.
+  !> So a gap counts only up to a limit, where a small shift in z changes the solution by more.
+  pure real(dp) function largest_gap(rough, fine, equation, shift, limit) result(gap)
     type(field), intent(in) :: rough, fine
     type(kolmogorov_equation), intent(in) :: equation
-    real(dp) :: s, t
+    real(dp), intent(in), optional :: shift, limit
+    real(dp) :: s, t, here
     integer :: k, e, j
 
     gap = 0
@@ -248,10 +253,24 @@ contains
       do e = rough%last(k - 1) + k, rough%last(k) + k - 1
         do j = 0, 2
           s = rough%edges(e) + (rough%edges(e + 1) - rough%edges(e))*(j + 0.3_dp)/3
-          gap = max(gap, abs(field_value(rough%times(:rough%steps), rough%last, rough%edges, rough%coefficients, s, t) &
-                             - field_value(fine%times(:fine%steps), fine%last, fine%edges, fine%coefficients, s, t)))
+          here = abs(difference(t))
+          if (present(shift)) then
+            if (here < abs(difference(max(t - shift, equation%start)) - difference(min(t + shift, equation%finish)))) then
+              here = min(here, limit)
+            end if
+          end if
+          gap = max(gap, here)
         end do
       end do
     end do
+
+  contains
+
+    pure real(dp) function difference(fine_t)
+      real(dp), intent(in) :: fine_t
+
+      difference = field_value(rough%times(:rough%steps), rough%last, rough%edges, rough%coefficients, s, t) &
+                   - field_value(fine%times(:fine%steps), fine%last, fine%edges, fine%coefficients, s, fine_t)
+    end function difference
   end function largest_gap
 end module pj_spectral

@@ -28,12 +28,21 @@ contains
 
     associate (on_x => row%feedback%on_x, n => row%n)
       allocate (forward(0:n))
-      forward(:) = (row%balance - [(i, i=0, n)])*value_at(on_x%precision%f, row%below) + n*value_at(on_x%push, row%below) >= 0
+      forward(:) = node_drift(row, [(i, i=0, n)], value_at(on_x%precision%f, row%below), value_at(on_x%push, row%below)) >= 0
       forward(n) = .false.
       row%last_forward = findloc(forward, .false., 1) - 2
       row%correctable(:) = [(i >= 3 .and. i <= n - 3 .and. (forward(i) .eqv. i <= row%last_forward), i=0, n)]
     end associate
   end subroutine choose_directions
+
+  !> Over noise^2, in cells: from 1/noise^2 and drift/noise^2, or from their slopes.
+  elemental real(dp) function node_drift(row, i, precision, push)
+    type(grid_row), intent(in) :: row
+    integer, intent(in) :: i
+    real(dp), intent(in) :: precision, push
+
+    node_drift = (row%balance - i)*precision + row%n*push
+  end function node_drift
 
   !> As much of the feedback's drift looks east as the plain drift outweighs, whatever V is.
   pure type(upwind_parts) function parts_at(row, i) result(parts)
@@ -87,7 +96,7 @@ contains
     do i = 0, row%n - 1
       if (.not. row%correctable(i)) cycle
       way = merge(1, -1, i <= row%last_forward)
-      drift = (row%balance - i)*value_at(row%feedback%on_x%precision%f, v(i)) + row%n*value_at(row%feedback%on_x%push, v(i))
+      drift = node_drift(row, i, value_at(row%feedback%on_x%precision%f, v(i)), value_at(row%feedback%on_x%push, v(i)))
       terms(i) = monotone_term(parts_at(row, i), means(:, i - 1:i), v(i - 1:i + 1)) - way*drift*third_order(v(i:i + 3*way:way))
     end do
   end subroutine corrections_in_x
@@ -116,9 +125,9 @@ contains
         row%transport(i) = 0
         if (corrected(i) .and. row%correctable(i)) then
           way = merge(1, -1, i <= row%last_forward)
-          row%transport(i) = way*((row%balance - i)*at(1, i) + n*at(2, i))
+          row%transport(i) = way*node_drift(row, i, at(1, i), at(2, i))
           sides(way) = row%transport(i)
-          row%own(i) = way*((row%balance - i)*slopes(1, i) + n*slopes(2, i))*third_order(v(i:i + 3*way:way))
+          row%own(i) = way*node_drift(row, i, slopes(1, i), slopes(2, i))*third_order(v(i:i + 3*way:way))
           row%load(i) = row%own(i)*v(i)
         else
           parts = parts_at(row, i)

@@ -35,6 +35,7 @@ class Policy:
         Its name, or "callable".
     error, risk_error, effort_error : float
         The estimated largest absolute errors of ``value``, ``risk`` and ``effort``, from ``z = rho + 1e-3`` upward.
+        Where the planner gives up, the risk and the effort jump, and that z is known only to ``tol``.
     stats : Stats
         The work that it took.
     """

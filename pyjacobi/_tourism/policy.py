@@ -21,6 +21,7 @@ _SLOWEST, _FASTEST = 1e-6, 1e6  # the rates searched
 _LEAST_RISK = 1e-7
 _CEILING_TOL = 1e-4  # V on the end is a root of its exponent, which any solve gives to rounding
 SENSITIVITY_TOL = 1e-5
+_FINEST_TOL = 1e-10
 _FIRST_STEP = 0.04  # of a finite difference, as a share of the parameter
 
 
@@ -135,7 +136,7 @@ def _derivative(model: TourismModel, name: str, x: float, z: float, payoff: Payo
     @cache
     def value(parameter: float) -> float:
         moved = replace(model, **{name: parameter})  # type: ignore[arg-type]
-        return float(solved(moved, payoff, Settings.resolve(discount=discount, tol=1e-10))._at(x, z))
+        return float(solved(moved, payoff, Settings.resolve(discount=discount, tol=tol))._at(x, z))
 
     def values(points: Floats) -> Floats:
         return np.reshape([value(float(parameter)) for parameter in np.ravel(points)], np.shape(points))
@@ -153,6 +154,8 @@ def _derivative(model: TourismModel, name: str, x: float, z: float, payoff: Payo
     step = min(share * min(here, 1 - here if name == "delta" else here), 0.25 * abs(z - model.rho) / rho_slope)
     step = min(step, 0.9 * max(here - low, high - here))
     direction = 0 if low < here - step and here + step < high else (1 if high - here > here - low else -1)
+    # A kink in a feedback puts the finest tol out of reach. The error at one point is far below tol, so this is enough.
+    tol = max(SENSITIVITY_TOL * step, _FINEST_TOL) if functions_of(model.feedback) else _FINEST_TOL
     tolerances = {"atol": SENSITIVITY_TOL / 2, "rtol": SENSITIVITY_TOL / 2}
     found = derivative(values, here, order=6, initial_step=step, step_direction=direction, tolerances=tolerances)
     if not found.success:

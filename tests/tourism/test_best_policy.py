@@ -93,3 +93,11 @@ def test_refusals(changes, message):
 def test_paths_refuse_the_policy_of_another_model(policy):
     with pytest.raises(ValueError, match="another model"):
         pj.simulate(pj.TourismModel(R=0.3), policy=policy)
+
+
+def test_a_planner_who_gives_up_is_solved_and_its_effort_jumps():
+    model = pj.TourismModel(0.08689, 0.20775, 0.04764)
+    found = pj.best_policy(model, 0.309, 1.35, 0.0103, "f2", tol=1e-5)
+    effort = found.effort(1e-6, np.linspace(0.97, 0.98, 101))
+    assert -np.diff(effort).min() > 1
+    assert effort[-1] < found.effort_error

@@ -4,6 +4,7 @@ import math
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,6 +71,10 @@ def test_the_end_opens_past_a_barrier_once_the_whole_integral_is_larger():
         solution = pj.solve(model, method="monotone", n=200)
     assert solution(1, 0.42 + 0.125) == pytest.approx(1 / 6, abs=1e-10)
     assert solution(1, 0.73) == 1
+    # From central fluxes in logit(x) with V = 1 at 40, extrapolated from widths of 0.02 and 0.01.
+    with pytest.warns(pj.AccuracyWarning, match=jump):
+        finer = pj.solve(model, method="monotone", n=800)
+    assert abs(finer(0.9, 1) - 0.4134) < abs(solution(0.9, 1) - 0.4134) / 3
 
 
 @pytest.mark.heavy
@@ -222,6 +227,18 @@ def test_decisions():
         pj.required_rate(ELASTIC, 1, 1, risk=0.7)
     below, above = pj.scan(ELASTIC, x=0.5, R=[0.1999, 0.2001]).values
     assert pj.sensitivity(ELASTIC, 0.5, 1)["R"] == pytest.approx((above - below) / 2e-4, abs=1e-4)
+
+
+def test_the_sensitivity_of_a_kinked_feedback_asks_for_no_more_than_it_needs(monkeypatch):
+    asked = []
+
+    def solved(model, payoff, settings):
+        asked.append(settings.options["tol"])
+        return SimpleNamespace(_at=lambda x, z: model.R**2)
+
+    monkeypatch.setattr("pyjacobi._tourism.policy.solved", solved)
+    assert pj.sensitivity(model_with(drift=([0, 0.3, 1], [0, 0, -0.5])))["R"] == pytest.approx(0.4)
+    assert 1e-8 < min(asked) < 1e-6
 
 
 def test_a_scan_over_kappa_keeps_the_other_functions():
