@@ -10,7 +10,7 @@ LAYERS = [
     ["common"],
     ["model"],
     ["simd"],
-    ["sweep", "marcher", "fit"],
+    ["sweep", "marcher", "fit", "counts"],
     ["contour"],
     ["solve", "passage"],
     ["montecarlo"],

@@ -50,7 +50,7 @@ base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'simd/
 simd_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
 simd_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
-  'systems': [['stages', 'dense', 'shifted', 'krylov'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
+  'systems': [['stages', 'dense', 'shifted', 'krylov', 'panels'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
 }
 simd = []
 foreach isa, extra : isa_flags
@@ -89,6 +89,10 @@ kernels = static_library(
     'marcher/weights.f90', 'marcher/wells.f90',
     'fit/dynamics.f90', 'fit/ensemble.f90', 'fit/filter.f90', 'fit/moments.f90', 'fit/root_step.f90', 'fit/scenario.f90',
     'fit/transition.f90',
+    'counts/band.f90', 'counts/first_guess.f90', 'counts/frequency_grid.f90', 'counts/guided_pass.f90', 'counts/history.f90',
+    'counts/interpolant.f90', 'counts/likeliest_path.f90', 'counts/likelihood.f90', 'counts/propagator.f90',
+    'counts/resolution.f90', 'counts/samples.f90', 'counts/search.f90', 'counts/selection.f90', 'counts/shared_pass.f90',
+    'counts/trajectory.f90',
     'contour/contour_step.f90', 'contour/epochs.f90', 'contour/grid.f90', 'contour/parabola.f90', 'contour/resolvent.f90',
     'contour/saddle.f90',
     'solve/best_policy.f90', 'solve/evaluate.f90', 'solve/field.f90', 'solve/point.f90', 'solve/solution.f90', 'solve/spectral.f90',
@@ -100,7 +104,7 @@ kernels = static_library(
     'montecarlo/blocks.f90', 'montecarlo/cautions.f90', 'montecarlo/cohort.f90', 'montecarlo/driving.f90',
     'montecarlo/mean_field.f90', 'montecarlo/schedule.f90', 'montecarlo/simulation.f90', 'montecarlo/tally.f90',
     'montecarlo/steered.f90', 'montecarlo/thresholds.f90', 'montecarlo/value_table.f90',
-    'exchange/exchange.f90', 'exchange/names.f90',
+    'exchange/count_names.f90', 'exchange/exchange.f90', 'exchange/names.f90',
   ),
   configure_file(input: 'common/version.f90.in', output: 'version.f90', configuration: {'VERSION': meson.project_version()}),
   fortran_args: flags,
@@ -139,8 +143,8 @@ executable(
 
 if get_option('python')
   facade = files(
-    'facade/fitting.f90', 'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90', 'facade/policies.f90',
-    'facade/probes.f90', 'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
+    'facade/alleles.f90', 'facade/fitting.f90', 'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90',
+    'facade/policies.f90', 'facade/probes.f90', 'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
   )
   facade_library = static_library(
     'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', 'facade/series_in_x.f90',

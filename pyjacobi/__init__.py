@@ -22,6 +22,10 @@ from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
 from ._process.seasonal import Seasonal
 from ._process.size_history import SizeHistory, read_demes
+from ._selection.counts import AlleleCounts
+from ._selection.fit import fit_selection
+from ._selection.likelihood import LogLikelihood, log_likelihood
+from ._selection.result import SelectionFit
 from ._support.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -47,6 +51,7 @@ __version__ = VERSION
 
 __all__ = [
     "AccuracyWarning",
+    "AlleleCounts",
     "Backtest",
     "ConvergenceError",
     "DiffusionWarning",
@@ -60,6 +65,7 @@ __all__ = [
     "FitWarning",
     "Forecast",
     "JacobiProcess",
+    "LogLikelihood",
     "LongMemory",
     "NoSafeRateError",
     "PassageMap",
@@ -67,6 +73,7 @@ __all__ = [
     "SamplePaths",
     "Scan",
     "Seasonal",
+    "SelectionFit",
     "Series",
     "SizeHistory",
     "Solution",
@@ -78,8 +85,10 @@ __all__ = [
     "build_info",
     "first_passage",
     "fit",
+    "fit_selection",
     "forecast",
     "load",
+    "log_likelihood",
     "read_demes",
     "read_series",
     "required_rate",

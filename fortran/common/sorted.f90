@@ -1,11 +1,39 @@
-!> Searching and merging ascending arrays.
+!> Making, searching and merging ascending arrays.
 module pj_sorted
   use pj_kinds, only: dp
   implicit none
   private
-  public :: cell_of, merged, bilinear
+  public :: order_of, cell_of, merged, bilinear
 
 contains
+
+  !> The places of the keys, from the least on; equal keys keep their order. It is a merge sort.
+  pure function order_of(keys) result(order)
+    real(dp), intent(in) :: keys(:)
+    integer, allocatable :: order(:), runs(:)
+    integer :: width, first, middle, last, i, j, k
+    logical :: from_left
+
+    order = [(k, k=1, size(keys))]
+    width = 1
+    do while (width < size(keys))
+      runs = order
+      do first = 1, size(keys) - width, 2*width
+        middle = first + width
+        last = min(middle + width - 1, size(keys))
+        i = first
+        j = middle
+        do k = first, last
+          from_left = j > last
+          if (.not. from_left .and. i < middle) from_left = keys(runs(i)) <= keys(runs(j))
+          order(k) = runs(merge(i, j, from_left))
+          if (from_left) i = i + 1
+          if (.not. from_left) j = j + 1
+        end do
+      end do
+      width = 2*width
+    end do
+  end function order_of
 
   !> The k with edges(k - 1) <= point < edges(k); the first or last cell for a point outside.
   pure integer function cell_of(edges, point) result(cell)

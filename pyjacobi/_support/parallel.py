@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from .arguments import integer
+from .errors import ExecutorError
 from .progress import ProgressBar
 
 T = TypeVar("T")
@@ -27,8 +29,7 @@ def completed(
     threads: int | None = None,
 ) -> Iterator[Iterator[tuple[int, "Future[T]"]]]:
     """Gives each task's index and future as it finishes. Leaving the block cancels whatever is left."""
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r:.80}")
+    _check_executor(executor)
     with ExitStack() as stack:
         bar = stack.enter_context(ProgressBar(label, progress))
         if executor is None:
@@ -67,6 +68,39 @@ def in_order(
     with completed(function, tasks, label, progress, executor) as finishing:
         results = {index: future.result() for index, future in finishing}
     return [results[index] for index in range(len(tasks))]
+
+
+@contextmanager
+def streamed(function: Callable[[Any], T], tasks: Iterable[Any], executor: Executor | None) -> Iterator[Iterator[T]]:
+    """The results in order, of tasks that are too many to hold at once. Without an executor, they run here."""
+    if executor is None:
+        yield map(function, tasks)
+        return
+    _check_executor(executor)
+    workers = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None) or _processors()
+    waiting: deque[Future[T]] = deque()
+
+    def results() -> Iterator[T]:
+        try:
+            for task in tasks:
+                waiting.append(_submitted(executor, function, task))
+                if len(waiting) > 2 * workers:  # each has its next task at hand
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        except BrokenExecutor as error:
+            raise ExecutorError(f"the executor lost a worker: {error}") from error
+
+    try:
+        yield results()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _check_executor(executor: Any) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r:.80}")
 
 
 def _processors() -> int:

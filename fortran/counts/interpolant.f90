@@ -1,0 +1,113 @@
+!> A locus's log-likelihood between two of the points at which it is known: the polynomial through the nearest ones.
+module pj_interpolant
+  use pj_kinds, only: dp
+  implicit none
+  private
+  public :: interpolant_on, height, summit, level_crossing
+
+  integer, parameter :: most_points = 9, least_points = 4
+  real(dp), parameter :: term_decay = 0.15_dp  !< a term may vanish by chance, so the error is also this share of the one before
+  real(dp), parameter :: useless = 1.0e100_dp  !< an error
+
+  !> In Newton's form, and in a coordinate that runs from -1 to 1 over the cell.
+  type, public :: interpolant
+    real(dp) :: middle = 0, half = 1
+    integer :: points = 0
+    real(dp) :: nodes(most_points) = 0, differences(most_points) = 0
+    real(dp) :: error = useless  !< in the middle of the cell, where it is greatest
+  end type interpolant
+
+contains
+
+  !> Between y(cell) and y(cell + 1), with as many points as make its error least. That includes what the values' errors do.
+  pure type(interpolant) function interpolant_on(y, values, errors, cell) result(f)
+    real(dp), intent(in) :: y(:), values(:), errors(:)
+    integer, intent(in) :: cell
+    real(dp) :: row(most_points), lagrange(most_points), own(most_points), product, term, before, error
+    integer :: left, right, next, n, j
+
+    f%middle = (y(cell) + y(cell + 1))/2
+    f%half = (y(cell + 1) - y(cell))/2
+    left = cell
+    right = cell + 1
+    product = 1
+    before = 0
+    do n = 1, min(most_points, size(y))
+      next = left
+      if (right <= size(y)) then
+        if (left < 1) next = right
+        if (left >= 1) next = merge(right, left, y(right) - f%middle < f%middle - y(left))
+      end if
+      if (next == left) left = left - 1
+      if (next == right) right = right + 1
+      f%nodes(n) = (y(next) - f%middle)/f%half
+      own(n) = min(errors(next), useless)
+      row(n) = values(next)
+      lagrange(n) = 1
+      do j = n - 1, 1, -1
+        row(j) = (row(j + 1) - row(j))/(f%nodes(n) - f%nodes(j))
+        lagrange(j) = lagrange(j)*f%nodes(n)/(f%nodes(n) - f%nodes(j))
+        lagrange(n) = lagrange(n)*f%nodes(j)/(f%nodes(j) - f%nodes(n))
+      end do
+      f%differences(n) = row(1)
+      term = abs(row(1)*product)
+      product = product*f%nodes(n)
+      error = min(term + term_decay*before + sum(abs(lagrange(:n))*own(:n)), useless)
+      before = term
+      if (n > least_points .and. error >= f%error) cycle
+      f%points = n
+      if (n >= least_points) f%error = error
+    end do
+  end function interpolant_on
+
+  pure real(dp) function height(f, y)
+    type(interpolant), intent(in) :: f
+    real(dp), intent(in) :: y
+    real(dp) :: slope
+
+    call evaluate(f, (y - f%middle)/f%half, height, slope)
+  end function height
+
+  pure subroutine evaluate(f, u, value, slope)
+    type(interpolant), intent(in) :: f
+    real(dp), intent(in) :: u
+    real(dp), intent(out) :: value, slope
+    integer :: j
+
+    value = 0
+    slope = 0
+    do j = f%points, 1, -1
+      slope = value + (u - f%nodes(j))*slope
+      value = f%differences(j) + (u - f%nodes(j))*value
+    end do
+  end subroutine evaluate
+
+  !> Where it is greatest, by bisection on its slope, if it has one top at most.
+  pure real(dp) function summit(f) result(y)
+    type(interpolant), intent(in) :: f
+    real(dp) :: u, step, value, slope
+
+    u = 0
+    step = 0.5_dp
+    do while (step > sqrt(epsilon(step)))
+      call evaluate(f, u, value, slope)
+      u = u + sign(step, slope)
+      step = step/2
+    end do
+    y = f%middle + f%half*u
+  end function summit
+
+  !> Between a y at which it is above this level, and one at which it is below.
+  pure real(dp) function level_crossing(f, level, above, below) result(y)
+    type(interpolant), intent(in) :: f
+    real(dp), intent(in) :: level, above, below
+    real(dp) :: step
+
+    y = (above + below)/2
+    step = (below - above)/4
+    do while (abs(step) > sqrt(epsilon(step))*f%half)
+      y = y + merge(step, -step, height(f, y) > level)
+      step = step/2
+    end do
+  end function level_crossing
+end module pj_interpolant

@@ -1,0 +1,112 @@
+!> What Python sees of the likelihood of allele counts. Each request holds a population, and what pj_count_names says of counts.
+!> The arrays of counts and sizes go by sample and locus. A number that is huge stands for infinity.
+module alleles
+  use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
+  implicit none
+  private
+  public :: limits, likelihoods, fit, quantiles
+
+contains
+
+  subroutine limits(handle)
+    use pj_samples, only: largest_sample
+    use pj_count_likelihood, only: default_count_tol
+    use pj_search, only: strongest
+    use pj_selection, only: default_fit_tol, no_top, not_polymorphic, not_possible
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    type(parcel), pointer :: p
+
+    p => parcel_at(handle)
+    call p%reply%put("largest_sample", largest_sample)
+    call p%reply%put("strongest", strongest)
+    call p%reply%put("tol", default_count_tol)
+    call p%reply%put("fit_tol", default_fit_tol)
+    call p%reply%put("no top", no_top)
+    call p%reply%put("not polymorphic", not_polymorphic)
+    call p%reply%put("impossible", not_possible)
+  end subroutine limits
+
+  !> The results go by locus, and by s unless the population's own is meant.
+  subroutine likelihoods(handle, times, replicate, counts, sizes, values, errors, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_checks, only: unset
+    use pj_history, only: population
+    use pj_samples, only: allele_counts
+    use pj_count_likelihood, only: log_likelihoods, default_count_tol
+    use pj_count_names, only: take_counts, take_effort
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: times(:)
+    integer(c_int), intent(in) :: replicate(:), counts(:, :), sizes(:, :)
+    real(c_double), intent(inout) :: values(:, :), errors(:, :)
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(population) :: group
+    type(allele_counts) :: data
+    real(c_double), allocatable :: each_s(:)
+    real(c_double) :: tol
+    integer :: threads
+
+    p => parcel_at(handle)
+    call take_counts(p%request, times, replicate, counts, sizes, group, data, p%status)
+    call take_effort(p%request, default_count_tol, tol, threads, p%status)
+    call p%request%list("each_s", each_s, p%status)
+    if (size(each_s) == 0) each_s = [unset]
+    if (.not. failed(p%status)) call log_likelihoods(group, data, each_s, tol, threads, values, errors, monitor, p%status)
+  end subroutine likelihoods
+
+  !> For each locus: s, the interval's ends, the greatest log-likelihood, that at s = 0, their error, and the verdict.
+  subroutine fit(handle, times, replicate, counts, sizes, drop, results, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_history, only: population
+    use pj_samples, only: allele_counts
+    use pj_selection, only: locus_fit, fit_loci, default_fit_tol
+    use pj_count_names, only: take_counts, take_effort
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: times(:), drop
+    integer(c_int), intent(in) :: replicate(:), counts(:, :), sizes(:, :)
+    real(c_double), intent(inout) :: results(:, :)
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(population) :: group
+    type(allele_counts) :: data
+    type(locus_fit), allocatable :: fits(:)
+    real(c_double) :: tol
+    integer :: threads
+
+    p => parcel_at(handle)
+    call take_counts(p%request, times, replicate, counts, sizes, group, data, p%status)
+    call take_effort(p%request, default_fit_tol, tol, threads, p%status)
+    if (failed(p%status)) return
+    allocate (fits(size(counts, 2)))
+    call fit_loci(group, data, drop, tol, threads, fits, monitor, p%status)
+    results(:, :) = reshape([fits%s, fits%low, fits%high, fits%best, fits%null, fits%error, real(fits%verdict, c_double)], &
+                            shape(results))
+  end subroutine fit
+
+  subroutine quantiles(handle, times, replicate, counts, sizes, shares, values, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_history, only: population
+    use pj_samples, only: allele_counts
+    use pj_trajectory, only: frequency_quantiles
+    use pj_count_names, only: take_counts
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: times(:), shares(:)
+    integer(c_int), intent(in) :: replicate(:), counts(:, :), sizes(:, :)
+    real(c_double), intent(inout) :: values(:, :)
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(population) :: group
+    type(allele_counts) :: data
+
+    p => parcel_at(handle)
+    call take_counts(p%request, times, replicate, counts, sizes, group, data, p%status)
+    if (.not. failed(p%status)) call frequency_quantiles(group, data, shares, values, monitor, p%status)
+  end subroutine quantiles
+end module alleles

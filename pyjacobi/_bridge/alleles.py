@@ -1,0 +1,55 @@
+"""The likelihood of allele counts: see fortran/counts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.arguments import Floats
+from .extension import core
+from .long_calls import run
+from .parcels import Request, call
+
+_LIMITS = call(core.alleles.limits)
+LARGEST_SAMPLE, STRONGEST = int(_LIMITS["largest_sample"]), float(_LIMITS["strongest"])
+LIKELIHOOD_TOL, FIT_TOL = float(_LIMITS["tol"]), float(_LIMITS["fit_tol"])
+VERDICTS = {int(_LIMITS[name]): name for name in ("no top", "not polymorphic", "impossible")}
+FIT_ROWS = ("s", "low", "high", "best", "null", "error", "verdict")
+
+
+class Samples(NamedTuple):
+    """One replicate after another, each in the order of time. Counts and sizes go by locus and sample."""
+
+    times: Floats
+    replicate: NDArray[np.intc]
+    counts: NDArray[np.intc]
+    sizes: NDArray[np.intc]
+
+
+def likelihoods(request: Request, samples: Samples) -> Floats:
+    """The values and their errors, by the request's "each_s" and by locus."""
+    found = np.empty((2, len(request.get("each_s") or [0]), len(samples.counts)))
+    _run(core.alleles.likelihoods, request, samples, values=found[0].T, errors=found[1].T)
+    return _unbounded(found)
+
+
+def fits(request: Request, samples: Samples, drop: float) -> Floats:
+    """By ``FIT_ROWS`` and locus."""
+    found = np.empty((len(FIT_ROWS), len(samples.counts)))
+    _run(core.alleles.fit, request, samples, drop=drop, results=found.T)
+    return _unbounded(found)
+
+
+def quantiles(request: Request, samples: Samples, shares: Floats) -> Floats:
+    """Of the frequency, by sample and share."""
+    found = np.empty((samples.times.size, shares.size))
+    _run(core.alleles.quantiles, request, samples, shares=shares, values=found.T)
+    return found
+
+
+def _run(routine: Any, request: Request, samples: Samples, **arguments: Any) -> None:
+    run(routine, request, "counts", False, **{name: part.T for name, part in samples._asdict().items()}, **arguments)
+
+
+def _unbounded(values: Floats) -> Floats:
+    return np.where(np.abs(values) < 1e99, values, np.copysign(np.inf, values))

@@ -1,0 +1,1 @@
+"""Selection from counts of an allele at several times."""

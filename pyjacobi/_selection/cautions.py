@@ -1,0 +1,1 @@
+def warn_of_chain(model, data, fit=None): pass

@@ -1,0 +1,175 @@
+"""One locus with more unknowns than one s: the heterozygote's fitness, the allele's origin, or an s for each epoch.
+
+Nelder and Mead's search finds the top, since the likelihood has a kink wherever the origin passes a sample.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bridge.alleles import STRONGEST
+from .._process.epochs import Epochs
+from .._process.varying import value_at
+from .._support.arguments import Floats
+from .._support.errors import ConvergenceError
+from .._support.stored import stored
+from .batches import Effort
+from .counts import AlleleCounts
+from .likelihood import evaluated
+from .model import UNIFORM, CountModel
+from .profile import drop_at, searched
+
+_OLDEST = 40  # times N: the generations before the first sighting; a neutral allele fixes in about 4 N
+_ORIGINS_TRIED, _YOUNGEST_TRIED = 8, 30  # the second in generations: even s = 1 takes that long to raise one copy
+_VALUE_SHARE = 0.01  # of tol, for each value and for their spread over the simplex
+_MOST_RESTARTS = 8
+
+
+class Point(NamedTuple):
+    """``at`` has each s, then any hs, then the logarithm of any lead of the origin over the first sighting."""
+
+    at: Floats
+    value: float
+
+
+@stored()
+@dataclass(frozen=True, eq=False)
+class JointProblem:
+    data: AlleleCounts
+    base: CountModel
+    free_h: bool
+    free_origin: bool
+    changes: tuple[float, ...]
+    tol: float
+
+    def __post_init__(self) -> None:
+        if self.free_h and self.changes:
+            raise ValueError("h and epochs of s cannot be estimated together")
+        if self.free_origin and self.base.start == UNIFORM:
+            raise ValueError("the origin is the time of a known start, so it cannot be estimated with a uniform one")
+        if not (self.data.counts > 0).any() or (self.data.counts == self.data.sizes).all():
+            raise ValueError("the samples hold only one allele, so nothing can be estimated")
+        edges = [-math.inf if self.free_origin else self.base.origin, *self.changes, self.base.last]
+        if (np.diff(edges) <= 0).any():
+            raise ValueError(f"epochs must be rising times between {edges[0]:g} and {edges[-1]:g}, got {list(self.changes)}")
+        if self.free_origin and self.bounds[-1, 1] <= 0:
+            raise ValueError("N, u or v vary from generation 0 on, so the origin needs the allele to be first seen later")
+
+    @property
+    def degrees(self) -> int:
+        """The coefficients of selection, all of which are 0 under the null."""
+        return 1 + len(self.changes) + self.free_h
+
+    @property
+    def _sighting(self) -> float:
+        """With misread copies, any may be false."""
+        return self.base.last if self.base.misread > 0 else float(self.data.times[self.data.counts > 0].min())
+
+    @cached_property
+    def bounds(self) -> Floats:
+        oldest = self._sighting if self.base.varies else _OLDEST * value_at("N", self.base.N, 0.0)
+        return np.array([[-STRONGEST, STRONGEST]] * self.degrees + [[0.0, math.log(max(oldest, 1))]] * self.free_origin)
+
+    @property
+    def search_error(self) -> float:
+        return 10 * _VALUE_SHARE * self.tol
+
+    def origin_at(self, log_lead: float) -> float:
+        origin = self._sighting - math.exp(log_lead)
+        return max(origin, 0.0) if self.base.varies and log_lead < math.inf else origin
+
+    def model_at(self, at: Floats) -> CountModel:
+        model = replace(self.base, s=float(at[0]))
+        if self.free_origin:
+            model = replace(model, origin=self.origin_at(at[-1]))
+        if self.free_h:
+            model = replace(model, h=0.0, hs=float(at[1]))
+        if self.changes:
+            first = min(model.origin, self.changes[0], 0.0) - 1
+            model = replace(model, s=Epochs(dict(zip((first, *self.changes), at[: self.degrees].tolist(), strict=True))))
+        return model
+
+    def measured(self, at: Floats) -> Floats:
+        """The log-likelihood and its error."""
+        return evaluated(self.model_at(at), self.data, Effort(_VALUE_SHARE * self.tol, 1))[:, 0, 0]
+
+    @cached_property
+    def _start(self) -> tuple[Floats, Floats]:
+        """From the best single s at a few origins; and the scale of each unknown."""
+        leads = np.zeros(1)
+        if self.free_origin:
+            leads = np.linspace(min(math.log(_YOUNGEST_TRIED), self.bounds[-1, 1]), self.bounds[-1, 1], _ORIGINS_TRIED)
+        models = [replace(self.model_at(np.append(np.zeros(self.degrees), lead)), s=0.0, h=self.base.h) for lead in leads]
+        fits = [searched(self.data, model, Effort(0.01, 1)) for model in models]
+        best = int(np.argmax([fit["best"][0] for fit in fits]))
+        s, low, high = (float(np.clip(fits[best][name][0], -STRONGEST, STRONGEST)) for name in ("s", "low", "high"))
+        at = [s] * (1 + len(self.changes)) + [s / 2] * self.free_h + [leads[best]] * self.free_origin
+        scale = min((gap for gap in (s - low, high - s) if gap > 0), default=STRONGEST) / 2
+        return np.array(at), np.array([scale] * self.degrees + [0.3] * self.free_origin)
+
+    def top(self, held: dict[int, float] | None = None, near: Floats | None = None) -> Point:
+        """With these unknowns held. The search starts again where it ends, until that gains nothing."""
+        from scipy.optimize import minimize
+
+        at, scales = (self._start[0] if near is None else near).copy(), self._start[1]
+        at[list(held or {})] = list((held or {}).values())
+        free = np.array([k not in (held or {}) for k in range(at.size)])
+        best = Point(at, float(self.measured(at)[0]))
+
+        def loss(part: Floats) -> float:
+            trial = at.copy()
+            trial[free] = part
+            return -max(float(self.measured(trial)[0]), -1e300)
+
+        for _ in range(_MOST_RESTARTS if free.any() else 0):
+            inward = np.where(best.at + scales > self.bounds[:, 1], -scales, scales)[free]
+            simplex = best.at[free] + np.vstack([0 * inward, np.diag(inward)])
+            options = {"initial_simplex": simplex, "xatol": math.inf, "fatol": _VALUE_SHARE * self.tol, "maxfev": 400 * inward.size}
+            found = minimize(loss, best.at[free], method="Nelder-Mead", bounds=self.bounds[free], options=options)
+            gain, at = -found.fun - best.value, at.copy()
+            at[free] = found.x
+            best = Point(at, -float(found.fun))
+            if gain < self.search_error:
+                return best
+        if free.any():
+            raise ConvergenceError("the search for the greatest likelihood does not settle; estimate fewer things")
+        return best
+
+    def null(self) -> Point:
+        near = self._start[0].copy()
+        if self.free_origin:  # drift alone needs about N generations
+            near[-1] = np.clip(math.log(value_at("N", self.base.N, self._sighting)), *self.bounds[-1])
+        return self.top(dict.fromkeys(range(self.degrees), 0.0), near)
+
+    def has_top(self, best: Point) -> bool:
+        """Whether the likelihood falls as each unknown alone goes on from there, away from 0."""
+        for k in range(best.at.size):
+            further = best.at.copy()
+            further[k] = np.clip(further[k] + math.copysign(abs(further[k]) + self._start[1][k], further[k]), *self.bounds[k])
+            if self.measured(further)[0] > best.value - self.tol:
+                return False
+        return True
+
+    def interval(self, best: Point, k: int, level: float) -> tuple[float, float]:
+        """Of unknown k, by its profile. An end that reaches its limit is infinite."""
+        return self._end(best, k, level, -1), self._end(best, k, level, 1)
+
+    def _end(self, best: Point, k: int, level: float, way: int) -> float:
+        from scipy.optimize import brentq
+
+        known = {float(best.at[k]): best}
+
+        def excess(value: float) -> float:
+            if value not in known:
+                known[value] = self.top({k: value}, known[min(known, key=lambda other: abs(other - value))].at)
+            return known[value].value - (best.value - drop_at(level))
+
+        near, step = float(best.at[k]), way * self._start[1][k]
+        while (far := float(np.clip(near + step, *self.bounds[k]))) != near:
+            if excess(far) < 0:
+                return float(brentq(excess, near, far, xtol=self.tol * abs(step) / 10))
+            near, step = far, 1.5 * step
+        return way * math.inf

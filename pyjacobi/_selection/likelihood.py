@@ -1,0 +1,104 @@
+"""The likelihood of allele counts."""
+
+import os
+import warnings
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._bridge import alleles
+from .._process.varying import Varying
+from .._support.arguments import Floats, instance
+from .._support.errors import AccuracyWarning
+from .._support.stored import stored
+from .batches import Effort, by_batches
+from .cautions import warn_of_chain
+from .counts import AlleleCounts
+from .model import UNIFORM, CountModel, model_for
+
+
+@stored()
+@dataclass(frozen=True, eq=False)
+class LogLikelihood:
+    """The result of ``log_likelihood``: floats for one locus, and else arrays by locus.
+
+    Attributes
+    ----------
+    value
+        With the binomial coefficients. It is ``-inf`` only for counts that cannot happen.
+    error
+        The estimated absolute error. It is ``inf`` where the value is only Laplace's approximation.
+    """
+
+    value: Any
+    error: Any
+
+
+def log_likelihood(
+    data: AlleleCounts,
+    N: Varying | str | os.PathLike[str],
+    s: Varying,
+    h: float = 0.5,
+    u: Varying = 0.0,
+    v: Varying = 0.0,
+    start: float | str = UNIFORM,
+    origin: float | None = None,
+    misread: float = 0.0,
+    *,
+    hs: float | None = None,
+    tol: float = alleles.LIKELIHOOD_TOL,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> LogLikelihood:
+    """The logarithm of the probability of each locus's counts, in the diffusion of ``wright_fisher(N, s, h, u, v)``.
+
+    Parameters
+    ----------
+    N, s, h, u, v
+        As for ``wright_fisher``. Those that vary do so on the clock of the data's times.
+    start
+        The frequency at the origin: "uniform", a number, or "one copy". With the last two, it is 0 before then.
+    origin
+        By default the time of the first sample.
+    misread
+        The chance that a copy is read as the other allele.
+    hs
+        The heterozygote's fitness is ``1 + hs``, in place of ``1 + h s``. With ``s=0`` it alone differs.
+    tol
+        An ``AccuracyWarning`` says where the error is larger.
+
+    Examples
+    --------
+    >>> asip = AlleleCounts([0, 1380, 3260, 3440, 3780, 3900], [0, 1, 15, 12, 15, 18], [10, 22, 20, 20, 36, 38])
+    >>> round(log_likelihood(asip, 2500, 0.005).value, 5)
+    -23.78179
+    """
+    instance("data", data, AlleleCounts)
+    model = model_for(data, N, s, h, u, v, start=start, origin=origin, misread=misread, hs=hs)
+    values, errors = evaluated(model, data, Effort(tol, threads, executor, progress))[:, 0]
+    warn_if_rough(errors, tol)
+    warn_of_chain(model, data)
+    return LogLikelihood(shaped(values, data), shaped(errors, data))
+
+
+def evaluated(model: CountModel, data: AlleleCounts, effort: Effort, each_s: Floats | None = None) -> Floats:
+    """Values and errors, by s and locus."""
+    request = model.request | {"each_s": None if each_s is None else tuple(each_s)}
+    return by_batches(alleles.likelihoods, request, data, effort)
+
+
+def shaped(by_locus: Any, data: AlleleCounts) -> Any:
+    return by_locus.item() if data.counts.ndim == 1 else by_locus
+
+
+def rough_note(rough: int, loci: int, largest: float, tol: float) -> str:
+    where = f" at {rough:,} of {loci:,} loci" if loci > 1 else ""
+    return f"the log-likelihood's error is above tol = {tol:g}{where}, and reaches {largest:.2g}: see error"
+
+
+def warn_if_rough(errors: Floats, tol: float) -> None:
+    if rough := np.count_nonzero(errors > tol):
+        warnings.warn(rough_note(int(rough), errors.size, errors.max(), tol), AccuracyWarning, stacklevel=3)

@@ -1,0 +1,64 @@
+"""What the plots of one locus need computed."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._bridge import alleles
+from .._plots.locus import Band, draw_frequency, draw_likelihoods
+from .._support.arguments import Floats, fraction
+from .batches import Effort
+from .counts import AlleleCounts, samples_of
+from .joint import JointProblem, Point
+from .likelihood import evaluated
+from .model import CountModel
+from .profile import DEFAULT_LEVEL, drop_at, searched
+
+_TIMES, _CURVE_POINTS, _PROFILE_POINTS = 120, 121, 15
+_VISIBLE = 1e-3  # in a log-likelihood
+
+
+def frequency_band(data: AlleleCounts, model: CountModel, level: float, replicate: str | None = None) -> Band:
+    own = np.array([label == replicate for label in data.replicates or [None] * data.times.size])
+    times, counts, sizes = data.times[own], data.counts[own], data.sizes[own]
+    carried = times >= model.origin
+    extra = np.linspace(model.origin, model.last, _TIMES)
+    order = np.argsort(when := np.append(times[carried], extra), kind="stable")
+    filled = AlleleCounts(when[order], *(np.append(part[carried], 0 * extra)[order] for part in (counts, sizes)))
+    shares = 0.5 + fraction("level", level) * np.array([-0.5, 0, 0.5])
+    quantiles = alleles.quantiles(model.request, samples_of(filled), shares)
+    return Band(replicate, filled.times, quantiles, times, counts, sizes)
+
+
+def frequency_picture(ax: Axes | None, data: AlleleCounts, model: CountModel, level: float) -> Axes:
+    bands = [frequency_band(data, model, level, label) for label in dict.fromkeys(data.replicates or [None])]
+    return draw_frequency(ax, bands, level, data.names[0] if data.names else "")
+
+
+def _around(s: float, low: float, high: float, points: int) -> Floats:
+    """Somewhat past the interval, and as far on a side that has no end."""
+    width = max((abs(value) for value in (s - low, high - s) if np.isfinite(value)), default=alleles.STRONGEST)
+    if abs(s) >= alleles.STRONGEST and np.isfinite([low, high]).any():
+        s = low if np.isfinite(low) else high
+        width = 4 * max(abs(s), 1e-3)
+    ends = [end + (end - s) / 2 if np.isfinite(end) and end != s else s + way * width for way, end in ((-1, low), (1, high))]
+    return np.linspace(*np.clip(ends, -alleles.STRONGEST, alleles.STRONGEST), points)
+
+
+def likelihood_picture(ax: Axes | None, data: AlleleCounts, model: CountModel) -> Axes:
+    model = model.with_s(0.0)
+    found = searched(data, model, Effort(_VISIBLE))
+    s, low, high, best = (float(found[name][0]) for name in ("s", "low", "high", "best"))
+    each_s = _around(s, low, high, _CURVE_POINTS)
+    values = evaluated(model, data, Effort(_VISIBLE), each_s)[0, :, 0]
+    return draw_likelihoods(ax, {"": (each_s, values)}, best - drop_at(DEFAULT_LEVEL), data.names[0] if data.names else "")
+
+
+def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: tuple[Floats, Floats]) -> Axes:
+    curves = {}
+    for k, (low, high) in enumerate(np.reshape(ends, (2, -1)).T):
+        each_s = np.union1d(_around(best.at[k], low, high, _PROFILE_POINTS), best.at[k])
+        found = {float(best.at[k]): best}
+        for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))[1:]:  # noqa: B023
+            found[s] = problem.top({k: s}, found[min(found, key=lambda other: abs(other - s))].at)  # noqa: B023
+        curves[f"epoch {k + 1}" if problem.changes else ""] = (each_s, np.array([found[s].value for s in each_s]))
+    return draw_likelihoods(ax, curves, best.value - drop_at(DEFAULT_LEVEL), (problem.data.names or [""])[0])

@@ -1,0 +1,222 @@
+"""The result of a fit of selection."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._bridge.alleles import STRONGEST, VERDICTS
+from .._support.arguments import Floats
+from .._support.stored import stored
+from .batches import Effort
+from .counts import AlleleCounts
+from .joint import JointProblem, Point
+from .likelihood import shaped
+from .model import CountModel
+from .population_size import SizeEstimate
+from .profile import DEFAULT_LEVEL, searched
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NO_TOP = "no top"
+_FLAGS = np.array([VERDICTS.get(code, "") for code in range(max(VERDICTS) + 1)], dtype=object)
+
+
+@stored(keys={f"_{name}": name for name in ("model", "tol", "threads", "intervals", "size", "problem", "top")})
+@dataclass(frozen=True, eq=False, repr=False)
+class SelectionFit:
+    """The result of ``fit_selection``: floats for one locus, and else arrays by locus.
+
+    Attributes
+    ----------
+    s
+        With ``epochs``, an array of one for each.
+    log_likelihood, null_log_likelihood
+        At that s, and without selection.
+    statistic, p_value
+        Twice their difference, and chi-squared's tail beyond that. docs/genetics.md says where chi-squared fails.
+    error
+        The largest estimated error of the log-likelihood at the top, at s = 0 and at the ends of the 95% interval.
+    flag
+        Empty, or why there is no estimate. "no top": the likelihood does not fall towards s = -1 or 1; s is infinite,
+        but the test and the other end of the interval hold. "not polymorphic": one allele is never seen.
+        "impossible": no path from the start gives these counts. For the last two s is NaN, and the p-value 1.
+    data : AlleleCounts
+    N, h, hs, origin
+        As given or estimated. The heterozygote's fitness is ``1 + hs``.
+    """
+
+    data: AlleleCounts
+    s: Any
+    log_likelihood: Any
+    null_log_likelihood: Any
+    statistic: Any
+    p_value: Any
+    error: Any
+    flag: Any
+    _model: CountModel
+    _tol: float
+    _threads: int | None = None
+    _intervals: dict[tuple[str, float], tuple[Any, Any]] = field(default_factory=dict)
+    _size: SizeEstimate | None = None
+    _problem: JointProblem | None = None
+    _top: Floats | None = None
+
+    def __repr__(self) -> str:
+        if self.data.counts.ndim > 1:
+            return f"<selection at {len(self.data):,} loci, {np.count_nonzero(self.flag):,} of them flagged>"
+        s = ", ".join(f"{value:.4g}" for value in np.atleast_1d(self.s))
+        return f"<selection: s = {s}, p = {self.p_value:.3g}{self.flag and ', ' + self.flag}>"
+
+    @property
+    def N(self) -> Any:
+        return self._model.N
+
+    @property
+    def origin(self) -> float:
+        return self._model.origin
+
+    @property
+    def age(self) -> float:
+        """The generations from the origin to the last sample."""
+        return self._model.last - self.origin
+
+    @property
+    def hs(self) -> Any:
+        return self._model.hs if self._estimates("hs") else self._model.h * self.s
+
+    @property
+    def h(self) -> float:
+        if not self._estimates("hs"):
+            return self._model.h
+        return float(self.hs / self.s) if self.s else math.copysign(math.inf, self.hs)
+
+    def _estimates(self, name: str) -> bool:
+        free_h, free_origin = (self._problem.free_h, self._problem.free_origin) if self._problem else (False, False)
+        return {"s": True, "hs": free_h, "origin": free_origin, "age": free_origin, "N": bool(self._size)}.get(name, False)
+
+    def interval(self, level: float = DEFAULT_LEVEL, of: str = "s") -> tuple[Any, Any]:
+        """The profile likelihood's (low, high) for "s", or for an estimated "hs", "origin", "age" or "N".
+
+        An end is infinite if the likelihood does not fall that far. Any but the 95% interval of a lone s is a new search.
+        """
+        if not self._estimates(of):
+            known = [name for name in ("s", "hs", "origin", "age", "N") if self._estimates(name)]
+            raise ValueError(f"of must be something that was estimated, {' or '.join(map(repr, known))}, got {of!r:.80}")
+        if of == "age":
+            low, high = self.interval(level, "origin")
+            return self._model.last - high, self._model.last - low
+        if (of, level) not in self._intervals:
+            self._intervals[of, level] = self._new_interval(level, of)
+        return self._intervals[of, level]
+
+    def _new_interval(self, level: float, of: str) -> tuple[Any, Any]:
+        effort = Effort(self._tol, self._threads, None, None)
+        if self._size and of == "N":
+            return self._size.interval(level, effort._replace(progress=False))
+        if self._problem is None or self._top is None:
+            return _ends(searched(self.data, self._model, effort, level), self.data)
+        problem, best = self._problem, Point(self._top, self.log_likelihood)
+        if of == "origin":
+            young, old = problem.interval(best, self._top.size - 1, level)
+            return problem.origin_at(old), problem.origin_at(young)
+        if of == "hs" or not problem.changes:
+            return problem.interval(best, int(of == "hs"), level)
+        low, high = np.transpose([problem.interval(best, k, level) for k in range(problem.degrees)])
+        return low, high
+
+    def plot(self, ax: "Axes | None" = None, locus: int | str | None = None, level: float = DEFAULT_LEVEL) -> "Axes":
+        """One locus's counts, with the median and a band of its frequency over time, given them and the fitted s."""
+        from .pictures import frequency_picture
+
+        return frequency_picture(ax, *self._of_locus(locus), level)
+
+    def plot_likelihood(self, ax: "Axes | None" = None, locus: int | str | None = None) -> "Axes":
+        """One locus's log-likelihood against s, with its 95% interval. Other unknowns are at their best for each s."""
+        from .pictures import likelihood_picture, profile_picture
+
+        if self._problem and self._top is not None:
+            return profile_picture(ax, self._problem, Point(self._top, self.log_likelihood), self.interval())
+        return likelihood_picture(ax, *self._of_locus(locus))
+
+    def plot_scan(self, ax: "Axes | None" = None) -> "Axes":
+        """The p-values along the genome, or in the order of the loci."""
+        from .._plots.scan import draw_along_genome
+
+        return draw_along_genome(ax, self._surprise(), self.data.chromosomes, self.data.positions)
+
+    def plot_null(self, ax: "Axes | None" = None) -> "Axes":
+        """The p-values against those expected without selection."""
+        from .._plots.scan import draw_against_null
+
+        return draw_against_null(ax, self._surprise())
+
+    def _surprise(self) -> Floats:
+        if self._problem:
+            raise ValueError("this is the fit of one locus, not a scan")
+        return surprise_of(np.where(np.isnan(self.s), np.nan, self.statistic).reshape(-1))
+
+    def _of_locus(self, locus: int | str | None) -> tuple[AlleleCounts, CountModel]:
+        """With its fitted s."""
+        if self._problem:
+            return self.data, self._model
+        if locus is None and len(self.data) > 1:
+            raise ValueError(f"there are {len(self.data):,} loci; pass locus, by its place or name")
+        place = int(self.data._places(locus or 0))
+        s = float(np.clip(np.nan_to_num(np.atleast_1d(self.s)[place]), -STRONGEST, STRONGEST))
+        return self.data[place], self._model.with_s(s)
+
+
+def surprise_of(statistic: Floats) -> Floats:
+    """-log10 of the p-value, also where that underflows."""
+    from scipy.special import log_ndtr
+
+    return np.asarray(-(log_ndtr(-np.sqrt(statistic)) + math.log(2)) / math.log(10))
+
+
+def columns_of(found: dict[str, Floats]) -> dict[str, Any]:
+    """From what the search gives to what users see, by locus."""
+    from scipy.special import erfc
+
+    flag = _FLAGS[found["verdict"].astype(int)]
+    has_test = (flag == "") | (flag == NO_TOP)
+    s = np.where(flag == "", found["s"], np.where(has_test, np.copysign(np.inf, found["s"]), np.nan))
+    statistic = 2 * np.subtract(found["best"], found["null"], out=np.zeros(s.shape), where=has_test)
+    values = {"s": s, "log_likelihood": found["best"], "null_log_likelihood": found["null"], "statistic": statistic}
+    return values | {"p_value": erfc(np.sqrt(statistic / 2)), "error": found["error"], "flag": flag}
+
+
+def _ends(found: dict[str, Floats], data: AlleleCounts) -> tuple[Any, Any]:
+    return shaped(found["low"], data), shaped(found["high"], data)
+
+
+def fit_of_loci(data: AlleleCounts, model: CountModel, effort: Effort, size: SizeEstimate | None) -> SelectionFit:
+    found = searched(data, model, effort)
+    columns = {name: shaped(column, data) for name, column in columns_of(found).items()}
+    intervals = {("s", DEFAULT_LEVEL): _ends(found, data)}
+    return SelectionFit(data, **columns, _model=model, _tol=effort.tol, _threads=effort.threads, _intervals=intervals, _size=size)
+
+
+def fit_of_problem(problem: JointProblem) -> SelectionFit:
+    from scipy.special import chdtrc
+
+    best, null = problem.top(), problem.null()
+    if null.value > best.value:
+        best = problem.top(near=null.at)
+    statistic = 2 * (best.value - null.value)
+    return SelectionFit(
+        problem.data,
+        best.at[: problem.degrees] if problem.changes else float(best.at[0]),
+        best.value,
+        null.value,
+        statistic,
+        float(chdtrc(problem.degrees, statistic)),
+        float(max(problem.measured(point.at)[1] for point in (best, null))) + problem.search_error,
+        "" if problem.has_top(best) else NO_TOP,
+        problem.model_at(best.at),
+        problem.tol,
+        _problem=problem,
+        _top=best.at,
+    )
