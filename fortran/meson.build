@@ -50,7 +50,8 @@ base = static_library('pj_base', 'common/kinds.f90', 'model/instant.f90', 'simd/
 simd_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
 simd_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
-  'systems': [['stages', 'dense', 'shifted', 'krylov', 'panels'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
+  'systems': [['stages', 'dense', 'shifted', 'krylov'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
+  'counts': [['panels'], gnu ? ['-fno-wrapv', '-fno-loop-unroll-and-jam'] : []],  # which would spill the sums from their registers
 }
 simd = []
 foreach isa, extra : isa_flags

@@ -57,7 +57,7 @@ def section(reference: Path, full: bool) -> Section:
     stored = {f"policy {k}": row for k, row in enumerate(read_reference(reference, _STORED), 1)}
     tolerances = (1e-3, 1e-5, 1e-7) if full else (1e-3, 1e-5)
     seeded = {
-        f"policy seed {seed}": partial(_seeded, seed, tolerances) for seed in range(12200, 12240 if full else 12202)
+        f"policy seed {seed}": partial(_seeded, seed, tolerances) for seed in range(12300, 12340 if full else 12302)
     }
 
     def rows(results: Results) -> Iterator[Row]:

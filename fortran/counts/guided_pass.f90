@@ -7,7 +7,7 @@ module pj_guided_pass
   use pj_checks, only: given
   use pj_sorted, only: cell_of
   use pj_dispatch, only: kernel_set
-  use pj_band, only: panel, tile, rows_of, new_tile, trim_tile
+  use pj_band, only: panel, tile, rows_of, new_tile
   use pj_frequency_grid, only: frequency_grid, place_of
   use pj_history, only: population, piece
   use pj_propagator, only: propagator, new_propagator, set_equation, plan_powers, carry, tilt_growth, is_sound
@@ -92,15 +92,16 @@ contains
       real(dp), intent(in) :: change
       real(dp), allocatable :: factors(:)
       real(dp) :: largest
-      integer :: power, own(2)
+      integer :: power, own(2), kept(2)
 
       if (f%span(1) > f%span(2)) return
       own = rows_of(f%span)
       factors = pending(own(1):own(2)) + change*grid%x(own(1):own(2))
       largest = maxval(factors)
       factors = merge(exp(max(factors - largest, -largest_log)), 0.0_dp, factors - largest > -largest_log)
-      call kernels%weigh_column(f%span(2) - f%span(1) + 1, factors, p%cutoff, f%values(own(1):, 1), power)
-      call trim_tile(f, p%cutoff)
+      kept = f%span([2, 1]) + [1, -1]
+      call kernels%weigh_column(f%span, factors, p%cutoff, f%values(own(1):, 1), power, kept)
+      f%span = kept
       value = value + (largest + power*log(2.0_dp))
     end subroutine retilt
   end subroutine guided_pass

@@ -25,7 +25,7 @@ module pj_count_likelihood
   integer, parameter :: task_room = 2**18      !< loci times nodes; smaller tasks would spend their time on propagators
   ! From the study in validation/counts.py. An error is the last gap between levels, times a margin on the rate at which the
   ! gaps fall. Two levels may agree by chance, so it is also no less than the gap before times the fastest rate to be believed.
-  real(dp), parameter :: rate_margin = 10, factor_limits(2) = [0.2_dp, 4.0_dp], fastest_rate = 0.002_dp
+  real(dp), parameter :: rate_margin = 10, factor_limits(2) = [1, 4], fastest_rate = 0.1_dp
   real(dp), parameter :: telling_gap = 0.3_dp, slow_rate = 0.5_dp, small_gap = 1.0e-3_dp  !< larger gaps, or slow ones, say nothing
   real(dp), parameter :: rough_share = 0.01_dp  !< of its distance under the floor, that a value may be off
 
@@ -95,14 +95,18 @@ contains
     type(outcome), intent(inout) :: status
     type(kernel_set) :: kernels
     integer, allocatable :: waiting(:), starts(:), first(:), active(:)
+    real(dp), allocatable :: frequency(:)
     integer :: level, k
 
     call choose_kernels(kernels, status)
-    allocate (first(size(data%sizes, 2)))
+    allocate (first(size(data%sizes, 2)), frequency(size(data%sizes, 2)))
     do k = 1, size(first)
       first(k) = first_level(maxval(data%sizes(:, k)))
+      frequency(k) = sum(real(data%counts(:, k), dp))/(sum(real(data%sizes(:, k), dp)) + 1)
     end do
-    waiting = order_of(queries%s)
+    ! Loci of like frequency share a tile, whose span is then short.
+    allocate (waiting, source=order_of(frequency(queries%locus)))
+    waiting = waiting(order_of(queries(waiting)%s))
     level = 1
     do while (middle_nodes(level) <= most_shared .and. size(waiting) > 0 .and. .not. failed(status))
       active = pack(waiting, first(queries(waiting)%locus) <= level)

@@ -16,7 +16,8 @@ module pj_count_resolution
   real(dp), parameter :: nodes_per_root = 3    !< of a sample's size: a cell is then as wide as its standard error
   real(dp), parameter :: plain_nodes = 88      !< most loci need no more, and no crowding at the ends
   real(dp), parameter :: plain_scale = 0.01_dp !< the frequency that those resolve
-  real(dp), parameter :: deepest = 690, deepest_nodes = 2400, depth_power = 0.7_dp  !< a grid resolves no deeper tail
+  !> The logarithm of the cutoff is a polynomial in the nodes: a little past the deepest tail that those resolve.
+  real(dp), parameter :: depths(0:2) = [16.0_dp, 1/8.0_dp, 1/65.0_dp**2], deepest = 690
 
 contains
 
@@ -60,7 +61,7 @@ contains
   pure real(dp) function cutoff_at(level)
     integer, intent(in) :: level
 
-    cutoff_at = exp(-deepest*min(middle_nodes(level)/deepest_nodes, 1.0_dp)**depth_power)
+    cutoff_at = exp(-min(sum(depths*real(middle_nodes(level), dp)**[0, 1, 2]), deepest))
   end function cutoff_at
 
   !> For pieces_between. It doubles while steps are cheap.

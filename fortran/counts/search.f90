@@ -110,7 +110,7 @@ contains
         ! Longer strides while it does not fall.
         step = abs(one%y(inside) - one%y(inside - way))*merge(2, 1, one%values(inside) > one%best - drop/4)
         call want(one, way*min(roundest(way*one%y(inside) + [0.75_dp, 1.5_dp]*step), 1.0_dp))
-      else if (one%values(inside) > one%best - tol) then
+      else if (one%values(inside) > one%best - tol - top_error) then
         one%flat = .true.
         one%top = way
       end if

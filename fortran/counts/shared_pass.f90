@@ -5,7 +5,7 @@ module pj_shared_pass
   use pj_status, only: outcome, failed, checkpoint, monitor_size
   use pj_checks, only: given
   use pj_dispatch, only: kernel_set
-  use pj_band, only: panel, tile, band_matrix, rows_of, new_tile, unit_tiles, trim_tile, tabulated, multiply
+  use pj_band, only: panel, tile, band_matrix, rows_of, new_tile, unit_tiles, tabulated, multiply
   use pj_frequency_grid, only: frequency_grid, uniform_weights, point_weights
   use pj_history, only: population, piece, pieces_between, same_equation
   use pj_propagator, only: propagator, new_propagator, set_equation, plan_powers, carry, is_sound
@@ -20,10 +20,11 @@ module pj_shared_pass
   real(dp), parameter, public :: pass_budget = 3.0e10_dp
   real(dp), parameter :: locus_budget = 1.0e8_dp
   integer, parameter :: tabulate_from = 2  !< loci for each node, from which a gap's matrix is made first
-  integer, parameter :: cache_room = 2**17  !< numbers, which fit the processor's second cache
+  integer, parameter :: cache_room = 2**17  !< numbers, or up to twice that
 
   !> The probabilities of the counts that were met last.
   type :: count_cache
+    real(dp) :: misread = 0
     integer, allocatable :: keys(:, :)
     real(dp), allocatable :: logs(:, :), weights(:, :)
   end type count_cache
@@ -45,10 +46,9 @@ contains
     type(tile), allocatable :: tiles(:), units(:)
     type(band_matrix) :: over_gap
     type(piece), allocatable :: pieces(:)
-    integer, allocatable :: runs(:, :), powers(:), last_of(:)
+    integer, allocatable :: runs(:, :), powers(:), last_of(:), counts(:, :), sizes(:, :)
     real(dp), allocatable :: weights(:)
-    integer :: n, r, k, t, kept, posed
-    logical :: tabulate, pending
+    integer :: n, r, k, j, t, earliest, posed
 
     n = size(grid%x)
     call new_propagator(p, kernels, n, cutoff_at(level), pass_budget + locus_budget*size(loci))
@@ -57,10 +57,10 @@ contains
     weights = start_weights(grid, data)
     allocate (runs, source=runs_of(data))
     allocate (tiles((size(loci) - 1)/panel + 1), powers(size(loci)))
-    tabulate = size(loci) > tabulate_from*n
+    allocate (counts, source=transpose(data%counts(:, loci)))
+    allocate (sizes, source=transpose(data%sizes(:, loci)))
     values = 0
     rounding = 0
-    kept = 0
     posed = size(pieces) + 1
     do r = size(runs, 2), 1, -1
       powers = 0
@@ -69,25 +69,34 @@ contains
         tiles(t)%span = [1, n/panel]
         tiles(t)%values(:, :tiles(t)%columns) = 1
       end do
-      do k = runs(2, r), runs(1, r), -1
+      k = runs(2, r)
+      do while (k >= runs(1, r))
         call checkpoint(monitor, status)
-        if (failed(status) .or. .not. is_sound(p)) exit
-        if (.not. is_carried(data, k)) exit
-        pending = tabulate .and. last_of(k) > last_of(k - 1)
-        if (pending .and. .not. same_gap(k, kept)) then
+        if (failed(status) .or. .not. is_sound(p) .or. .not. is_carried(data, k)) exit
+        earliest = k
+        if (size(loci) > tabulate_from*n .and. last_of(k) > last_of(k - 1)) then
           call unit_tiles(units, n, [1, n/panel])
           call carry_over(p, grid, pieces(:last_of(k)), last_of(k - 1) + 1, posed, units)
+          if (.not. is_sound(p)) exit
           call tabulated(over_gap, units, p%cutoff)
-          kept = k
+          ! A tile stays in the processor's cache over a row of like gaps.
+          do earliest = k, runs(1, r) + 1, -1
+            if (.not. same_gap(k, earliest - 1)) exit
+          end do
+          do t = 1, size(tiles)
+            do j = k, earliest, -1
+              call weigh(j, t)
+              call multiply(kernels, over_gap, 1.0_dp, tiles(t), p%spare)
+            end do
+          end do
+        else
+          do t = 1, size(tiles)
+            call weigh(k, t)
+          end do
+          call carry_over(p, grid, pieces(:last_of(k)), last_of(k - 1) + 1, posed, tiles)
         end if
-        do t = 1, size(tiles)
-          associate (first => panel*(t - 1) + 1, last => min(panel*t, size(loci)))
-            call weigh_tile(p, cache, data, k, loci(first:last), tiles(t), powers(first:last))
-          end associate
-          if (pending .and. is_sound(p)) call multiply(kernels, over_gap, 1.0_dp, tiles(t), p%spare)
-        end do
-        if (.not. tabulate) call carry_over(p, grid, pieces(:last_of(k)), last_of(k - 1) + 1, posed, tiles)
-        rounding = rounding + p%rounding*max(data%times(k) - gap_before(data, k), 0.0_dp)
+        rounding = rounding + p%rounding*max(data%times(k) - gap_before(data, earliest), 0.0_dp)
+        k = earliest - 1
       end do
       call add_logarithms(tiles, weights, powers, values)
     end do
@@ -95,11 +104,18 @@ contains
 
   contains
 
+    subroutine weigh(sample, t)
+      integer, intent(in) :: sample, t
+
+      associate (first => panel*(t - 1) + 1, last => min(panel*t, size(loci)))
+        call weigh_tile(p, cache, counts(first:last, sample), sizes(first:last, sample), tiles(t), powers(first:last))
+      end associate
+    end subroutine weigh
+
     pure logical function same_gap(one, other)
       integer, intent(in) :: one, other
 
-      same_gap = other > 0
-      if (same_gap) same_gap = all(last_of([one, other]) - last_of([one, other] - 1) == 1)
+      same_gap = all(last_of([one, other]) - last_of([one, other] - 1) == 1)
       if (.not. same_gap) return
       associate (a => pieces(last_of(one)), b => pieces(last_of(other)))
         same_gap = same_equation(a, b) .and. abs(a%duration - b%duration) <= 1.0e-13_dp*a%duration  ! the rounding of times
@@ -180,29 +196,30 @@ contains
     real(dp), intent(in) :: misread
     integer, intent(in) :: uses
 
+    cache%misread = misread
     cache%logs = chances_on(grid, misread)
-    allocate (cache%keys(2, 0:min(uses, cache_room/size(grid%x))), source=-1)
+    allocate (cache%keys(2, 0:2**exponent(real(min(uses, cache_room/size(grid%x)), dp)) - 1), source=-1)
     allocate (cache%weights(size(grid%x), 0:ubound(cache%keys, 2)))
   end subroutine new_cache
 
-  !> By sample k.
-  subroutine weigh_tile(p, cache, data, k, loci, x, powers)
+  !> By the probability of one sample.
+  subroutine weigh_tile(p, cache, counts, sizes, x, powers)
     type(propagator), intent(in) :: p
     type(count_cache), intent(inout) :: cache
-    type(allele_counts), intent(in) :: data
-    integer, intent(in) :: k, loci(:)
+    integer, intent(in) :: counts(:), sizes(:)
     type(tile), intent(inout) :: x
     integer, intent(inout) :: powers(:)  !< of 2, by which each column has been divided
-    integer :: l, slot, power, rows(2)
+    integer :: l, slot, power, rows(2), kept(2)
 
     if (x%span(1) > x%span(2)) return
     rows = rows_of(x%span)
-    do l = 1, size(loci)
-      associate (count => data%counts(k, loci(l)), n => data%sizes(k, loci(l)))
-        slot = int(mod(count + int(n, i8)*(n + 1)/2, size(cache%keys, 2, i8)))
+    kept = x%span([2, 1]) + [1, -1]
+    do l = 1, size(counts)
+      associate (count => counts(l), n => sizes(l))
+        slot = int(iand(count + int(n, i8)*(n + 1)/2, ubound(cache%keys, 2, i8)))
         if (cache%keys(1, slot) /= count .or. cache%keys(2, slot) /= n) then
           cache%keys(:, slot) = [count, n]
-          cache%weights(:, slot) = log_ratio(count, n, data%misread, cache%logs)
+          cache%weights(:, slot) = log_ratio(count, n, cache%misread, cache%logs)
           where (cache%weights(:, slot) > log(tiny(1.0_dp)) + 1)
             cache%weights(:, slot) = exp(cache%weights(:, slot))
           elsewhere
@@ -210,10 +227,10 @@ contains
           end where
         end if
       end associate
-      call p%kernels%weigh_column(x%span(2) - x%span(1) + 1, cache%weights(rows(1):, slot), p%cutoff, x%values(rows(1):, l), power)
+      call p%kernels%weigh_column(x%span, cache%weights(rows(1):, slot), p%cutoff, x%values(rows(1):, l), power, kept)
       powers(l) = powers(l) + power
     end do
-    call trim_tile(x, p%cutoff)
+    x%span = kept
   end subroutine weigh_tile
 
   pure subroutine add_logarithms(tiles, weights, powers, values)

@@ -1,6 +1,6 @@
 !> The loops of the likelihood of allele counts: a band matrix times a few columns, and a column times a sample's probability.
 module pj_panels_baseline
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, i8
   implicit none
   private
   public :: band_product, weigh_column
@@ -58,32 +58,49 @@ contains
   end subroutine band_product
 
   !> x = x weights/2^power, whose largest entry is then about 1. Entries under the cutoff become 0.
-  pure subroutine weigh_column(panels, weights, cutoff, x, power)
-    integer, intent(in), value :: panels
-    real(dp), intent(in) :: weights(panel, panels)
+  pure subroutine weigh_column(span, weights, cutoff, x, power, kept)
+    integer, intent(in) :: span(2)
+    real(dp), intent(in) :: weights(panel, span(1):span(2))
     real(dp), intent(in), value :: cutoff
-    real(dp), intent(inout) :: x(panel, panels)
+    real(dp), intent(inout) :: x(panel, span(1):span(2))
     integer, intent(out) :: power
-    real(dp) :: largest(panel), factor
+    integer, intent(inout) :: kept(2)  !< a span, which is widened to the panels that are not 0
+    integer, parameter :: fraction_bits = 52, bias = 1023
+    real(dp) :: largest(panel), first(panel), last(panel), factor, place
     integer :: p, i
 
     largest = tiny(factor)
-    do p = 1, panels
+    do p = span(1), span(2)
       !$omp simd
       do i = 1, panel
         x(i, p) = x(i, p)*weights(i, p)
         largest(i) = max(largest(i), abs(x(i, p)))
       end do
     end do
-    power = exponent(maxval(largest))
-    factor = scale(1.0_dp, -power)
-    ! What has underflowed must lie under the cutoff too, or nothing is left.
-    if (factor*tiny(factor) > sqrt(cutoff)) factor = 0
-    do p = 1, panels
+    factor = largest(1)
+    do i = 2, panel
+      factor = max(factor, largest(i))
+    end do
+    power = int(shiftr(transfer(factor, 0_i8), fraction_bits)) - bias
+    factor = transfer(shiftl(int(bias - power, i8), fraction_bits), factor)
+    ! What has underflowed must be far smaller than the rest, or nothing is left.
+    if (factor > epsilon(factor)**2/tiny(factor)) factor = 0
+    first = kept(1)
+    last = kept(2)
+    do p = span(1), span(2)
+      place = p
       !$omp simd
       do i = 1, panel
-        x(i, p) = merge(factor*x(i, p), 0.0_dp, abs(factor*x(i, p)) >= cutoff)
+        x(i, p) = factor*x(i, p)
+        first(i) = min(first(i), merge(place, huge(place), abs(x(i, p)) >= cutoff))
+        last(i) = max(last(i), merge(place, 0.0_dp, abs(x(i, p)) >= cutoff))
+        x(i, p) = merge(x(i, p), 0.0_dp, abs(x(i, p)) >= cutoff)
       end do
     end do
+    do i = 2, panel
+      first(1) = min(first(1), first(i))
+      last(1) = max(last(1), last(i))
+    end do
+    kept = int([first(1), last(1)])
   end subroutine weigh_column
 end module pj_panels_baseline

@@ -28,7 +28,7 @@ module pj_spectral
   real(dp), parameter :: safety = 3, headroom = 1.3_dp, loosest = 1.0e-4_dp
   real(dp), parameter :: rougher = 1000, roughest = 2.0e-3_dp  !< the linear model's first solve
   real(dp), parameter :: finer = 10                            !< the mean field's second solve
-  real(dp), parameter :: kink_margin = 2.5_dp                  !< both solves can miss where a planner's speed meets its limit
+  real(dp), parameter :: kink_margin = 4                       !< both solves can miss where a planner's speed meets its limit
   real(dp), parameter :: least_use = 0.5_dp                    !< of its tolerance, that a march counts as having used
   real(dp), parameter :: finest = 5.0e-14_dp, rounding = 1.0e-12_dp
   ! Work, in element systems. A tanh sharper than this kappa all but stops Z, and is tried only briefly.
