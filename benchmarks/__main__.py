@@ -10,7 +10,7 @@ import numpy as np
 
 import pyjacobi as pj
 
-from . import driven, forecasts, passage, peers
+from . import driven, forecasts, passage, peers, selection
 from .measure import alternate, in_new_process
 from .tables import Line, compared, duration, table
 
@@ -146,6 +146,7 @@ def growth() -> Iterator[Line]:
             "v = pj.solve(model); x, z = np.random.default_rng(1).random((2, SIZE))",
             10**6,
         ),
+        ("`fit_selection`, loci", "pj.fit_selection(loci, 10_000)", selection.LOCI, 100_000),
         ("seasonal fit, points", "pj.fit(t, v, period=1)", series, 300),
         ("seasonal fit, points", "pj.fit(t, v, period=1)", series, 10_000),
         ("a fit and a forecast with 'auto', points", "pj.forecast((t, v), 1, upper=0.9, period=1)", series, 300),
@@ -174,6 +175,7 @@ if __name__ == "__main__":
     )
     table(("first passage", "time"), passage.alone(), driven.alone())
     table(("a fit and a forecast", "time", "peer", "its time", "ratio", "target", "met"), forecasts.beside_sarima())
+    table(("selection", "time", "peer", "its time", "ratio", "target", "met"), selection.beside_peers())
     table(("instructions", "Euler step", "Bessel step", "with a threshold", "spectral, tol 1e-8"), instruction_sets())
     if sys.platform == "linux":
         table(("work", "usual size", "time", "at ten times", "ratio", "peak memory", "at ten times"), growth())

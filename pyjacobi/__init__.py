@@ -25,6 +25,7 @@ from ._process.size_history import SizeHistory, read_demes
 from ._selection.counts import AlleleCounts
 from ._selection.fit import fit_selection
 from ._selection.likelihood import LogLikelihood, log_likelihood
+from ._selection.readers.read import read_counts
 from ._selection.result import SelectionFit
 from ._support.errors import (
     AccuracyWarning,
@@ -89,6 +90,7 @@ __all__ = [
     "forecast",
     "load",
     "log_likelihood",
+    "read_counts",
     "read_demes",
     "read_series",
     "required_rate",

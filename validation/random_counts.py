@@ -25,7 +25,15 @@ def next_mean(x: Floats, s: ArrayLike, h: float, u: float, v: float) -> Floats:
 
 
 def chain_counts(
-    random: np.random.Generator, start: Floats, times: Any, sizes: Any, N: float, s: ArrayLike, h: float = 0.5, u: float = 0, v: float = 0
+    random: np.random.Generator,
+    start: Floats,
+    times: Any,
+    sizes: Any,
+    N: float,
+    s: ArrayLike,
+    h: float = 0.5,
+    u: float = 0,
+    v: float = 0,
 ) -> Any:
     """By locus and time, from these frequencies at generation 0. Times are rounded to whole generations."""
     copies, x, now, frequencies = round(2 * N), start, 0, []
@@ -63,7 +71,10 @@ def random_counts(seed: int) -> CountCase:
     times = np.append(0, np.cumsum(gaps)) * (span / gaps.sum())
     sizes = np.rint(size * sometimes(random.random(times.size), np.ones(times.size))).astype(int)
     s = random.choice([-1, 1]) * min(spread(0.1, 30) / span, 0.9)
-    h, (u, v) = sometimes(random.uniform(-0.2, 1.2), 0.5), sometimes([min(spread(1e-3, 10) / N, 1e-3) for _ in "uv"], [0, 0])
+    h, (u, v) = (
+        sometimes(random.uniform(-0.2, 1.2), 0.5),
+        sometimes([min(spread(1e-3, 10) / N, 1e-3) for _ in "uv"], [0, 0]),
+    )
     misread, x = sometimes(spread(1e-4, 0.1), 0.0), max(spread(1e-3, 1) * 0.95, 1 / N)
     x = x if s > 0 else 1 - x
     start = sometimes(x, "uniform")

@@ -7,6 +7,7 @@ module pj_interpolant
 
   integer, parameter :: most_points = 9, least_points = 4
   real(dp), parameter :: term_decay = 0.15_dp  !< a term may vanish by chance, so the error is also this share of the one before
+  real(dp), parameter :: likely_share = 0.1_dp  !< of their estimates, that the values' errors seldom pass
   real(dp), parameter :: useless = 1.0e100_dp  !< an error
 
   !> In Newton's form, and in a coordinate that runs from -1 to 1 over the cell.
@@ -23,7 +24,7 @@ contains
   pure type(interpolant) function interpolant_on(y, values, errors, cell) result(f)
     real(dp), intent(in) :: y(:), values(:), errors(:)
     integer, intent(in) :: cell
-    real(dp) :: row(most_points), lagrange(most_points), own(most_points), product, term, before, error
+    real(dp) :: row(most_points), lagrange(most_points), own(most_points), product, term, before, noise, least
     integer :: left, right, next, n, j
 
     f%middle = (y(cell) + y(cell + 1))/2
@@ -32,6 +33,7 @@ contains
     right = cell + 1
     product = 1
     before = 0
+    least = useless
     do n = 1, min(most_points, size(y))
       next = left
       if (right <= size(y)) then
@@ -52,11 +54,13 @@ contains
       f%differences(n) = row(1)
       term = abs(row(1)*product)
       product = product*f%nodes(n)
-      error = min(term + term_decay*before + sum(abs(lagrange(:n))*own(:n)), useless)
+      noise = min(sum(abs(lagrange(:n))*own(:n)), useless)
+      if (n <= least_points .or. term + term_decay*before + likely_share*noise < least) then
+        f%points = n
+        least = term + term_decay*before + likely_share*noise
+        if (n >= least_points) f%error = min(term + term_decay*before + noise, useless)
+      end if
       before = term
-      if (n > least_points .and. error >= f%error) cycle
-      f%points = n
-      if (n >= least_points) f%error = error
     end do
   end function interpolant_on
 

@@ -11,6 +11,7 @@ contains
   subroutine limits(handle)
     use pj_samples, only: largest_sample
     use pj_count_likelihood, only: default_count_tol
+    use pj_discrete, only: large_selection
     use pj_search, only: strongest
     use pj_selection, only: default_fit_tol, no_top, not_polymorphic, not_possible
     use pj_parcel, only: parcel, parcel_at
@@ -20,6 +21,7 @@ contains
     p => parcel_at(handle)
     call p%reply%put("largest_sample", largest_sample)
     call p%reply%put("strongest", strongest)
+    call p%reply%put("large_selection", large_selection)
     call p%reply%put("tol", default_count_tol)
     call p%reply%put("fit_tol", default_fit_tol)
     call p%reply%put("no top", no_top)

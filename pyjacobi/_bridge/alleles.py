@@ -12,6 +12,7 @@ from .parcels import Request, call
 
 _LIMITS = call(core.alleles.limits)
 LARGEST_SAMPLE, STRONGEST = int(_LIMITS["largest_sample"]), float(_LIMITS["strongest"])
+STRONG_SELECTION = float(_LIMITS["large_selection"])
 LIKELIHOOD_TOL, FIT_TOL = float(_LIMITS["tol"]), float(_LIMITS["fit_tol"])
 VERDICTS = {int(_LIMITS[name]): name for name in ("no top", "not polymorphic", "impossible")}
 FIT_ROWS = ("s", "low", "high", "best", "null", "error", "verdict")

@@ -27,7 +27,9 @@ def draw_along_genome(ax: Axes | None, surprise: Floats, chromosomes: Any, posit
     for parity, colour in enumerate(("C0", "C9")):
         ax.plot((places + shifts[group])[group % 2 == parity], surprise[group % 2 == parity], color=colour, **_DOTS)
     tests = max(int(np.isfinite(surprise).sum()), 1)
-    ax.axhline(np.log10(tests / _FAMILY_LEVEL), color="C3", linestyle="--", linewidth=1, label=f"5% over all {tests:,} tests")
+    ax.axhline(
+        np.log10(tests / _FAMILY_LEVEL), color="C3", linestyle="--", linewidth=1, label=f"5% over all {tests:,} tests"
+    )
     ax.set(xlabel="locus" if positions is None else "position (Mb)", ylabel=_LABEL, ylim=(0, None))
     if len(numbers) > 1:
         longest = np.sort(np.argsort(-lengths)[:_MOST_LABELS])

@@ -26,7 +26,10 @@ class Effort(NamedTuple):
     def request(self) -> dict[str, Any]:
         """An executor's workers have the processors already."""
         threads = None if self.executor is None else 1
-        return {"tol": real("tol", self.tol), "threads": threads if self.threads is None else integer("threads", self.threads)}
+        return {
+            "tol": real("tol", self.tol),
+            "threads": threads if self.threads is None else integer("threads", self.threads),
+        }
 
 
 def by_batches(kernel: Callable[..., Floats], request: dict[str, Any], data: AlleleCounts, effort: Effort) -> Floats:

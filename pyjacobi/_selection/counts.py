@@ -13,7 +13,7 @@ from .._support.stored import stored
 
 Counts = NDArray[np.intc]
 _LONGEST = 1e12  # generations
-_BY_LOCUS = ("names", "chromosomes", "positions")
+_BY_LOCUS = ("names", "chromosomes", "positions", "alleles")
 
 
 @stored()
@@ -31,8 +31,8 @@ class AlleleCounts:
         The gene copies in each sample, which is 2 for a diploid. They broadcast against ``counts``, and may be 0.
     replicates : optional
         A label for each sample's population. Replicates share s and N, but drift apart, each from a start of its own.
-    names, chromosomes, positions : optional
-        One for each locus.
+    names, chromosomes, positions, alleles : optional
+        One for each locus. The last says which allele is counted.
 
     Attributes
     ----------
@@ -52,6 +52,7 @@ class AlleleCounts:
     names: Any
     chromosomes: Any
     positions: Any
+    alleles: Any
     notes: tuple[str, ...]
 
     def __init__(
@@ -64,6 +65,7 @@ class AlleleCounts:
         names: Sequence[str] | None = None,
         chromosomes: Sequence[str] | None = None,
         positions: ArrayLike | None = None,
+        alleles: Sequence[str] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         when, seen = vector("times", times), _whole("counts", counts)
@@ -77,7 +79,7 @@ class AlleleCounts:
         when.flags.writeable = False
         loci = seen.size // when.size
         fields = {"times": when, "counts": seen, "sizes": _sizes_for(seen, sizes), "replicates": labels}
-        for name, given in (("names", names), ("chromosomes", chromosomes)):
+        for name, given in (("names", names), ("chromosomes", chromosomes), ("alleles", alleles)):
             fields[name] = None if given is None else _labels(name, given, loci, "locus")
         fields["positions"] = None if positions is None else vector("positions", positions).astype(np.int64)
         if positions is not None and np.size(positions) != loci:
@@ -108,6 +110,18 @@ class AlleleCounts:
         if (self.names or []).count(which) != 1:
             raise KeyError(f"{(self.names or []).count(which) or 'no'} loci are named {which!r}")
         return self.names.index(which)
+
+
+def joined(parts: Sequence[AlleleCounts], notes: Sequence[str]) -> AlleleCounts:
+    """Of loci that share their samples."""
+    first = parts[0]
+    labels: dict[str, Any] = {
+        name: [label for part in parts for label in getattr(part, name)]
+        for name in _BY_LOCUS
+        if getattr(first, name) is not None
+    }
+    counts, sizes = np.vstack([part.counts for part in parts]), np.vstack([part.sizes for part in parts])
+    return AlleleCounts(first.times, counts, sizes, replicates=first.replicates, notes=notes, **labels)
 
 
 def samples_of(data: AlleleCounts, loci: slice = slice(None)) -> Samples:

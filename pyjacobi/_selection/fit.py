@@ -1,6 +1,7 @@
 """Estimates selection from allele counts."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -11,13 +12,14 @@ import numpy as np
 from .._bridge import alleles
 from .._process.varying import Varying
 from .._support.arguments import instance, vector
-from .batches import Effort
+from .._support.errors import FitWarning
+from .batches import BATCH, Effort
 from .cautions import warn_of_chain
 from .counts import AlleleCounts
 from .joint import JointProblem
 from .likelihood import warn_if_rough
 from .model import ONE_COPY, UNIFORM, model_for
-from .population_size import TYPICAL_SIZE, estimate_size
+from .population_size import TYPICAL_SIZE, estimate_size, thinned
 from .result import SelectionFit, fit_of_loci, fit_of_problem
 
 ESTIMATE = "estimate"
@@ -82,21 +84,32 @@ def fit_selection(
     )
     if free_h or free_origin or epochs is not None:
         if len(data) > 1 or free_size:
-            raise ValueError("h, the origin and epochs of s are estimated for one locus with a given N; pick it by data[k]")
+            raise ValueError(
+                "h, the origin and epochs of s are estimated for one locus with a given N; pick it by data[k]"
+            )
         changes = () if epochs is None else tuple(vector("epochs", epochs).tolist())
         fit = fit_of_problem(JointProblem(data[0], model, free_h, free_origin, changes, tol))
     else:
         check_times(data, model.start, model.origin)
-        size = estimate_size(data, model, effort) if free_size else None
+        size = (
+            estimate_size(thinned(data[k : k + BATCH] for k in range(0, len(data), BATCH)), model, effort)
+            if free_size
+            else None
+        )
         fit = fit_of_loci(data, replace(model, N=size.N) if size else model, effort, size)
     warn_if_rough(np.asarray(fit.error), tol)
-    warn_of_chain(fit._model, data, fit)
+    if fit._size and fit._size.doubt:
+        warnings.warn(fit._size.doubt, FitWarning, stacklevel=2)
+    ends = () if fit._problem else (fit.s, *fit.interval())
+    warn_of_chain(fit._model, data, dict(zip(("s", "low", "high"), map(np.asarray, ends), strict=False)))
     return fit
 
 
 def check_times(data: AlleleCounts, start: float | str, origin: float) -> None:
     if data.times.max() <= (data.times.min() if start == UNIFORM else origin):
-        raise ValueError(f"selection shows only over time, but there is no sample after generation {data.times.max():g}")
+        raise ValueError(
+            f"selection shows only over time, but there is no sample after generation {data.times.max():g}"
+        )
 
 
 def _is_free(name: str, value: Any) -> bool:

@@ -54,9 +54,13 @@ class JointProblem:
             raise ValueError("the samples hold only one allele, so nothing can be estimated")
         edges = [-math.inf if self.free_origin else self.base.origin, *self.changes, self.base.last]
         if (np.diff(edges) <= 0).any():
-            raise ValueError(f"epochs must be rising times between {edges[0]:g} and {edges[-1]:g}, got {list(self.changes)}")
+            raise ValueError(
+                f"epochs must be rising times between {edges[0]:g} and {edges[-1]:g}, got {list(self.changes)}"
+            )
         if self.free_origin and self.bounds[-1, 1] <= 0:
-            raise ValueError("N, u or v vary from generation 0 on, so the origin needs the allele to be first seen later")
+            raise ValueError(
+                "N, u or v vary from generation 0 on, so the origin needs the allele to be first seen later"
+            )
 
     @property
     def degrees(self) -> int:
@@ -89,7 +93,9 @@ class JointProblem:
             model = replace(model, h=0.0, hs=float(at[1]))
         if self.changes:
             first = min(model.origin, self.changes[0], 0.0) - 1
-            model = replace(model, s=Epochs(dict(zip((first, *self.changes), at[: self.degrees].tolist(), strict=True))))
+            model = replace(
+                model, s=Epochs(dict(zip((first, *self.changes), at[: self.degrees].tolist(), strict=True)))
+            )
         return model
 
     def measured(self, at: Floats) -> Floats:
@@ -102,7 +108,9 @@ class JointProblem:
         leads = np.zeros(1)
         if self.free_origin:
             leads = np.linspace(min(math.log(_YOUNGEST_TRIED), self.bounds[-1, 1]), self.bounds[-1, 1], _ORIGINS_TRIED)
-        models = [replace(self.model_at(np.append(np.zeros(self.degrees), lead)), s=0.0, h=self.base.h) for lead in leads]
+        models = [
+            replace(self.model_at(np.append(np.zeros(self.degrees), lead)), s=0.0, h=self.base.h) for lead in leads
+        ]
         fits = [searched(self.data, model, Effort(0.01, 1)) for model in models]
         best = int(np.argmax([fit["best"][0] for fit in fits]))
         s, low, high = (float(np.clip(fits[best][name][0], -STRONGEST, STRONGEST)) for name in ("s", "low", "high"))
@@ -127,7 +135,12 @@ class JointProblem:
         for _ in range(_MOST_RESTARTS if free.any() else 0):
             inward = np.where(best.at + scales > self.bounds[:, 1], -scales, scales)[free]
             simplex = best.at[free] + np.vstack([0 * inward, np.diag(inward)])
-            options = {"initial_simplex": simplex, "xatol": math.inf, "fatol": _VALUE_SHARE * self.tol, "maxfev": 400 * inward.size}
+            options = {
+                "initial_simplex": simplex,
+                "xatol": math.inf,
+                "fatol": _VALUE_SHARE * self.tol,
+                "maxfev": 400 * inward.size,
+            }
             found = minimize(loss, best.at[free], method="Nelder-Mead", bounds=self.bounds[free], options=options)
             gain, at = -found.fun - best.value, at.copy()
             at[free] = found.x
@@ -148,7 +161,9 @@ class JointProblem:
         """Whether the likelihood falls as each unknown alone goes on from there, away from 0."""
         for k in range(best.at.size):
             further = best.at.copy()
-            further[k] = np.clip(further[k] + math.copysign(abs(further[k]) + self._start[1][k], further[k]), *self.bounds[k])
+            further[k] = np.clip(
+                further[k] + math.copysign(abs(further[k]) + self._start[1][k], further[k]), *self.bounds[k]
+            )
             if self.measured(further)[0] > best.value - self.tol:
                 return False
         return True

@@ -39,7 +39,11 @@ class CountModel:
         process = wright_fisher(self.N, self.s, self.h, self.u, self.v)
         start = 0.5 / value_at("N", self.N, self.origin) if self.start == ONE_COPY else self.start
         own = {"heterosis": self.hs, "origin": self.origin, "misread": self.misread}
-        return coefficients_of(process, max(self.last, 1e-9), _SERIES_TOL) | own | {"start": None if start == UNIFORM else start}
+        return (
+            coefficients_of(process, max(self.last, 1e-9), _SERIES_TOL)
+            | own
+            | {"start": None if start == UNIFORM else start}
+        )
 
     def with_s(self, s: float) -> "CountModel":
         return replace(self, s=s)
@@ -49,7 +53,9 @@ class CountModel:
         return not all(is_number(value) for value in (self.N, self.s, self.u, self.v))
 
 
-def model_for(data: AlleleCounts, N: Any, s: Any, h: Any, u: Any, v: Any, *, start: Any, origin: Any, misread: Any, hs: Any = None) -> CountModel:
+def model_for(
+    data: AlleleCounts, N: Any, s: Any, h: Any, u: Any, v: Any, *, start: Any, origin: Any, misread: Any, hs: Any = None
+) -> CountModel:
     """From a user's arguments."""
     size = read_demes(N) if isinstance(N, str | os.PathLike) or is_demes_graph(N) else N
     N, s, u, v = (checked_varying(name, value) for name, value in (("N", size), ("s", s), ("u", u), ("v", v)))
@@ -62,5 +68,7 @@ def model_for(data: AlleleCounts, N: Any, s: Any, h: Any, u: Any, v: Any, *, sta
     start = start if isinstance(start, str) else real("start", start)
     model = CountModel(N, s, *dominance, u, v, start, begins, real("misread", misread), float(data.times.max()))
     if model.varies and begins < 0:
-        raise ValueError(f"N, s, u and v vary from generation 0 on, so the origin must not lie before it, got {begins:g}")
+        raise ValueError(
+            f"N, s, u and v vary from generation 0 on, so the origin must not lie before it, got {begins:g}"
+        )
     return model

@@ -40,7 +40,9 @@ def _around(s: float, low: float, high: float, points: int) -> Floats:
     if abs(s) >= alleles.STRONGEST and np.isfinite([low, high]).any():
         s = low if np.isfinite(low) else high
         width = 4 * max(abs(s), 1e-3)
-    ends = [end + (end - s) / 2 if np.isfinite(end) and end != s else s + way * width for way, end in ((-1, low), (1, high))]
+    ends = [
+        end + (end - s) / 2 if np.isfinite(end) and end != s else s + way * width for way, end in ((-1, low), (1, high))
+    ]
     return np.linspace(*np.clip(ends, -alleles.STRONGEST, alleles.STRONGEST), points)
 
 
@@ -50,7 +52,9 @@ def likelihood_picture(ax: Axes | None, data: AlleleCounts, model: CountModel) -
     s, low, high, best = (float(found[name][0]) for name in ("s", "low", "high", "best"))
     each_s = _around(s, low, high, _CURVE_POINTS)
     values = evaluated(model, data, Effort(_VISIBLE), each_s)[0, :, 0]
-    return draw_likelihoods(ax, {"": (each_s, values)}, best - drop_at(DEFAULT_LEVEL), data.names[0] if data.names else "")
+    return draw_likelihoods(
+        ax, {"": (each_s, values)}, best - drop_at(DEFAULT_LEVEL), data.names[0] if data.names else ""
+    )
 
 
 def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: tuple[Floats, Floats]) -> Axes:

@@ -95,7 +95,9 @@ class SelectionFit:
 
     def _estimates(self, name: str) -> bool:
         free_h, free_origin = (self._problem.free_h, self._problem.free_origin) if self._problem else (False, False)
-        return {"s": True, "hs": free_h, "origin": free_origin, "age": free_origin, "N": bool(self._size)}.get(name, False)
+        return {"s": True, "hs": free_h, "origin": free_origin, "age": free_origin, "N": bool(self._size)}.get(
+            name, False
+        )
 
     def interval(self, level: float = DEFAULT_LEVEL, of: str = "s") -> tuple[Any, Any]:
         """The profile likelihood's (low, high) for "s", or for an estimated "hs", "origin", "age" or "N".
@@ -104,7 +106,9 @@ class SelectionFit:
         """
         if not self._estimates(of):
             known = [name for name in ("s", "hs", "origin", "age", "N") if self._estimates(name)]
-            raise ValueError(f"of must be something that was estimated, {' or '.join(map(repr, known))}, got {of!r:.80}")
+            raise ValueError(
+                f"of must be something that was estimated, {' or '.join(map(repr, known))}, got {of!r:.80}"
+            )
         if of == "age":
             low, high = self.interval(level, "origin")
             return self._model.last - high, self._model.last - low
@@ -196,7 +200,9 @@ def fit_of_loci(data: AlleleCounts, model: CountModel, effort: Effort, size: Siz
     found = searched(data, model, effort)
     columns = {name: shaped(column, data) for name, column in columns_of(found).items()}
     intervals = {("s", DEFAULT_LEVEL): _ends(found, data)}
-    return SelectionFit(data, **columns, _model=model, _tol=effort.tol, _threads=effort.threads, _intervals=intervals, _size=size)
+    return SelectionFit(
+        data, **columns, _model=model, _tol=effort.tol, _threads=effort.threads, _intervals=intervals, _size=size
+    )
 
 
 def fit_of_problem(problem: JointProblem) -> SelectionFit:

@@ -17,13 +17,13 @@ class ProgressBar:
         check_wanted(wanted)
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._label = label
-        self._enabled = on_terminal if wanted is None else wanted
+        self.enabled = on_terminal if wanted is None else wanted
         self._due = time.monotonic() + (0.0 if wanted else 0.5)
         self._bar: Any = None
 
     def show(self, done: float) -> None:
         """``done`` runs from 0 to 1."""
-        if not self._enabled or time.monotonic() < self._due:
+        if not self.enabled or time.monotonic() < self._due:
             return
         if self._bar is None:
             from tqdm import tqdm

@@ -11,7 +11,7 @@ from .. import __version__
 from .._bridge.system import build_info
 from .._support.errors import ConvergenceError, ExecutorError, FitWarning
 from .._support.files import explained
-from . import _data, _passage, _policy, _scan, _tourism
+from . import _data, _passage, _policy, _scan, _selection, _tourism
 from ._options import Report, command
 from ._output import check_outputs, print_report
 
@@ -22,7 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pyjacobi {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (_tourism, _policy, _passage, _scan, _data):
+    for module in (_tourism, _policy, _passage, _scan, _selection, _data):
         module.add_commands(commands)
     command(commands, "info", _info, "show the version, vector instructions and threads in use")
     return parser

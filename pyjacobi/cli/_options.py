@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable
+from concurrent.futures import Executor
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -65,6 +66,25 @@ def count(text: str) -> int:
     except InvalidOperation:
         pass
     raise argparse.ArgumentTypeError(f"must be an integer, got {text!r}")
+
+
+def add_workers(parser: Parser) -> None:
+    parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
+    parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")
+
+
+def on_workers(run: Callable[[Executor | None, Arguments], Report], arguments: Arguments) -> Report:
+    """With an executor if there is MPI. Its workers have no report."""
+    if not arguments.mpi:
+        return run(None, arguments)
+    try:
+        from mpi4py import MPI, futures
+    except ImportError as error:
+        raise ValueError("--mpi needs mpi4py: install pyjacobi with its extra [mpi]") from error
+    # With several ranks, the first leads and the others get no executor. A lone one starts its own workers.
+    pool: Any = futures.MPICommExecutor() if MPI.COMM_WORLD.size > 1 else futures.MPIPoolExecutor()
+    with pool as executor:
+        return {} if executor is None else run(executor, arguments)
 
 
 def add_model(parser: Parser, payoff: bool = True, **how: Any) -> None:

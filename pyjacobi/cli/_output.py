@@ -19,7 +19,7 @@ from ._options import Arguments, Report, given
 def check_outputs(arguments: Arguments) -> None:
     """Before any work starts."""
     tables = [words[0] for name, words in vars(arguments).items() if name.endswith("_table") and words]
-    taken = [(path, "the input") for path in (*given(arguments, "file", "demes").values(), *tables)]
+    taken = [(path, "the input") for path in (*given(arguments, "file", "demes", "samples").values(), *tables)]
     for name, path in given(arguments, "output", "plot").items():
         for other, role in taken:
             if is_same_file(path, other):

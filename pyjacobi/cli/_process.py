@@ -2,7 +2,7 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -39,11 +39,12 @@ class Setting(NamedTuple):
     report: Report
 
 
-def add_population(parser: Parser) -> None:
+def add_population(parser: Parser, kind: Callable[[str], Any] = float) -> None:
+    """N and h are of this kind."""
     group = parser.add_argument_group("Wright-Fisher population, with time in generations")
-    add_varying(group, "N", "the number of diploids")
+    add_varying(group, "N", "the number of diploids", kind)
     add_varying(group, "s", "selection: the fitnesses are 1, 1 + h s and 1 + s (0)")
-    group.add_argument("--h", type=float, help=f"dominance ({JacobiProcess.h})")
+    group.add_argument("--h", type=kind, help=f"dominance ({JacobiProcess.h})")
     add_varying(group, "u", "the rate at which the allele mutates away (0)")
     add_varying(group, "v", "the rate at which it arises (0)")
     group.add_argument("--demes", metavar="FILE", help="read N from a Demes model")
@@ -109,25 +110,27 @@ def _drivers_from(arguments: Arguments) -> list[Driver | LongMemory]:
     return [*drivers, LongMemory(*memory.values())] if memory else drivers
 
 
-def setting_from(arguments: Arguments) -> Setting:
+def population_from(arguments: Arguments) -> tuple[dict[str, Any], Report]:
+    """All that is given of what may vary, and h; and what the report says of them."""
     values, tables = read_varying(arguments, [name for name in _VARYING if hasattr(arguments, f"{name}_table")])
-    sides = given(arguments, "lower", "upper") | {
-        name: values.pop(name) for name in ("lower", "upper") if name in values
-    }
-    values |= given(arguments, "h")
-    driver = _drivers_from(arguments)
-    names_given = {name: value for name, value in names_of(driver).items() if given(arguments, name)}
-    report = {
-        "process": as_given(arguments, "a", "b", "c", *POPULATION)
-        | given(arguments, "h", *_WAVE, *_DEMES)
-        | names_given
-    } | tables
+    report = {"process": as_given(arguments, "a", "b", "c", *POPULATION) | given(arguments, "h", *_WAVE, *_DEMES)}
+    report |= tables
     if arguments.demes is None:
         refuse(arguments, _DEMES, "without --demes")
     else:
         refuse(arguments, forms("N"), "with --demes")
         values["N"] = history = read_demes(arguments.demes, arguments.deme, arguments.demes_start)
         report["size_history"] = {"deme": history.deme, "generations": history.present}
+    return values | given(arguments, "h"), report
+
+
+def setting_from(arguments: Arguments) -> Setting:
+    values, report = population_from(arguments)
+    sides = given(arguments, "lower", "upper") | {
+        name: values.pop(name) for name in ("lower", "upper") if name in values
+    }
+    driver = _drivers_from(arguments)
+    report["process"] |= {name: value for name, value in names_of(driver).items() if given(arguments, name)}
     if "N" in values:
         refuse(arguments, (*forms("a", "b", "c"), *_WAVE), "to a population, which has N, u and v")
         population = replace(wright_fisher(**values), driver=driver)

@@ -21,9 +21,10 @@ from ._options import (
     Report,
     add_model,
     add_solver,
+    add_workers,
     command,
-    count,
     given,
+    on_workers,
     start_of,
 )
 from ._scan_file import key_of, opened
@@ -35,8 +36,7 @@ def add_commands(commands: Any) -> None:
     summary = "evaluate the tourism model over a grid of parameters, each given as values or as FIRST:LAST:COUNT"
     parser = command(commands, "scan", _scan, summary)
     parser.add_argument("--output", metavar="FILE", required=True, help="CSV, written as it goes; run again to resume")
-    parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
-    parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")
+    add_workers(parser)
     add_model(parser, type=_values, nargs="+", metavar="VALUES")
     add_feedback(parser)
     add_solver(parser)
@@ -55,16 +55,7 @@ def _values(text: str) -> list[float]:
 
 
 def _scan(arguments: Arguments) -> Report:
-    if not arguments.mpi:
-        return _scan_on(None, arguments)
-    try:
-        from mpi4py import MPI, futures
-    except ImportError as error:
-        raise ValueError("--mpi needs mpi4py: install pyjacobi with its extra [mpi]") from error
-    # With several ranks, the first leads and the others get no executor. A lone one starts its own workers.
-    pool: Any = futures.MPICommExecutor() if MPI.COMM_WORLD.size > 1 else futures.MPIPoolExecutor()
-    with pool as executor:
-        return {} if executor is None else _scan_on(executor, arguments)
+    return on_workers(_scan_on, arguments)
 
 
 def _scan_on(executor: Executor | None, arguments: Arguments) -> Report:

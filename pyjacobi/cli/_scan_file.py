@@ -35,7 +35,7 @@ class ScanFile(NamedTuple):
 
     def add(self, row: Sequence[Any]) -> None:
         with explained(self.path):
-            self.stream.write(_lines([row]))
+            self.stream.write(csv_lines([row]))
             self.stream.flush()
 
 
@@ -63,7 +63,7 @@ def _tidied(path: Path, header: list[str], wanted: set[Key]) -> tuple[IO[bytes],
     while True:
         stream = path.open("a+b")
         try:
-            _lock(stream, path)
+            lock(stream, path)
             if os.path.samestat(os.fstat(stream.fileno()), path.stat()):
                 stream.seek(0)
                 content = stream.read()
@@ -72,7 +72,7 @@ def _tidied(path: Path, header: list[str], wanted: set[Key]) -> tuple[IO[bytes],
                 if kept == rows and content[-1:] in (b"", b"\n"):
                     return stream, rows
                 with atomic(path) as fresh:
-                    fresh.write(_lines(kept))
+                    fresh.write(csv_lines(kept))
                     if sys.platform == "win32":  # it replaces no open file
                         stream.close()
         except BaseException:
@@ -81,7 +81,7 @@ def _tidied(path: Path, header: list[str], wanted: set[Key]) -> tuple[IO[bytes],
         stream.close()
 
 
-def _lock(stream: IO[bytes], path: Path) -> None:
+def lock(stream: IO[bytes], path: Path) -> None:
     """The system lets go when the process ends, however it does."""
     try:
         if sys.platform == "win32":
@@ -112,7 +112,7 @@ def _rows(content: bytes, path: Path, header: list[str]) -> list[list[str]]:
     return rows
 
 
-def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
+def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()

@@ -26,7 +26,7 @@ def decoded(raw: bytes, encoding: str | None, sought: Sequence[str]) -> str:
     """Numbers read the same in every code page, so only the ``sought`` names can decide between them."""
     if raw.startswith(b"\x1f\x8b"):
         raise ValueError("the file is compressed; unpack it first")
-    encoding = encoding or _marked_encoding(raw)
+    encoding = encoding or marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError as error:
@@ -42,7 +42,7 @@ def decoded(raw: bytes, encoding: str | None, sought: Sequence[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\0\x1a")
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

@@ -1,0 +1,1 @@
+"""Files of allele counts, read as a stream of loci."""

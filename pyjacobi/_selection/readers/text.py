@@ -1,0 +1,161 @@
+"""Lines, rows and numbers of a text file of any length, which may be compressed."""
+
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from ..._bridge.alleles import LARGEST_SAMPLE
+from ...series._decode import marked_encoding, read_bytes
+from ...series._numbers import Cell, is_missing, to_number, ungrouped
+from ...series._table import Row, tidy
+from ...series._workbook import is_workbook, sheet_rows
+from .source import Options
+
+_DELIMITERS = "\t;,| "
+_PREAMBLE = 1000  # lines, within which the header stands
+_NOTE = re.compile(r"\s*\"?\s*(?:#|//|sep=)")
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Errors name the innermost file that was being read."""
+    try:
+        yield
+    except (ValueError, csv.Error, EOFError, zlib.error, gzip.BadGzipFile) as error:
+        if str(error).startswith("cannot read '"):
+            raise
+        damage = "" if isinstance(error, ValueError | csv.Error) else "its compression is damaged or cut short: "
+        raise ValueError(f"cannot read '{path}': {damage}{error}") from error
+
+
+def _opened(path: Path) -> IO[bytes]:
+    if path.exists() and not path.is_file() and not path.is_dir():
+        raise ValueError("it is read more than once, so it must be a file, not a pipe")
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")  # type: ignore[return-value]
+
+
+def first_bytes(path: Path) -> bytes:
+    with _opened(path) as stream:
+        return stream.read(4096)
+
+
+def lines_of(path: Path, options: Options) -> Iterator[tuple[int, str]]:
+    """With their numbers, and without their ends."""
+    encoding = options.encoding or marked_encoding(first_bytes(path)) or "utf-8"
+    try:
+        with _opened(path) as raw, io.TextIOWrapper(raw, encoding, errors="replace") as text:
+            for number, line in enumerate(text, 1):
+                yield number, line.rstrip("\n\0\x1a").replace("\ufeff", "")
+    except LookupError as error:
+        raise ValueError(f"there is no encoding {encoding!r}") from error
+
+
+def is_note(line: str) -> bool:
+    return not line.strip() or _NOTE.match(line) is not None
+
+
+def key_of(name: str) -> str:
+    """A column's name, without case, marks or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=\S)\s*[(\[].*[)\]]$", "", tidy(name))).casefold()
+
+
+class Table(NamedTuple):
+    """Each row has a cell for each name."""
+
+    names: list[str]
+    rows: Iterator[Row]
+    preamble: list[str]
+    delimiter: str
+    decimal: str | None
+
+    def column(self, *names: str) -> int | None:
+        """The first of these that the header has."""
+        keys = list(map(key_of, self.names))
+        for key in map(key_of, names):
+            if keys.count(key) > 1:
+                raise ValueError(f"the header has {keys.count(key)} columns named {self.names[keys.index(key)]!r}")
+            if key in keys:
+                return keys.index(key)
+        return None
+
+    def number(self, row: Row, column: int, usual: str | None = None) -> float | None:
+        """None if it is missing. 1.234 counts as a decimal, unless semicolons hint at a thousands separator."""
+        text = row.cells[column]
+        if text.isascii() and text.isdigit():
+            return float(text)
+        if is_missing(text := tidy(text)):
+            return None
+        usual = ("" if self.delimiter == ";" else ".") if usual is None else usual
+        return to_number(ungrouped([Cell(row.line, text)], self.decimal, usual)[0])
+
+    def sample(self, row: Row, count_column: int, size_column: int) -> tuple[int, int]:
+        """Its count and size. Without either, it is empty."""
+        count, size = self.number(row, count_column, ""), self.number(row, size_column, "")
+        for value, column in ((count, count_column), (size, size_column)):
+            if value is not None and not (0 <= value <= LARGEST_SAMPLE and value.is_integer()):
+                raise Cell(row.line, row.cells[column]).error(
+                    f"in column {self.names[column]!r} is not a whole number of copies from 0 to {LARGEST_SAMPLE:,}"
+                )
+        if count and size is None:
+            raise ValueError(f"line {row.line}: the count {count:g} has no size in column {self.names[size_column]!r}")
+        if count is None or size is None:
+            return 0, 0
+        if count > size:
+            raise ValueError(
+                f"line {row.line}: the count {count:g} in column {self.names[count_column]!r} is more than its size "
+                f"{size:g}; a size counts gene copies, two for each diploid"
+            )
+        return int(count), int(size)
+
+
+@contextmanager
+def table_in(path: Path, options: Options, is_header: Callable[[list[str]], bool], wanted: str) -> Iterator[Table]:
+    """From the first line whose keys, split by any delimiter, make a header."""
+    if is_workbook(first_bytes(path)):
+        source = ((row.line, "\t".join(row.cells)) for row in sheet_rows(read_bytes(path), None))
+    else:
+        source = (line for line in lines_of(path, options))
+    with closing(source) as lines:
+        preamble: list[str] = []
+        for _, line in islice(lines, _PREAMBLE):
+            for delimiter in _DELIMITERS if not line.startswith("##") else "":
+                names = _cells(line.lstrip("# "), delimiter)
+                if len(names) > 1 and is_header(list(map(key_of, names))):
+                    while not names[-1]:
+                        names.pop()
+                    yield Table(names, _rows(lines, names, delimiter), preamble, delimiter, options.decimal)
+                    return
+            preamble.append(line)
+    first = next((line for line in chain(preamble, [""]) if not is_note(line)), "")
+    raise ValueError(f"no line is a header with {wanted}; " + (f"it starts {first!r:.200}" if first else "it is empty"))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _rows(lines: Iterator[tuple[int, str]], names: list[str], delimiter: str) -> Iterator[Row]:
+    """Without blank rows, notes and repeats of the header. A note below the table is one cell of several words."""
+    width = len(names)
+    for number, line in lines:
+        cells = _cells(line, delimiter)
+        if is_note(line) or cells[:width] == names or not any(cells) or (" " in cells[0] and not any(cells[1:])):
+            continue
+        if len(cells) < width or any(cells[width:]):
+            raise ValueError(
+                f"line {number} has {len(cells)} fields, but the header has {width}; write NA for a missing value"
+            )
+        yield Row(number, cells)
