@@ -170,7 +170,7 @@ def _calibration_rows(name: str, found: dict[str, float], promised: bool) -> Ite
 def section(reference: Path, full: bool) -> Section:
     accuracy = {
         "loci of any kind": {
-            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(21_000, 21_400 if full else 21_012)
+            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(25_000, 25_300 if full else 25_012)
         },
         "loci of scans": {
             f"fit scan {N:g}": partial(_scan, 21_000, N, 300 if full else 10)

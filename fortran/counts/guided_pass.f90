@@ -13,25 +13,26 @@ module pj_guided_pass
   use pj_propagator, only: propagator, new_propagator, set_equation, plan_powers, carry, tilt_growth, is_sound
   use pj_samples, only: allele_counts, runs_of, is_carried, log_ratio
   use pj_count_resolution, only: cutoff_at, fineness_at
-  use pj_shared_pass, only: no_value, pass_budget, start_weights, chances_on
+  use pj_shared_pass, only: no_value, start_weights, chances_on
   use pj_likeliest_path, only: likeliest_path, short_pieces
   implicit none
   private
   public :: guided_pass
 
   real(dp), parameter :: least_reach = 5, reach_per_level = 0.5_dp  !< of the window, in standard deviations
-  integer, parameter :: spare_panels = 2                             !< beyond that, for the stencils
+  integer, parameter :: spare_panels = 2  !< beyond that, and one more for each level: the window's edges make ripples
 
 contains
 
   !> The value leaves out constant_part.
-  subroutine guided_pass(kernels, group, data, locus, paths, level, grid, value, rounding, monitor, status)
+  subroutine guided_pass(kernels, group, data, locus, paths, level, grid, budget, value, rounding, monitor, status)
     type(kernel_set), intent(in) :: kernels
     type(population), intent(in) :: group
     type(allele_counts), intent(in) :: data
     integer, intent(in) :: locus, level
     type(likeliest_path), intent(in) :: paths(:)  !< of each replicate
     type(frequency_grid), intent(in) :: grid
+    real(dp), intent(inout) :: budget  !< of multiplications; negative once it is spent
     real(dp), intent(out) :: value, rounding
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
@@ -44,7 +45,7 @@ contains
     integer :: n, r, k, j, span(2), rows(2)
 
     n = size(grid%x)
-    call new_propagator(p, kernels, n, cutoff_at(level), pass_budget)
+    call new_propagator(p, kernels, n, cutoff_at(level), budget)
     logs = chances_on(grid, data%misread)
     allocate (weights, source=start_weights(grid, data))
     allocate (runs, source=runs_of(data))
@@ -64,7 +65,7 @@ contains
         do j = size(pieces), 1, -1
           call checkpoint(monitor, status)
           if (failed(status) .or. .not. is_sound(p)) exit
-          call guide(paths(r), pieces(j), grid, least_reach + reach_per_level*level, span, x, next_tilt)
+          call guide(paths(r), pieces(j), grid, level, span, x, next_tilt)
           f%span = [max(f%span(1), span(1)), min(f%span(2), span(2))]
           call retilt(tilt - next_tilt)
           if (j == size(pieces)) pending = 0
@@ -85,6 +86,7 @@ contains
       value = value + log(mean)
     end do
     if (r <= size(runs, 2)) value = no_value
+    budget = p%budget
 
   contains
 
@@ -107,25 +109,29 @@ contains
   end subroutine guided_pass
 
   !> For a piece: the panels near the path, a frequency on it, and the tilt.
-  pure subroutine guide(path, part, grid, reach, span, x, tilt)
+  pure subroutine guide(path, part, grid, level, span, x, tilt)
     type(likeliest_path), intent(in) :: path
     type(piece), intent(in) :: part
     type(frequency_grid), intent(in) :: grid
-    real(dp), intent(in) :: reach
+    integer, intent(in) :: level
     integer, intent(out) :: span(2)
     real(dp), intent(out) :: x, tilt
-    real(dp) :: limits(2), middle
+    real(dp), parameter :: widest_factor = 100  ! its logarithm
+    real(dp) :: limits(2), factors(2), middle
     integer :: i, side
 
     i = cell_of(path%times, part%begins + part%duration/2)
-    associate (angle => path%angle(i - 1:i), spread => path%spread(i - 1:i))
-      limits = [max(minval(angle - reach*spread), 0.0_dp), min(maxval(angle + reach*spread), pi/2)]
+    associate (angle => path%angle(i - 1:i), spread => path%spread(i - 1:i), reach => least_reach + reach_per_level*level)
+      ! Where selection drives the allele away from an end, it is the logit that is about normal, and not the angle.
+      factors = exp(min(reach*spread/max(sin(angle)*cos(angle), epsilon(x)), widest_factor))
+      limits(1) = max(minval(min(angle - reach*spread, atan2(sin(angle), cos(angle)*factors))), 0.0_dp)
+      limits(2) = min(maxval(max(angle + reach*spread, atan2(sin(angle)*factors, cos(angle)))), pi/2)
       middle = sum(angle)/2
       tilt = path%slope(i)*sin(2*middle)/(sin(2*middle)**2 + sum(spread)**2)
     end associate
     x = sin(middle)**2
     do side = 1, 2
-      span(side) = (nint(place_of(grid, sin(limits(side))**2)) - 1)/panel + 1 + (2*side - 3)*spare_panels
+      span(side) = (nint(place_of(grid, sin(limits(side))**2)) - 1)/panel + 1 + (2*side - 3)*(spare_panels + level)
     end do
     span = min(max(span, 1), size(grid%x)/panel)
   end subroutine guide

@@ -6,7 +6,9 @@ module pj_interpolant
   public :: interpolant_on, height, summit, level_crossing
 
   integer, parameter :: most_points = 9, least_points = 4
-  real(dp), parameter :: term_decay = 0.15_dp  !< a term may vanish by chance, so the error is also this share of the one before
+  !> Terms may vanish by chance, so the error is the sum of these shares of the last three.
+  real(dp), parameter :: term_shares(3) = [1.0_dp, 1.0_dp, 0.15_dp]
+  integer, parameter :: one_sided = 3  !< a factor on that in an outermost cell, where the terms fall slowly
   real(dp), parameter :: likely_share = 0.1_dp  !< of their estimates, that the values' errors seldom pass
   real(dp), parameter :: useless = 1.0e100_dp  !< an error
 
@@ -24,7 +26,7 @@ contains
   pure type(interpolant) function interpolant_on(y, values, errors, cell) result(f)
     real(dp), intent(in) :: y(:), values(:), errors(:)
     integer, intent(in) :: cell
-    real(dp) :: row(most_points), lagrange(most_points), own(most_points), product, term, before, noise, least
+    real(dp) :: row(most_points), lagrange(most_points), own(most_points), product, terms(3), noise, least
     integer :: left, right, next, n, j
 
     f%middle = (y(cell) + y(cell + 1))/2
@@ -32,7 +34,7 @@ contains
     left = cell
     right = cell + 1
     product = 1
-    before = 0
+    terms = 0
     least = useless
     do n = 1, min(most_points, size(y))
       next = left
@@ -52,15 +54,15 @@ contains
         lagrange(n) = lagrange(n)*f%nodes(j)/(f%nodes(j) - f%nodes(n))
       end do
       f%differences(n) = row(1)
-      term = abs(row(1)*product)
+      terms = [abs(row(1)*product), terms(:2)]
       product = product*f%nodes(n)
       noise = min(sum(abs(lagrange(:n))*own(:n)), useless)
-      if (n <= least_points .or. term + term_decay*before + likely_share*noise < least) then
+      if (n <= least_points .or. sum(term_shares*terms) + likely_share*noise < least) then
         f%points = n
-        least = term + term_decay*before + likely_share*noise
-        if (n >= least_points) f%error = min(term + term_decay*before + noise, useless)
+        least = sum(term_shares*terms) + likely_share*noise
+        if (n < least_points) cycle
+        f%error = min(sum(term_shares*terms)*merge(one_sided, 1, any(cell == [1, size(y) - 1])) + noise, useless)
       end if
-      before = term
     end do
   end function interpolant_on
 

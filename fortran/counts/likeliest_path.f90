@@ -11,7 +11,7 @@ module pj_likeliest_path
   public :: short_pieces, find_path
 
   real(dp), parameter :: longest_move = 0.05_dp  !< of logit(x) in a step; the slope of log f changes by that share too
-  real(dp), parameter :: steps_in_a_gap = 16, most_steps = 20000
+  real(dp), parameter :: steps_in_a_gap = 16, most_steps = 4000
   !> The path starts on the samples, and is drawn in as the noise falls to its own value, by this factor at a time.
   real(dp), parameter :: cooling = 10, warmest = 0.01_dp  !< the second is the variance of the angle over all the time
   real(dp), parameter :: settled = 1.0e-3_dp, margin = 1.0e-9_dp  !< of the cost; and of the angle, from its ends

@@ -1,5 +1,6 @@
 !> Log-likelihoods of allele counts, each with its error. Every query climbs the ladder of levels until it meets its tolerance:
-!> first on the shared pass, together with the others that have its s, and then alone on the guided pass.
+!> on the shared pass, together with the others that have its s, and then alone on the guided pass. Either may be far the
+!> cheaper, so both are tried with little work before either gets much.
 !> The work is split by the queries alone, so any threads give the same numbers.
 module pj_count_likelihood
   use pj_kinds, only: dp, i8
@@ -36,7 +37,16 @@ module pj_count_likelihood
     real(dp) :: floor = no_value  !< a value far under it may be rough
     real(dp) :: value = no_value, error = unknown_error
     real(dp) :: earlier(2) = no_value  !< at the last two levels
+    logical :: put_off = .false.       !< whether it left the shared pass because that grew dear
   end type query
+
+  integer, parameter :: thrifty = 1, thorough = 2, guided = 0
+  !> Of multiplications, of which 1e10 take about a second: for a shared pass, and for all the guided ones of a query.
+  real(dp), parameter :: shared_budgets(thrifty:thorough) = [1.0e9_dp, 3.0e10_dp], budget_per_locus = 1.0e8_dp
+  real(dp), parameter :: guided_budgets(thrifty:thorough) = [1.0e9_dp, 1.0e10_dp]
+  type :: stage
+    integer :: effort, level  !< of the shared pass, or `guided`
+  end type stage
 
 contains
 
@@ -94,9 +104,9 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(kernel_set) :: kernels
-    integer, allocatable :: waiting(:), starts(:), first(:), active(:)
+    integer, allocatable :: waiting(:), first(:)
     real(dp), allocatable :: frequency(:)
-    integer :: level, k
+    integer :: effort, k
 
     call choose_kernels(kernels, status)
     allocate (first(size(data%sizes, 2)), frequency(size(data%sizes, 2)))
@@ -107,15 +117,32 @@ contains
     ! Loci of like frequency share a tile, whose span is then short.
     allocate (waiting, source=order_of(frequency(queries%locus)))
     waiting = waiting(order_of(queries(waiting)%s))
-    level = 1
-    do while (middle_nodes(level) <= most_shared .and. size(waiting) > 0 .and. .not. failed(status))
-      active = pack(waiting, first(queries(waiting)%locus) <= level)
-      starts = task_starts(queries(active)%s, task_room/middle_nodes(level))
-      call run_tasks(kernels, group, data, level, active, starts, queries, threads, monitor, status)
+    do effort = thrifty, thorough
+      call climb_shared()
+      call run_tasks(kernels, group, data, stage(effort, guided), waiting, [(k, k=1, size(waiting) + 1)], queries, threads, &
+                     monitor, status)
       waiting = pack(waiting, .not. is_met(queries(waiting)))
-      level = level + 1
     end do
-    call run_tasks(kernels, group, data, 0, waiting, [(k, k=1, size(waiting) + 1)], queries, threads, monitor, status)
+
+  contains
+
+    subroutine climb_shared()
+      integer, allocatable :: active(:)
+      integer :: level, i
+
+      do i = 1, size(waiting)
+        queries(waiting(i))%earlier = no_value
+        queries(waiting(i))%put_off = .false.
+      end do
+      level = 1
+      do while (middle_nodes(level) <= most_shared .and. size(waiting) > 0 .and. .not. failed(status))
+        active = pack(waiting, first(queries(waiting)%locus) <= level .and. .not. queries(waiting)%put_off)
+        call run_tasks(kernels, group, data, stage(effort, level), active, task_starts(queries(active)%s, &
+                       task_room/middle_nodes(level)), queries, threads, monitor, status)
+        waiting = pack(waiting, .not. is_met(queries(waiting)))
+        level = level + 1
+      end do
+    end subroutine climb_shared
   end subroutine answer
 
   elemental logical function is_met(asked)
@@ -149,12 +176,12 @@ contains
     starts = [starts(:n), size(s) + 1]
   end function task_starts
 
-  !> At a level of the shared pass; or, for level 0, on the guided one.
-  subroutine run_tasks(kernels, group, data, level, active, starts, queries, threads, monitor, status)
+  subroutine run_tasks(kernels, group, data, step, active, starts, queries, threads, monitor, status)
     type(kernel_set), intent(in) :: kernels
     type(population), intent(in) :: group
     type(allele_counts), intent(in) :: data
-    integer, intent(in) :: level, active(:), starts(:), threads
+    type(stage), intent(in) :: step
+    integer, intent(in) :: active(:), starts(:), threads
     type(query), intent(inout) :: queries(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
@@ -166,11 +193,11 @@ contains
     if (failed(status) .or. size(active) == 0) return
     order = order_of(real(starts(:size(starts) - 1) - starts(2:), dp))  ! the largest first, so that the threads end together
     !$omp parallel num_threads(threads) if(size(order) > 1) default(none) firstprivate(own_status) private(k) &
-    !$omp shared(kernels, group, data, level, active, starts, order, queries, monitor, status)
+    !$omp shared(kernels, group, data, step, active, starts, order, queries, monitor, status)
     !$omp do schedule(dynamic)
     do k = 1, size(order)
       if (failed(own_status)) cycle
-      call run_task(kernels, group, data, level, active(starts(order(k)):starts(order(k) + 1) - 1), queries, monitor, own_status)
+      call run_task(kernels, group, data, step, active(starts(order(k)):starts(order(k) + 1) - 1), queries, monitor, own_status)
     end do
     !$omp end do
     !$omp critical (pj_count_status)
@@ -179,44 +206,48 @@ contains
     !$omp end parallel
   end subroutine run_tasks
 
-  subroutine run_task(kernels, base, data, level, own, queries, monitor, status)
+  subroutine run_task(kernels, base, data, step, own, queries, monitor, status)
     type(kernel_set), intent(in) :: kernels
     type(population), intent(in) :: base
     type(allele_counts), intent(in) :: data
-    integer, intent(in) :: level, own(:)
+    type(stage), intent(in) :: step
+    integer, intent(in) :: own(:)
     type(query), intent(inout) :: queries(:)
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(population) :: group
     real(dp), allocatable :: values(:)
-    real(dp) :: rounding
+    real(dp) :: rounding, budget
     integer :: k
 
     group = base
     if (given(queries(own(1))%s)) group%process%s = queries(own(1))%s
-    if (level == 0) then
-      call climb_guided(kernels, group, data, queries(own(1)), monitor, status)
+    if (step%level == guided) then
+      call climb_guided(kernels, group, data, guided_budgets(step%effort), queries(own(1)), monitor, status)
       return
     end if
     allocate (values(size(own)))
-    call shared_pass(kernels, group, data, queries(own)%locus, level, grid_at(level, group, data), values, rounding, &
-                     monitor, status)
+    budget = shared_budgets(step%effort) + budget_per_locus*size(own)
+    call shared_pass(kernels, group, data, queries(own)%locus, step%level, grid_at(step%level, group, data), budget, values, &
+                     rounding, monitor, status)
+    queries(own)%put_off = budget < 0
     do k = 1, size(own)
       call record(queries(own(k)), values(k), rounding)
     end do
   end subroutine run_task
 
   !> Where no level gives a value with an error, Laplace's stands for it.
-  subroutine climb_guided(kernels, group, data, asked, monitor, status)
+  subroutine climb_guided(kernels, group, data, budget, asked, monitor, status)
     type(kernel_set), intent(in) :: kernels
     type(population), intent(in) :: group
     type(allele_counts), intent(in) :: data
+    real(dp), intent(in) :: budget
     type(query), intent(inout) :: asked
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(likeliest_path), allocatable :: paths(:)
     integer, allocatable :: runs(:, :)
-    real(dp) :: value, rounding
+    real(dp) :: value, rounding, left
     integer :: r, first, level
 
     allocate (runs, source=runs_of(data))
@@ -226,16 +257,17 @@ contains
     end do
     if (asked%error >= unknown_error) asked%value = min(sum(paths%log_likelihood), 0.0_dp)
     asked%earlier = no_value
+    left = budget
     first = first_level(maxval(data%sizes(:, asked%locus)))
     do level = first, first + guided_levels
-      if (middle_nodes(level) > most_guided .or. is_met(asked) .or. failed(status)) exit
-      call guided_pass(kernels, group, data, asked%locus, paths, level, grid_at(level, group, data), value, rounding, &
+      if (middle_nodes(level) > most_guided .or. is_met(asked) .or. left < 0 .or. failed(status)) exit
+      call guided_pass(kernels, group, data, asked%locus, paths, level, grid_at(level, group, data), left, value, rounding, &
                        monitor, status)
       call record(asked, value, rounding)
     end do
   end subroutine climb_guided
 
-  !> Takes the value of the next level, if its error is the least so far.
+  !> Takes the value of the next level, if its error is the least so far. An earlier claim that it contradicts is widened.
   pure subroutine record(asked, value, rounding)
     type(query), intent(inout) :: asked
     real(dp), intent(in) :: value, rounding
@@ -250,6 +282,7 @@ contains
       end if
     end if
     asked%earlier = [asked%earlier(2), value]
+    if (error < unknown_error .and. asked%error < unknown_error) asked%error = max(asked%error, abs(value - asked%value) - error)
     if (error >= asked%error) return
     asked%value = value
     asked%error = error

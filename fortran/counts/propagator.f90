@@ -25,7 +25,8 @@ module pj_propagator
   type, public :: propagator
     type(kernel_set) :: kernels
     real(dp) :: cutoff = 0    !< what is smaller, beside 1, is left out
-    real(dp) :: budget = 0    !< of multiplications; negative once that is spent, or a function has blown up
+    real(dp) :: budget = 0    !< of multiplications; negative once that is spent
+    logical :: finite = .true.  !< until a function blows up
     real(dp) :: rounding = 0  !< the relative error that it adds in a unit of time
     integer :: nodes = 0, span(2) = 0
     type(band_matrix) :: generator  !< plus `shift`, which leaves it nearly positive
@@ -53,7 +54,7 @@ contains
   pure logical function is_sound(p)
     type(propagator), intent(in) :: p
 
-    is_sound = p%budget >= 0
+    is_sound = p%budget >= 0 .and. p%finite
   end function is_sound
 
   !> L exp(tilt x)/exp(tilt x)
@@ -215,6 +216,6 @@ contains
 
     call trim_tile(x, p%cutoff)
     rows = rows_of(x%span)
-    if (count(abs(x%values(rows(1):rows(2), :x%columns)) > blown_up) > 0) p%budget = -1
+    if (count(abs(x%values(rows(1):rows(2), :x%columns)) > blown_up) > 0) p%finite = .false.
   end subroutine settle
 end module pj_propagator

@@ -14,8 +14,8 @@ module pj_count_resolution
 
   real(dp), parameter :: coarsest = 32, growth = 1.39_dp  !< nodes; each level gains two digits or more once it resolves f
   real(dp), parameter :: nodes_per_root = 3    !< of a sample's size: a cell is then as wide as its standard error
-  real(dp), parameter :: plain_nodes = 88      !< most loci need no more, and no crowding at the ends
-  real(dp), parameter :: plain_scale = 0.01_dp !< the frequency that those resolve
+  real(dp), parameter :: crowding_levels = 5   !< over which the nodes draw to the ends; most loci need none there
+  real(dp), parameter :: plain_scale = 0.01_dp !< the frequency that a middling grid resolves without that
   !> The logarithm of the cutoff is a polynomial in the nodes: a little past the deepest tail that those resolve.
   real(dp), parameter :: depths(0:2) = [16.0_dp, 1/8.0_dp, 1/65.0_dp**2], deepest = 690
 
@@ -54,7 +54,7 @@ contains
       least = min(least, min(data%start, 1 - data%start) &
                   + extreme(1)%c**2/2*(minval(data%times, data%times > data%origin) - data%origin))
     end if
-    grid = new_grid(middle_nodes(level), min(sqrt(plain_scale/max(least, tiny(least))), (middle_nodes(level)/plain_nodes)**3))
+    grid = new_grid(middle_nodes(level), sqrt(plain_scale/max(least, tiny(least)))**min(((level - 1)/crowding_levels)**2, 1.0_dp))
   end function grid_at
 
   !> Beside a function's largest value.

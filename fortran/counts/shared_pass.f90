@@ -16,9 +16,6 @@ module pj_shared_pass
   public :: shared_pass, start_weights, chances_on, carry_over
 
   real(dp), parameter, public :: no_value = -huge(1.0_dp)  !< where a level is too coarse or too dear to give one
-  !> Of multiplications, in a pass and for each locus: a few seconds, and a few milliseconds.
-  real(dp), parameter, public :: pass_budget = 3.0e10_dp
-  real(dp), parameter :: locus_budget = 1.0e8_dp
   integer, parameter :: tabulate_from = 2  !< loci for each node, from which a gap's matrix is made first
   integer, parameter :: cache_room = 2**17  !< numbers, or up to twice that
 
@@ -32,12 +29,13 @@ module pj_shared_pass
 contains
 
   !> The values leave out constant_part.
-  subroutine shared_pass(kernels, group, data, loci, level, grid, values, rounding, monitor, status)
+  subroutine shared_pass(kernels, group, data, loci, level, grid, budget, values, rounding, monitor, status)
     type(kernel_set), intent(in) :: kernels
     type(population), intent(in) :: group
     type(allele_counts), intent(in) :: data
     integer, intent(in) :: loci(:), level
     type(frequency_grid), intent(in) :: grid
+    real(dp), intent(inout) :: budget  !< of multiplications; negative once it is spent
     real(dp), intent(out) :: values(:), rounding
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
@@ -51,7 +49,7 @@ contains
     integer :: n, r, k, j, t, earliest, posed
 
     n = size(grid%x)
-    call new_propagator(p, kernels, n, cutoff_at(level), pass_budget + locus_budget*size(loci))
+    call new_propagator(p, kernels, n, cutoff_at(level), budget)
     call plan_gaps(group, data, fineness_at(level), pieces, last_of)
     call new_cache(cache, grid, data%misread, size(loci)*size(data%times))
     weights = start_weights(grid, data)
@@ -101,6 +99,7 @@ contains
       call add_logarithms(tiles, weights, powers, values)
     end do
     if (.not. is_sound(p)) values = no_value
+    budget = p%budget
 
   contains
 

@@ -9,13 +9,14 @@ module pj_trajectory
   use pj_propagator, only: propagator, new_propagator, is_sound
   use pj_samples, only: allele_counts, is_carried, gap_before, log_ratio
   use pj_count_resolution, only: middle_nodes, first_level, grid_at, cutoff_at, fineness_at
-  use pj_shared_pass, only: pass_budget, start_weights, chances_on, carry_over
+  use pj_shared_pass, only: start_weights, chances_on, carry_over
   implicit none
   private
   public :: frequency_quantiles
 
   real(dp), parameter :: enough = 1.0e-3_dp  !< a change of any quantile between two levels, which no plot shows
   integer, parameter :: most_nodes = 1300
+  real(dp), parameter :: budget = 3.0e10_dp  !< of multiplications at each level, which take a few seconds
 
 contains
 
@@ -65,7 +66,7 @@ contains
     grid = grid_at(level, group, data)
     n = size(grid%x)
     allocate (logs, source=chances_on(grid, data%misread))
-    call new_propagator(p, kernels, n, cutoff_at(level), pass_budget)
+    call new_propagator(p, kernels, n, cutoff_at(level), budget)
     allocate (later(n, size(data%times)))
     call new_tile(f(1), n, 1)
     call widen(f(1), [1, n/panel])

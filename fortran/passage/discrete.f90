@@ -16,7 +16,9 @@ module pj_discrete
   public :: mutation_warning, selection_warning
 
   real(dp), parameter :: notable = 0.05_dp  !< a relative difference that earns a warning
-  real(dp), parameter, public :: large_selection = 0.15_dp, least_supply = 0.02_dp  !< from these on, the exact chain differs by that much
+  !> From these on, the exact chain differs by that much.
+  real(dp), parameter, public :: large_selection = 0.15_dp
+  real(dp), parameter :: least_supply = 0.02_dp
   real(dp), parameter :: least_probability = 1.0e-8_dp, least_difference = 1.0e-9_dp  !< below these, none is looked for
   real(dp), parameter :: fixation_first = 1.001_dp  !< loss and fixation often differ alike, and the warning names fixation
 
