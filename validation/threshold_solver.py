@@ -146,11 +146,12 @@ def solve_with_threshold(
     discount: float,
     planner: tuple[float, float, float] | None = None,
     far: float = FAR,
+    finer: int = 1,
 ) -> Found:
     """The planner is (slowest, fastest, cost). The values are those for s up to 12."""
-    s = _nodes(far, 2 * _CELLS)
-    coarse = _march(model, payoff, discount, planner, s[::2], _STEPS)
-    fine = _march(model, payoff, discount, planner, s, 2 * _STEPS)[::2]
+    s = _nodes(far, 2 * finer * _CELLS)
+    coarse = _march(model, payoff, discount, planner, s[::2], finer**2 * _STEPS)
+    fine = _march(model, payoff, discount, planner, s, 2 * finer**2 * _STEPS)[::2]
     kept = np.abs(s[::2]) < 12
     z = model.rho + (1 - model.rho) * (np.arange(1, _ROWS + 1) / _ROWS) ** 3
     gap = (fine - coarse)[kept]

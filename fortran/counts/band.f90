@@ -4,7 +4,7 @@ module pj_band
   use pj_dispatch, only: kernel_set, panel
   implicit none
   private
-  public :: panel, rows_of, new_tile, unit_tiles, swap, widen, trim_tile, new_band, tabulated, multiply, transposed_product
+  public :: panel, rows_of, new_tile, unit_tiles, swap, widen, trim_tile, new_band, tabulated, multiply
 
   !> Up to `panel` functions. They are 0 outside a span of panels, where the values are undefined.
   type, public :: tile
@@ -165,19 +165,4 @@ contains
     end if
     call swap(x, spare)
   end subroutine multiply
-
-  !> A row times a matrix over the whole grid.
-  pure function transposed_product(row, a) result(product)
-    real(dp), intent(in) :: row(:)
-    type(band_matrix), intent(in) :: a
-    real(dp), allocatable :: product(:)
-    integer :: p, j
-
-    allocate (product(size(row)), source=0.0_dp)
-    do p = 1, size(a%first)
-      do j = a%first(p), a%last(p)
-        product(j) = product(j) + sum(row(panel*(p - 1) + 1:panel*p)*a%entries(:, a%offset(p) + j))
-      end do
-    end do
-  end function transposed_product
 end module pj_band

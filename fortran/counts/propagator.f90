@@ -28,6 +28,7 @@ module pj_propagator
     real(dp) :: budget = 0    !< of multiplications; negative once that is spent
     logical :: finite = .true.  !< until a function blows up
     real(dp) :: rounding = 0  !< the relative error that it adds in a unit of time
+    logical :: forward = .false.  !< whether it carries masses forward instead, by the transpose over the whole grid
     integer :: nodes = 0, span(2) = 0
     type(band_matrix) :: generator  !< plus `shift`, which leaves it nearly positive
     real(dp) :: shift = 0, norm = 0
@@ -74,7 +75,7 @@ contains
     real(dp), intent(in) :: tilt, growth
     real(dp), allocatable :: rows(:, :)
     real(dp) :: spread, push, by_bend, by_slope, speed
-    integer :: ends(2), i, j, q
+    integer :: ends(2), at(2), i, j, q
 
     ends = rows_of(span)
     allocate (rows(-radius:radius, ends(1):ends(2)))
@@ -104,9 +105,10 @@ contains
     call new_band(p%generator, span, [(max(panel*(q - 1) + 1 - radius, 1), q=span(1), span(2))], &
                   [(min(panel*q + radius, p%nodes), q=span(1), span(2))])
     do i = ends(1), ends(2)
-      q = (i - 1)/panel + 1
       do j = -radius, radius
-        associate (entry => p%generator%entries(i - panel*(q - 1), p%generator%offset(q) + mirrored(i + j, p%nodes)))
+        at = merge([mirrored(i + j, p%nodes), i], [i, mirrored(i + j, p%nodes)], p%forward)
+        q = (at(1) - 1)/panel + 1
+        associate (entry => p%generator%entries(at(1) - panel*(q - 1), p%generator%offset(q) + at(2)))
           entry = entry + rows(j, i)
         end associate
       end do

@@ -13,7 +13,7 @@ module pj_shared_pass
   use pj_count_resolution, only: cutoff_at, fineness_at
   implicit none
   private
-  public :: shared_pass, start_weights, chances_on, carry_over
+  public :: shared_pass, start_weights, chances_on, plan_gaps, carry_over
 
   real(dp), parameter, public :: no_value = -huge(1.0_dp)  !< where a level is too coarse or too dear to give one
   integer, parameter :: tabulate_from = 2  !< loci for each node, from which a gap's matrix is made first
@@ -140,6 +140,7 @@ contains
       if (last_of(k) > size(pieces)) pieces = [pieces, pieces, more]
       pieces(last_of(k - 1) + 1:last_of(k)) = more
     end do
+    pieces = pieces(:last_of(size(data%times)))
   end subroutine plan_gaps
 
   !> Back over the pieces from the last to `first`. Those before it are still to come, and may share the powers.

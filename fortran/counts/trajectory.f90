@@ -3,18 +3,18 @@ module pj_trajectory
   use pj_kinds, only: dp, i8, largest_log
   use pj_status, only: outcome, fail, failed, not_converged, checkpoint, monitor_size
   use pj_dispatch, only: kernel_set, choose_kernels
-  use pj_band, only: panel, tile, band_matrix, new_tile, unit_tiles, widen, tabulated, transposed_product
+  use pj_band, only: panel, tile, new_tile, widen
   use pj_frequency_grid, only: frequency_grid
-  use pj_history, only: population, piece, pieces_between
+  use pj_history, only: population, piece
   use pj_propagator, only: propagator, new_propagator, is_sound
-  use pj_samples, only: allele_counts, is_carried, gap_before, log_ratio
+  use pj_samples, only: allele_counts, is_carried, log_ratio
   use pj_count_resolution, only: middle_nodes, first_level, grid_at, cutoff_at, fineness_at
-  use pj_shared_pass, only: start_weights, chances_on, carry_over
+  use pj_shared_pass, only: start_weights, chances_on, plan_gaps, carry_over
   implicit none
   private
   public :: frequency_quantiles
 
-  real(dp), parameter :: enough = 1.0e-3_dp  !< a change of any quantile between two levels, which no plot shows
+  real(dp), parameter :: enough = 3.0e-4_dp  !< a mean change between two levels, which no plot shows; a quantile itself may jump
   integer, parameter :: most_nodes = 1300
   real(dp), parameter :: budget = 3.0e10_dp  !< of multiplications at each level, which take a few seconds
 
@@ -39,10 +39,11 @@ contains
     do while (middle_nodes(level) <= most_nodes .and. .not. failed(status))
       before = quantiles
       call smooth(kernels, group, data, level, shares, quantiles, sound, monitor, status)
-      if (sound .and. maxval(abs(quantiles - before)) < enough) return
+      if (sound .and. sum(abs(quantiles - before)) < enough*size(before)) return
       level = level + 1
     end do
-    call fail(status, not_converged, "the frequency over time cannot be resolved: the counts are too unlikely under this model")
+    call fail(status, not_converged, "the frequency over time cannot be resolved: selection is too strong beside drift, " &
+              //"or the counts are too unlikely under this model")
   end subroutine frequency_quantiles
 
   subroutine smooth(kernels, group, data, level, shares, quantiles, sound, monitor, status)
@@ -58,15 +59,17 @@ contains
     type(frequency_grid) :: grid
     type(propagator) :: p
     type(tile) :: f(1)
-    type(tile), allocatable :: units(:)
-    type(band_matrix) :: over_gap
-    real(dp), allocatable :: logs(:, :), later(:, :), earlier(:)  ! the chance of the later samples; the mass before them
-    integer :: n, k
+    real(dp), allocatable :: logs(:, :), later(:, :), masses(:)  ! later: the chance of the later samples
+    type(piece), allocatable :: pieces(:)
+    integer, allocatable :: last_of(:)
+    integer :: n, k, posed
 
     grid = grid_at(level, group, data)
     n = size(grid%x)
     allocate (logs, source=chances_on(grid, data%misread))
     call new_propagator(p, kernels, n, cutoff_at(level), budget)
+    call plan_gaps(group, data, fineness_at(level), pieces, last_of)
+    posed = size(pieces) + 1
     allocate (later(n, size(data%times)))
     call new_tile(f(1), n, 1)
     call widen(f(1), [1, n/panel])
@@ -74,18 +77,19 @@ contains
     do k = size(data%times), 1, -1
       later(:, k) = f(1)%values(:, 1)
       f(1)%values(:, 1) = scaled(later(:, k)*chance(k))
-      call cross_gap(k, f)
-      call widen(f(1), [1, n/panel])
+      call cross(last_of(k - 1) + 1, last_of(k))
     end do
-    earlier = start_weights(grid, data)
+    p%forward = .true.
+    pieces = pieces(size(pieces):1:-1)
+    posed = size(pieces) + 1
+    f(1)%values(:, 1) = start_weights(grid, data)
     do k = 1, size(data%times)
-      call unit_tiles(units, n, [1, n/panel])
-      call cross_gap(k, units)
-      call tabulated(over_gap, units, p%cutoff)
-      earlier = scaled(transposed_product(earlier, over_gap)*chance(k))
-      sound = is_sound(p) .and. sum(earlier*later(:, k)) > 0 .and. .not. failed(status)
+      call cross(size(pieces) + 1 - last_of(k), size(pieces) - last_of(k - 1))
+      f(1)%values(:, 1) = scaled(f(1)%values(:, 1)*chance(k))
+      masses = f(1)%values(:, 1)*later(:, k)
+      sound = is_sound(p) .and. sum(masses) > 0 .and. .not. failed(status)
       if (.not. sound) return
-      quantiles(:, k) = quantiles_of(grid, earlier*later(:, k), shares)
+      quantiles(:, k) = quantiles_of(grid, masses, shares)
       if (.not. is_carried(data, k)) quantiles(:, k) = data%start
     end do
 
@@ -98,18 +102,13 @@ contains
       chance = exp(max(log_ratio(data%counts(k, 1), data%sizes(k, 1), data%misread, logs), -largest_log))
     end function chance
 
-    subroutine cross_gap(k, tiles)
-      integer, intent(in) :: k
-      type(tile), intent(inout) :: tiles(:)
-      type(piece), allocatable :: pieces(:)
-      integer :: posed
+    subroutine cross(first, last)
+      integer, intent(in) :: first, last  !< pieces
 
       call checkpoint(monitor, status)
-      if (failed(status)) return
-      pieces = pieces_between(group, gap_before(data, k), data%times(k), fineness_at(level))
-      posed = size(pieces) + 1
-      call carry_over(p, grid, pieces, 1, posed, tiles)
-    end subroutine cross_gap
+      if (.not. failed(status)) call carry_over(p, grid, pieces(:last), first, posed, f)
+      call widen(f(1), [1, n/panel])
+    end subroutine cross
   end subroutine smooth
 
   pure function scaled(values)

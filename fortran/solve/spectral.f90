@@ -29,6 +29,7 @@ module pj_spectral
   real(dp), parameter :: rougher = 1000, roughest = 2.0e-3_dp  !< the linear model's first solve
   real(dp), parameter :: finer = 10                            !< the mean field's second solve
   real(dp), parameter :: kink_margin = 4                       !< both solves can miss where a planner's speed meets its limit
+  real(dp), parameter :: payment_margin = 6                    !< no step tests what it pays
   real(dp), parameter :: least_use = 0.5_dp                    !< of its tolerance, that a march counts as having used
   real(dp), parameter :: finest = 5.0e-14_dp, rounding = 1.0e-12_dp
   ! Work, in element systems. A tanh sharper than this kappa all but stops Z, and is tried only briefly.
@@ -140,8 +141,8 @@ contains
     found(1)%shared = rounding*self%magnitude
     if (.not. allocated(self%equation%planner)) return
     found(1)%gap = kink_margin*found(1)%gap
-    found(2)%gap = payment_weight*safety*largest_gap(self%rough_paid, self%paid, self%equation, self%tol, &
-                                                     self%tol*self%magnitude/(2*payment_weight*safety))
+    found(2)%gap = payment_weight*payment_margin*largest_gap(self%rough_paid, self%paid, self%equation, self%tol, &
+                                                     self%tol*self%magnitude/(2*payment_weight*payment_margin))
   end subroutine compare_fields
 
   !> The first shock in the steps so far; blank if there is none.

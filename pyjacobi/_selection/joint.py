@@ -4,6 +4,7 @@ Nelder and Mead's search finds the top, since the likelihood has a kink wherever
 """
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from .._bridge.alleles import STRONGEST
 from .._process.epochs import Epochs
 from .._process.varying import value_at
 from .._support.arguments import Floats
-from .._support.errors import ConvergenceError
+from .._support.errors import ConvergenceError, FitWarning
 from .._support.stored import stored
 from .batches import Effort
 from .counts import AlleleCounts
@@ -23,7 +24,10 @@ from .model import UNIFORM, CountModel
 from .profile import drop_at, searched
 
 _OLDEST = 40  # times N: the generations before the first sighting; a neutral allele fixes in about 4 N
-_ORIGINS_TRIED, _YOUNGEST_TRIED = 8, 30  # the second in generations: even s = 1 takes that long to raise one copy
+_ORIGINS_TRIED, _YOUNGEST_SHARE = 8, 0.1  # the second is of the samples' span
+_LEAD_SCALE, _ROUGH = 0.3, 0.01
+_BALANCING, _GAINS_TRIED = 10, 3  # the first in standard errors of s
+_WITHIN_REACH = 8  # a start further under the best top is not climbed from
 _VALUE_SHARE = 0.01  # of tol, for each value and for their spread over the simplex
 _MOST_RESTARTS = 8
 
@@ -98,25 +102,44 @@ class JointProblem:
             )
         return model
 
-    def measured(self, at: Floats) -> Floats:
+    def measured(self, at: Floats, tol: float | None = None) -> Floats:
         """The log-likelihood and its error."""
-        return evaluated(self.model_at(at), self.data, Effort(_VALUE_SHARE * self.tol, 1))[:, 0, 0]
+        return evaluated(self.model_at(at), self.data, Effort(tol or _VALUE_SHARE * self.tol, 1))[:, 0, 0]
 
     @cached_property
     def _start(self) -> tuple[Floats, Floats]:
-        """From the best single s at a few origins; and the scale of each unknown."""
-        leads = np.zeros(1)
-        if self.free_origin:
-            leads = np.linspace(min(math.log(_YOUNGEST_TRIED), self.bounds[-1, 1]), self.bounds[-1, 1], _ORIGINS_TRIED)
-        models = [
-            replace(self.model_at(np.append(np.zeros(self.degrees), lead)), s=0.0, h=self.base.h) for lead in leads
-        ]
-        fits = [searched(self.data, model, Effort(0.01, 1)) for model in models]
-        best = int(np.argmax([fit["best"][0] for fit in fits]))
-        s, low, high = (float(np.clip(fits[best][name][0], -STRONGEST, STRONGEST)) for name in ("s", "low", "high"))
-        at = [s] * (1 + len(self.changes)) + [s / 2] * self.free_h + [leads[best]] * self.free_origin
+        """From the fit of one s, with a uniform start if the origin is unknown; and the scale of each unknown."""
+        found = searched(self.data, replace(self.base, start=UNIFORM) if self.free_origin else self.base, Effort(_ROUGH, 1))
+        s, low, high = (float(np.clip(found[name][0], -STRONGEST, STRONGEST)) for name in ("s", "low", "high"))
         scale = min((gap for gap in (s - low, high - s) if gap > 0), default=STRONGEST) / 2
-        return np.array(at), np.array([scale] * self.degrees + [0.3] * self.free_origin)
+        scales = np.array([scale] * self.degrees + [_LEAD_SCALE] * self.free_origin)
+        selection = np.array([1.0] * (1 + len(self.changes)) + [0.5] * self.free_h)
+        # An allele that rose from one copy was favoured more than one that was there already.
+        values = (0, s, min(s + 2 * scale, STRONGEST)) if self.free_origin else (s,)
+        return self._best_of([value * selection for value in values], _YOUNGEST_SHARE * np.ptp(self.data.times)), scales
+
+    def _best_of(self, selections: list[Floats], youngest: float) -> Floats:
+        """With the best of a few origins, if that is unknown."""
+        if self.free_origin:
+            oldest = self.bounds[-1, 1]
+            leads = np.linspace(min(math.log(max(youngest, 1)), oldest), oldest, _ORIGINS_TRIED)
+            selections = [np.append(selection, lead) for selection in selections for lead in leads]
+        return max(selections, key=lambda at: self.measured(at, _ROUGH)[0])
+
+    def best(self, null: Point) -> Point:
+        """A strong heterozygote, which holds the frequency at that of the later samples, often makes a second top."""
+        found = self.top()
+        rivals = [null.at] if null.value > found.value else []
+        if self.free_h:
+            late = self.data.times >= np.median(self.data.times)
+            balance = (self.data.counts[late].sum() + 0.5) / (self.data.sizes[late].sum() + 1)
+            for gain in np.geomspace(min(_BALANCING * self._start[1][0], STRONGEST), STRONGEST, _GAINS_TRIED):
+                selection = gain * np.array([2 * balance - 1, balance])
+                rivals.append(self._best_of([selection], 1 / gain))
+        for at in rivals:
+            if self.measured(at, _ROUGH)[0] > found.value - _WITHIN_REACH:
+                found = max(found, self.top(near=at), key=lambda point: point.value)
+        return found
 
     def top(self, held: dict[int, float] | None = None, near: Floats | None = None) -> Point:
         """With these unknowns held. The search starts again where it ends, until that gains nothing."""
@@ -180,6 +203,13 @@ class JointProblem:
         def excess(value: float) -> float:
             if value not in known:
                 known[value] = self.top({k: value}, known[min(known, key=lambda other: abs(other - value))].at)
+            if known[value].value > best.value + _ROUGH:
+                warnings.warn(
+                    f"the likelihood has a higher top than the fit found, at {known[value].at.round(6).tolist()}; "
+                    "these counts cannot tell so many unknowns apart",
+                    FitWarning,
+                    stacklevel=2,
+                )
             return known[value].value - (best.value - drop_at(level))
 
         near, step = float(best.at[k]), way * self._start[1][k]

@@ -1,5 +1,7 @@
 """What the plots of one locus need computed."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -14,6 +16,7 @@ from .model import CountModel
 from .profile import DEFAULT_LEVEL, drop_at, searched
 
 _TIMES, _CURVE_POINTS, _PROFILE_POINTS = 120, 121, 15
+_POOLS = 15
 _VISIBLE = 1e-3  # in a log-likelihood
 
 
@@ -26,7 +29,16 @@ def frequency_band(data: AlleleCounts, model: CountModel, level: float, replicat
     filled = AlleleCounts(when[order], *(np.append(part[carried], 0 * extra)[order] for part in (counts, sizes)))
     shares = 0.5 + fraction("level", level) * np.array([-0.5, 0, 0.5])
     quantiles = alleles.quantiles(model.request, samples_of(filled), shares)
-    return Band(replicate, filled.times, quantiles, times, counts, sizes)
+    return Band(replicate, filled.times, quantiles, *_pooled(times, counts, sizes))
+
+
+def _pooled(times: Floats, counts: Any, sizes: Any) -> tuple[Floats, Any, Any]:
+    """Many small samples, such as single genomes, show nothing until they are added up."""
+    if np.count_nonzero(sizes) <= 2 * _POOLS:
+        return times, counts, sizes
+    pool = np.digitize(times, np.linspace(times.min(), times.max(), _POOLS + 1)[1:-1])
+    weighted, counts, sizes = (np.bincount(pool, part) for part in (times * sizes, counts, sizes))
+    return weighted / np.maximum(sizes, 1), counts, sizes
 
 
 def frequency_picture(ax: Axes | None, data: AlleleCounts, model: CountModel, level: float) -> Axes:

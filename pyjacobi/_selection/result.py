@@ -208,9 +208,8 @@ def fit_of_loci(data: AlleleCounts, model: CountModel, effort: Effort, size: Siz
 def fit_of_problem(problem: JointProblem) -> SelectionFit:
     from scipy.special import chdtrc
 
-    best, null = problem.top(), problem.null()
-    if null.value > best.value:
-        best = problem.top(near=null.at)
+    null = problem.null()
+    best = problem.best(null)
     statistic = 2 * (best.value - null.value)
     return SelectionFit(
         problem.data,
