@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import linalg, optimize, stats
@@ -17,6 +18,7 @@ from .tables import Line, compared
 
 # Made in parts, so that the peak of memory is the fit's.
 LOCI = (
+    f"import sys; sys.path.append({str(Path(__file__).parents[1])!r}); "
     "from validation.random_counts import scan_of, SCAN_TIMES; "
     "loci = pj.AlleleCounts(SCAN_TIMES, np.vstack([scan_of(20_000, k)[0].counts for k in range(SIZE // 20_000)]), 50)"
 )

@@ -1,4 +1,4 @@
-"""The likelihood of allele counts by four methods that share no code with the product's. The origin is the first sample."""
+"""The likelihood of allele counts by four methods that share no code with the product's, from the first sample on."""
 
 import math
 from typing import Any
@@ -102,7 +102,7 @@ def _times_sample(logs: Floats, count: int, size: int, misread: float) -> Floats
                 stats.binom.logpmf(kept, j, 1 - misread) + stats.binom.logpmf(count - kept, size - j, misread)
             )
         product[j : j + degree + 1] = np.logaddexp(product[j : j + degree + 1], powers + own + _log_choose(size, j))
-    return product - _log_choose(degree + size, np.arange(degree + size + 1))
+    return np.asarray(product - _log_choose(degree + size, np.arange(degree + size + 1)))
 
 
 def _after_moran(logs: Floats, time: float, N: float, u: float, v: float, s: float = 0, h: float = 0.5) -> Floats:
@@ -113,7 +113,7 @@ def _after_moran(logs: Floats, time: float, N: float, u: float, v: float, s: flo
     up, down = time * ((j[-1] - j) * (j / (4 * N) + v) + push), time * (j * ((j[-1] - j) / (4 * N) + u) - push)
     rate = float((up + down).max())
     if min(up.min(), down.min()) < 0 or np.finfo(np.longdouble).minexp > -16000:
-        return logs * math.nan
+        return np.full(logs.size, math.nan)
     parts = math.ceil(rate / _LONGEST_RATE)
     stay, up, down = (np.longdouble(1) * part / max(parts, 1) for part in (rate - up - down, up[:-1], down[1:]))
     total = np.exp(np.longdouble(1) * (logs - logs.max()))
@@ -135,7 +135,7 @@ def _after_moran(logs: Floats, time: float, N: float, u: float, v: float, s: flo
 def birth_death_likelihood(data: pj.AlleleCounts, states: int, N: float, s: float, h: float) -> tuple[float, float]:
     """From a uniform start, however unlikely the counts; and its uncertainty.
 
-    The chain is even in x, and its error is a series in 1 / states^2. Four of them, each twice the last, remove three terms.
+    The chain is even in x, and its error is a series in 1 / states^2. Four, each twice as fine, remove three terms.
     """
     table, gaps = [], np.diff(data.times, prepend=data.times[0])
     for cells in states * 2 ** np.arange(4):

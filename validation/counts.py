@@ -69,7 +69,7 @@ def _null(seed: int) -> dict[str, Any]:
 
 
 def _wrong_s(seed: int) -> dict[str, Any]:
-    """The s has the wrong sign or size. The other method needs 2 N s under its number of states, and is slow for a small N."""
+    """The s has the wrong sign or size. The other method needs 2 N s under its states, and a large N."""
     random = np.random.default_rng([seed, 22])
     N, size, span = 3e4 * 10 ** random.random(), round(30 * 20 ** random.random()), 10 * 4 ** random.random()
     times, s, h = np.rint(np.linspace(0, span, random.integers(2, 5))), random.uniform(1, 4) / span, random.random()

@@ -46,7 +46,7 @@ def _seeded(seed: int, tolerances: tuple[float, ...]) -> dict[str, Any]:
         for name, error in _ERRORS.items():
             gap = float(np.abs(rough._at(name, x, z) - fine._at(name, x, z)).max())
             found[name].append(gap / max(getattr(rough, error), 1e-300))
-    # At a sharp front the other solver's uncertainty can be too small, so where the two differ it is run on finer grids.
+    # At a sharp front the other solver's uncertainty can be too small, so a difference gets finer grids.
     for finer in (1, 2) if policies else ():
         other, best = solve_with_threshold(model, payoff, discount, planner, finer=finer), policies[-1]
         ours = np.stack([best._at(name, other.x[:, None], other.z) for name in ("value", "risk")], axis=-1)

@@ -56,7 +56,7 @@ def scan_of(loci: int, seed: int, N: float = SCAN_N, selected: float = 0.1) -> t
 def random_counts(seed: int) -> CountCase:
     """N from 50 to 1e7, 2 to 12 samples of 1 to 5,000, and a span of 10 to 3,000 generations, all on a log scale.
 
-    The true s moves the logit by up to 15. Dominance, mutation, misreading, and a known start each come a third of the time.
+    The true s moves the logit by up to 15. A third each have dominance, mutation, misreading and a known start.
     """
     random = np.random.default_rng([seed, 21])
 

@@ -1,4 +1,4 @@
-"""The fit of selection: whether it finds what it says, and how its statistics behave in a population of whole individuals."""
+"""The fit of selection: whether it finds what it says, and its statistics in a population of whole individuals."""
 
 import math
 from collections.abc import Iterator

@@ -43,9 +43,11 @@ contains
     integer :: i, j, n
 
     allocate (long, source=pieces_between(group, gap_before(data, k), data%times(k), fineness))
+    short = long
+    if (size(long) == 0) return
     parts = ceiling(long%duration*max(min((logit_rate(long%now, long%heterosis) + long%now%a)/longest_move, &
                                           most_steps/(maxval(data%times) - data%origin)), steps_in_a_gap/sum(long%duration)))
-    allocate (short(sum(parts)))
+    short = spread(piece(), 1, sum(parts))
     n = 0
     do i = 1, size(long)
       do j = 0, parts(i) - 1

@@ -20,7 +20,7 @@ module pj_count_likelihood
   private
   public :: log_likelihoods, constant_parts, answer
 
-  real(dp), parameter, public :: default_count_tol = 1.0e-6_dp, unknown_error = huge(1.0_dp)
+  real(dp), parameter, public :: default_count_tol = 1.0e-6_dp, unknown_error = 1.0e100_dp
   integer, parameter :: most_shared = 1300, most_guided = 20000  !< nodes in the middle of a grid
   integer, parameter :: guided_levels = 13     !< past the first; a path that guides well needs about five
   integer, parameter :: task_room = 2**18      !< loci times nodes; smaller tasks would spend their time on propagators

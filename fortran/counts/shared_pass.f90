@@ -222,7 +222,7 @@ contains
           cache%weights(:, slot) = log_ratio(count, n, cache%misread, cache%logs)
           where (cache%weights(:, slot) > log(tiny(1.0_dp)) + 1)
             cache%weights(:, slot) = exp(cache%weights(:, slot))
-          elsewhere
+          else where
             cache%weights(:, slot) = 0
           end where
         end if

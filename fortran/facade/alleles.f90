@@ -1,5 +1,5 @@
 !> What Python sees of the likelihood of allele counts. Each request holds a population, and what pj_count_names says of counts.
-!> The arrays of counts and sizes go by sample and locus. A number that is huge stands for infinity.
+!> The arrays of counts and sizes go by sample and locus. A number of 1e100 or more stands for infinity.
 module alleles
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none

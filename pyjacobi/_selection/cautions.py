@@ -47,9 +47,10 @@ class Caution:
                 "a population of whole individuals would have another likelihood"
             )
         if self._shifted:
+            where = f" at {self._shifted:,} loci" if self._shifted > 1 else ""
             found.append(
-                f"selection is so strong {f'at {self._shifted:,} loci ' if self._shifted > 1 else ''}that whole generations "
-                "would give an s that is larger by about s^2 / 2, which is over half a standard error; the test holds"
+                f"selection is so strong{where} that whole generations would give an s that is larger by about "
+                "s^2 / 2, which is over half a standard error; the test holds"
             )
         if self._crowded:
             found.append(

@@ -92,7 +92,8 @@ class AlleleCounts:
 
     def __repr__(self) -> str:
         loci = f"{len(self):,} loci" if len(self) > 1 else "one locus"
-        return f"<counts at {loci}, in {self.times.size} samples from generation {self.times.min():g} to {self.times.max():g}>"
+        span = f"generation {self.times.min():g} to {self.times.max():g}"
+        return f"<counts at {loci}, in {self.times.size} samples from {span}>"
 
     def __getitem__(self, which: Any) -> "AlleleCounts":
         places = self._places(which)

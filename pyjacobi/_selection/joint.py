@@ -109,7 +109,9 @@ class JointProblem:
     @cached_property
     def _start(self) -> tuple[Floats, Floats]:
         """From the fit of one s, with a uniform start if the origin is unknown; and the scale of each unknown."""
-        found = searched(self.data, replace(self.base, start=UNIFORM) if self.free_origin else self.base, Effort(_ROUGH, 1))
+        found = searched(
+            self.data, replace(self.base, start=UNIFORM) if self.free_origin else self.base, Effort(_ROUGH, 1)
+        )
         s, low, high = (float(np.clip(found[name][0], -STRONGEST, STRONGEST)) for name in ("s", "low", "high"))
         scale = min((gap for gap in (s - low, high - s) if gap > 0), default=STRONGEST) / 2
         scales = np.array([scale] * self.degrees + [_LEAD_SCALE] * self.free_origin)

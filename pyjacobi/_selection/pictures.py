@@ -55,7 +55,7 @@ def _around(s: float, low: float, high: float, points: int) -> Floats:
     ends = [
         end + (end - s) / 2 if np.isfinite(end) and end != s else s + way * width for way, end in ((-1, low), (1, high))
     ]
-    return np.linspace(*np.clip(ends, -alleles.STRONGEST, alleles.STRONGEST), points)
+    return np.linspace(max(ends[0], -alleles.STRONGEST), min(ends[1], alleles.STRONGEST), points)
 
 
 def likelihood_picture(ax: Axes | None, data: AlleleCounts, model: CountModel) -> Axes:
@@ -74,7 +74,7 @@ def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: t
     for k, (low, high) in enumerate(np.reshape(ends, (2, -1)).T):
         each_s = np.union1d(_around(best.at[k], low, high, _PROFILE_POINTS), best.at[k])
         found = {float(best.at[k]): best}
-        for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))[1:]:  # noqa: B023
-            found[s] = problem.top({k: s}, found[min(found, key=lambda other: abs(other - s))].at)  # noqa: B023
+        for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))[1:]:
+            found[s] = problem.top({k: s}, found[min(found, key=lambda other: abs(other - s))].at)
         curves[f"epoch {k + 1}" if problem.changes else ""] = (each_s, np.array([found[s].value for s in each_s]))
     return draw_likelihoods(ax, curves, best.value - drop_at(DEFAULT_LEVEL), (problem.data.names or [""])[0])

@@ -1,4 +1,4 @@
-"""A constant N, from how far many loci drift. They count as independent, and as neutral unless their own test says otherwise."""
+"""A constant N, from how far many loci drift. They count as independent, and as neutral unless their test objects."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -39,8 +39,8 @@ class SizeEstimate:
         if self.inflation < _MOST_INFLATION + _MEDIAN_NOISE / math.sqrt(len(self.loci)):
             return ""
         return (
-            f"most loci do not look neutral: their median statistic is {self.inflation:.1f} times that of drift. Then N is "
-            "too small, and the tests too cautious. Were the loci chosen because they changed?"
+            f"most loci do not look neutral: their median statistic is {self.inflation:.1f} times that of drift. "
+            "Then N is too small, and the tests too cautious, as when loci are chosen because they changed"
         )
 
     def interval(self, level: float, effort: Effort) -> tuple[float, float]:

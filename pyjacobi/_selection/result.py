@@ -102,7 +102,7 @@ class SelectionFit:
     def interval(self, level: float = DEFAULT_LEVEL, of: str = "s") -> tuple[Any, Any]:
         """The profile likelihood's (low, high) for "s", or for an estimated "hs", "origin", "age" or "N".
 
-        An end is infinite if the likelihood does not fall that far. Any but the 95% interval of a lone s is a new search.
+        An end is infinite if the likelihood does not fall that far. Only the 95% interval of a lone s is at hand.
         """
         if not self._estimates(of):
             known = [name for name in ("s", "hs", "origin", "age", "N") if self._estimates(name)]

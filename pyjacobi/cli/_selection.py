@@ -45,7 +45,7 @@ def add_commands(commands: Any) -> None:
         "--initial",
         type=_number_or(UNIFORM, "one-copy"),
         metavar="X",
-        help=f"the frequency at the origin: a number, one-copy or {UNIFORM} (the default, unless the origin is estimated)",
+        help=f"the frequency at the origin: a number, {UNIFORM} (default) or one-copy (default with an age)",
     )
     group.add_argument(
         "--origin", type=_number_or(ESTIMATE), metavar="TIME", help="in generations (the first sample's)"
@@ -96,8 +96,9 @@ def _file(arguments: Arguments) -> CountFile:
 
 def _model_arguments(arguments: Arguments) -> tuple[dict[str, Any], Report]:
     has_table = given(arguments, *(f"{name}_table" for name in POPULATION))
-    if arguments.time is not None and not has_table:
-        raise ValueError("--time is for a table of N, s, u or v; name the samples' times with --time-column")
+    if not has_table:
+        refuse(arguments, ("time",), "without a table of N, s, u or v; name the samples' times with --time-column")
+        refuse(arguments, ("start",), "without a table of N, s, u or v; the first frequency is --initial")
     values, report = population_from(Arguments(**vars(arguments) | ({} if has_table else dict.fromkeys(_SHARED))))
     if "N" not in values:
         raise ValueError(
@@ -126,7 +127,7 @@ def _selection_on(executor: Executor | None, arguments: Arguments) -> Report:
     level = None if "s" in values else given(arguments, "level").get("level", DEFAULT_LEVEL)
     tol = given(arguments, "tol").get("tol", LIKELIHOOD_TOL if level is None else FIT_TOL)
     effort = Effort(tol, arguments.threads, executor, None)
-    drop_at(level or DEFAULT_LEVEL)
+    drop_at(DEFAULT_LEVEL if level is None else level)  # which checks it before any work
     file = _file(arguments)
     batches = file.batches() if arguments.locus is None else iter([_named(file, arguments.locus)])
     first = next(batches)

@@ -1,6 +1,6 @@
 """The CSV file of a scan for selection, which is also its record of progress.
 
-A row ends in a checksum of its batch's counts and of the model, so the rows of another run are never taken for this one's.
+A row ends in a checksum of its batch's counts and of the model, so no other run's rows pass for this one's.
 """
 
 import csv
@@ -9,8 +9,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
-
-import numpy as np
 
 from .._bridge.piecewise import Piecewise
 from .._selection.counts import AlleleCounts
@@ -26,7 +24,7 @@ def checksum(settings: Mapping[str, Any], batch: AlleleCounts) -> str:
         parts = (value.breaks.tolist(), value.coefficients.tolist()) if isinstance(value, Piecewise) else value
         digest.update(repr((name, parts)).encode())
     for part in (batch.times, batch.counts, batch.sizes):
-        digest.update(np.ascontiguousarray(part))
+        digest.update(part.tobytes())
     return "r" + digest.hexdigest()[:8]  # with a letter, no spreadsheet takes it for a number
 
 
@@ -48,7 +46,8 @@ class RowFile:
         """The rows of the next batch, if all are there."""
         if not self._resuming:
             return None
-        start, rows = self._stream.tell(), []
+        start = self._stream.tell()
+        rows: Rows = []
         while len(rows) < loci and (line := self._stream.readline()).endswith(b"\n"):
             rows.append(_cells(line))
             if len(rows[-1]) != self._width or rows[-1][-1] != mark:

@@ -14,6 +14,7 @@ from . import contents
 from .test_release import RELEASES, unpickled
 
 CLASSES = [name for name in pj.__all__ if isinstance(getattr(pj, name), type)]
+COUNTS = pj.AlleleCounts([0, 10, 20], [7, 9, 8], 20, names=["a"])
 
 
 def examples(name):
@@ -21,6 +22,9 @@ def examples(name):
         "Stats": lambda: pj.solve(pj.TourismModel(), tol=1e-3).stats,
         "Feedback": lambda: pj.Feedback(pj.TanhFeedback(), drift=([0, 1], [0, -0.3])),
         "Policy": lambda: pj.best_policy(pj.TourismModel(), 0.5, 1, 1, tol=1e-3),
+        "AlleleCounts": lambda: COUNTS,
+        "LogLikelihood": lambda: pj.log_likelihood(COUNTS, 1000, 0.01),
+        "SelectionFit": lambda: pj.fit_selection(COUNTS, pj.Epochs({0: 1000, 5: 300}), epochs=[10], tol=0.01),
         "LongMemory": lambda: pj.LongMemory(1, 2, 0.5),
     }
     return [unreleased[name]()] if name in unreleased else unpickled(RELEASES[-1], name)

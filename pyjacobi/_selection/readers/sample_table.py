@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..._support.files import as_path
+from ...series._numbers import Cell
 from .source import Options, Stamps
 from .text import Table, about, key_of, table_in
 
@@ -56,8 +57,9 @@ def stamps_of(names: Sequence[str], options: Options) -> tuple[list[int], Stamps
         matches = [len(known.intersection(row.cells[k] for row in rows)) for k in range(len(table.names))]
         label = max((k for k in range(len(matches)) if k != column), key=matches.__getitem__)
         found: dict[str, tuple[float | None, str]] = {}
-        for row in (row for row in rows if row.cells[label] in known):
-            own = table.number(row, column), "" if group is None else row.cells[group]
+        rows = [row for row in rows if row.cells[label] in known]
+        for row, time in zip(rows, table.numbers([Cell(row.line, row.cells[column]) for row in rows]), strict=True):
+            own = time, "" if group is None else row.cells[group]
             if found.setdefault(row.cells[label], own) != own:
                 raise ValueError(
                     f"line {row.line}: sample {row.cells[label]!r} has another time or replicate further up"

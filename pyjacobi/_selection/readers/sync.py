@@ -67,7 +67,7 @@ def _loci(path: Path, options: Options, pools: int, source: Source) -> Iterator[
             raise ValueError(f"line {number} has {len(words) // 6} pools, but {pools} have a time")
         reads = np.array(words, int).reshape(pools, 6)[:, :4]
         totals, reference = reads.sum(axis=0).tolist(), found[3].upper()
-        common, rare, third, _ = sorted(range(4), key=lambda k: (-totals[k], _BASES[k] != reference))  # noqa: B023
+        common, rare, third, _ = sorted(range(4), key=lambda k: (-totals[k], _BASES[k] != reference))
         if totals[third] > max(_ERROR_SHARE * sum(totals), _ERROR_READS):
             source.tally[MULTI_ALLELIC] += 1
             continue

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...series._numbers import Cell
+from ...series._numbers import Cell, to_number
 from ...series._table import Row
 from .sample_table import REPLICATES, has_time, time_column
 from .source import Locus, Options, Source, Stamps, listed_stamps
@@ -21,6 +21,7 @@ _COUNTS, _SIZES = (
     ("count", "counts", "derived", "k", "d"),
     ("size", "sizes", "samplesize", "n", "total", "coverage", "depth"),
 )
+_LONGEST_CHROMOSOME = 10**15
 _PAIRED = re.compile(r"([dxkn])t?(\d+)")
 _STATED_AGES = re.compile(r"#+\s*SampTimes\.gen\.ago:(.*)")
 _WANTED = "columns locus, time, count and size, or with ID, d1, n1, d2, n2 and so on; nor is it a VCF or a sync file"
@@ -42,20 +43,37 @@ def read_table(path: Path, options: Options) -> Source:
     with _table(path, options) as table:
         if _is_wide(list(map(key_of, table.names))):
             options.refuse(_WIDE, "samples", "age", "time", "pseudo_haploid")
-            return Source(_WIDE, _wide_stamps(table, options), _wide_loci(path, options))
+            source = Source(_WIDE, _wide_stamps(table, options), iter(()))
+            source.loci = _counted(_wide_loci(path, options), source)
+            return source
         options.refuse(_LONG, "samples", "times", "ages", "replicates", "pseudo_haploid")
         layout = _LongLayout(table, options)
-        samples: dict[tuple[float, str], int] = {}
+        cells: dict[tuple[str, str], Cell] = {}
         runs, last = array("q"), None
         for row in table.rows:
-            samples.setdefault(layout.sample_of(row), len(samples))
+            cells.setdefault(layout.sample_of(row), Cell(row.line, row.cells[layout.time]))
             if (name := layout.labels.name_of(row)) != last:
                 runs.append(hash(last := name))
-    if not samples:
+    if not cells:
         raise ValueError("it has a header, but no rows")
+    samples: dict[tuple[float, str], int] = {}
+    places = {}
+    for (key, cell), time in zip(cells.items(), table.numbers(list(cells.values())), strict=True):
+        if time is None:
+            raise ValueError(f"line {cell.line} has no time in column {table.names[layout.time]!r}")
+        places[key] = samples.setdefault((time, key[1]), len(samples))
     times, replicates = zip(*samples, strict=True)
     stamps = layout.stamps._replace(values=times, replicates=None if layout.replicate is None else replicates)
-    return Source(_LONG, stamps, _long_loci(path, options, samples, grouped=np.unique(runs).size == len(runs)))
+    source = Source(_LONG, stamps, iter(()))
+    source.loci = _counted(_long_loci(path, options, places, grouped=np.unique(runs).size == len(runs)), source)
+    return source
+
+
+def _counted(loci: Iterator[Locus], source: Source) -> Iterator[Locus]:
+    for locus in loci:
+        if 0 in locus.sizes:
+            source.tally["loci lack some of the samples"] += 1
+        yield locus
 
 
 class _Labels:
@@ -75,38 +93,34 @@ class _Labels:
         return ":".join(row.cells[k] for k in (self.chromosome, self.position) if k is not None)
 
     def locus(self, row: Row, counts: list[int], sizes: list[int]) -> Locus:
-        position = None if self.position is None else self.table.number(row, self.position, "")
-        if self.position is not None and not (position is not None and position.is_integer() and abs(position) < 1e15):
-            raise Cell(row.line, row.cells[self.position]).error("is not a whole position")
+        position = None if self.position is None else self.table.whole(row, self.position, _LONGEST_CHROMOSOME)
+        if self.position is not None and position is None:
+            raise ValueError(f"line {row.line} has no position")
         chromosome = None if self.chromosome is None else row.cells[self.chromosome]
         name = self.name_of(row) or f"line {row.line}"
-        return Locus(row.line, name, chromosome, None if position is None else int(position), None, counts, sizes)
+        return Locus(row.line, name, chromosome, position, None, counts, sizes)
 
 
 def _pairs(table: Table) -> list[tuple[int, int]]:
     """The columns of each sample's count and size, in the order of their numbers."""
-    found = [
-        (int(match[2]), match[1] == "n", k)
-        for k, name in enumerate(table.names)
-        if (match := _PAIRED.fullmatch(key_of(name)))
-    ]
-    found.sort()
-    for k, (number, is_size, column) in enumerate(found):
-        if is_size != k % 2 or number != found[min(k ^ 1, len(found) - 1)][0] or len(found) - 1 == k and not is_size:
-            raise ValueError(
-                f"column {table.names[column]!r} is not one of a pair of a count and a size, like d1 and n1"
-            )
-    return [(count[2], size[2]) for count, size in zip(found[::2], found[1::2], strict=True)]
+    samples: dict[int, tuple[list[int], list[int]]] = {}
+    for k, name in enumerate(table.names):
+        if found := _PAIRED.fullmatch(key_of(name)):
+            samples.setdefault(int(found[2]), ([], []))[found[1] == "n"].append(k)
+    for counts, sizes in samples.values():
+        if len(counts) != 1 or len(sizes) != 1:
+            name = table.names[max(counts + sizes)]
+            raise ValueError(f"column {name!r} is not one of a pair of a count and a size, like d1 and n1")
+    return [(counts[0], sizes[0]) for _, (counts, sizes) in sorted(samples.items())]
 
 
 def _wide_stamps(table: Table, options: Options) -> Stamps:
     stamps = listed_stamps(options)
     for number, line in enumerate(table.preamble, 1):
         if stamps is None and (stated := _STATED_AGES.match(line)):
-            words = Row(number, stated[1].replace(",", " ").split())
             if options.generation_time not in (None, 1):
                 raise ValueError(f"line {number} gives ages in generations, so generation_time does not apply")
-            ages = [table.number(words, k, ".") or 0.0 for k in range(len(words.cells))]
+            ages = [to_number(Cell(number, word)) for word in stated[1].replace(",", " ").split()]
             stamps = Stamps(ages, True, "the line SampTimes.gen.ago", True)
     if stamps is None:
         raise ValueError(f"it does not say when its {len(_pairs(table))} samples were taken; pass times, or ages")
@@ -136,23 +150,22 @@ class _LongLayout:
         self.time, self.stamps = time_column(table, options)
         self.count, self.size = (table.column(*names) or 0 for names in (_COUNTS, _SIZES))
 
-    def sample_of(self, row: Row) -> tuple[float, str]:
-        if (time := self.table.number(row, self.time)) is None:
-            raise ValueError(f"line {row.line} has no time in column {self.table.names[self.time]!r}")
-        return time, "" if self.replicate is None else row.cells[self.replicate]
+    def sample_of(self, row: Row) -> tuple[str, str]:
+        return row.cells[self.time], "" if self.replicate is None else row.cells[self.replicate]
 
 
-def _long_loci(path: Path, options: Options, samples: dict[tuple[float, str], int], grouped: bool) -> Iterator[Locus]:
+def _long_loci(path: Path, options: Options, places: dict[tuple[str, str], int], grouped: bool) -> Iterator[Locus]:
     """Unless each locus's rows stand together, none is whole before the end."""
     waiting: dict[str, Locus] = {}
+    samples = max(places.values()) + 1
     with _table(path, options) as table:
         layout = _LongLayout(table, options)
         for row in table.rows:
             if (name := layout.labels.name_of(row)) not in waiting:
                 if grouped and waiting:
                     yield _filled(waiting.popitem()[1])
-                waiting[name] = layout.labels.locus(row, [0] * len(samples), [-1] * len(samples))
-            locus, k = waiting[name], samples[layout.sample_of(row)]
+                waiting[name] = layout.labels.locus(row, [0] * samples, [-1] * samples)
+            locus, k = waiting[name], places[layout.sample_of(row)]
             if locus.sizes[k] >= 0:
                 raise ValueError(
                     f"line {row.line} is a second row for {f'locus {name!r}' if name else 'its locus'} at that time; "

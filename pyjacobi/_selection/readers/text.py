@@ -21,6 +21,7 @@ from .source import Options
 _DELIMITERS = "\t;,| "
 _PREAMBLE = 1000  # lines, within which the header stands
 _NOTE = re.compile(r"\s*\"?\s*(?:#|//|sep=)")
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?", re.I)
 
 
 @contextmanager
@@ -87,24 +88,23 @@ class Table(NamedTuple):
                 return keys.index(key)
         return None
 
-    def number(self, row: Row, column: int, usual: str | None = None) -> float | None:
-        """None if it is missing. 1.234 counts as a decimal, unless semicolons hint at a thousands separator."""
+    def numbers(self, cells: list[Cell]) -> list[float | None]:
+        """Of one column, with None for a missing one. 1.234 is refused, unless the others show what the mark is."""
+        tidied = [cell._replace(text=tidy(cell.text)) for cell in cells]
+        return [None if is_missing(cell.text) else to_number(cell) for cell in ungrouped(tidied, self.decimal, "")]
+
+    def whole(self, row: Row, column: int, most: float) -> int | None:
         text = row.cells[column]
-        if text.isascii() and text.isdigit():
-            return float(text)
-        if is_missing(text := tidy(text)):
-            return None
-        usual = ("" if self.delimiter == ";" else ".") if usual is None else usual
-        return to_number(ungrouped([Cell(row.line, text)], self.decimal, usual)[0])
+        value = float(text) if text.isascii() and text.isdigit() else self.numbers([Cell(row.line, text)])[0]
+        if value is not None and not (0 <= value <= most and value.is_integer()):
+            raise Cell(row.line, text).error(
+                f"in column {self.names[column]!r} is not a whole number from 0 to {most:,}"
+            )
+        return None if value is None else int(value)
 
     def sample(self, row: Row, count_column: int, size_column: int) -> tuple[int, int]:
         """Its count and size. Without either, it is empty."""
-        count, size = self.number(row, count_column, ""), self.number(row, size_column, "")
-        for value, column in ((count, count_column), (size, size_column)):
-            if value is not None and not (0 <= value <= LARGEST_SAMPLE and value.is_integer()):
-                raise Cell(row.line, row.cells[column]).error(
-                    f"in column {self.names[column]!r} is not a whole number of copies from 0 to {LARGEST_SAMPLE:,}"
-                )
+        count, size = self.whole(row, count_column, LARGEST_SAMPLE), self.whole(row, size_column, LARGEST_SAMPLE)
         if count and size is None:
             raise ValueError(f"line {row.line}: the count {count:g} has no size in column {self.names[size_column]!r}")
         if count is None or size is None:
@@ -114,7 +114,7 @@ class Table(NamedTuple):
                 f"line {row.line}: the count {count:g} in column {self.names[count_column]!r} is more than its size "
                 f"{size:g}; a size counts gene copies, two for each diploid"
             )
-        return int(count), int(size)
+        return count, size
 
 
 @contextmanager
@@ -148,11 +148,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(lines: Iterator[tuple[int, str]], names: list[str], delimiter: str) -> Iterator[Row]:
-    """Without blank rows, notes and repeats of the header. A note below the table is one cell of several words."""
+    """Without blank rows, notes, totals and repeats of the header. One cell of several words is a note too."""
     width = len(names)
     for number, line in lines:
         cells = _cells(line, delimiter)
-        if is_note(line) or cells[:width] == names or not any(cells) or (" " in cells[0] and not any(cells[1:])):
+        if is_note(line) or not any(cells) or cells[:width] == names:
+            continue
+        if _TOTAL.fullmatch(cells[0]) or (" " in cells[0] and not any(cells[1:])):
             continue
         if len(cells) < width or any(cells[width:]):
             raise ValueError(
