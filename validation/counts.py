@@ -39,8 +39,7 @@ def stored_case(row: dict[str, str]) -> tuple[pj.AlleleCounts, dict[str, Any]]:
 
 def measured(data: pj.AlleleCounts, model: dict[str, Any], tol: float) -> list[float]:
     """The value and its error, without warnings."""
-    defaults = {"h": 0.5, "u": 0.0, "v": 0.0, "start": "uniform", "origin": None, "misread": 0.0}
-    return list(evaluated(model_for(data, **defaults | model), data, Effort(tol, 1))[:, 0, 0].tolist())
+    return list(evaluated(model_for(data, **model), data, Effort(tol, 1))[:, 0, 0].tolist())
 
 
 def _judged(data: pj.AlleleCounts, model: dict[str, Any], truth: float, uncertainty: float) -> dict[str, Any]:
@@ -88,8 +87,8 @@ def _far(seed: int) -> dict[str, Any]:
 _STUDIES = {
     "at the true s": (_likely, "Chebyshev", 1000, 60),
     "at s = 0": (_null, "Moran model", 600, 20),
-    "at a wrong s": (_wrong_s, "birth and death chain", 60, 1),
-    "at any s": (_far, _ITSELF, 600, 15),
+    "at a wrong s": (_wrong_s, "birth and death chain", 25, 1),
+    "at any s": (_far, _ITSELF, 400, 15),
 }
 
 

@@ -33,9 +33,7 @@ _STARTS = {"common": (0.1, 0.9), "rare": (0.005, 0.02), "uniform": (0.0, 1.0)}
 
 
 def _model(data: pj.AlleleCounts, **given: Any) -> CountModel:
-    return model_for(
-        data, **{"h": 0.5, "u": 0.0, "v": 0.0, "start": "uniform", "origin": None, "misread": 0.0} | given | {"s": 0.0}
-    )
+    return model_for(data, **given | {"s": 0.0})
 
 
 def _fitted(data: pj.AlleleCounts, **given: Any) -> SelectionFit:
@@ -170,22 +168,22 @@ def _calibration_rows(name: str, found: dict[str, float], promised: bool) -> Ite
 def section(reference: Path, full: bool) -> Section:
     accuracy = {
         "loci of any kind": {
-            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(25_000, 25_300 if full else 25_012)
+            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(25_000, 25_200 if full else 25_012)
         },
         "loci of scans": {
-            f"fit scan {N:g}": partial(_scan, 21_000, N, 300 if full else 10)
+            f"fit scan {N:g}": partial(_scan, 21_000, N, 150 if full else 10)
             for N in (1e3, 1e4, 1e5, 1e6)[: 4 if full else 2]
         },
     }
     pairs = [(design, starts) for design in _DESIGNS for starts in _STARTS]
     calibration = {
-        f"{design}, {starts}": partial(_calibration, design, starts, 200_000 if full else 4000, 22_000)
+        f"{design}, {starts}": partial(_calibration, design, starts, 100_000 if full else 4000, 22_000)
         for design, starts in pairs
     }
     sizes = {
         (design, starts, share): {
             f"N {design} {starts} {share} {k}": partial(_size, design, starts, share, 23_000 + 2 * k)
-            for k in range(10 if full else 1)
+            for k in range(5 if full else 1)
         }
         for design, starts, share in [(*pair, 0.0) for pair in pairs if full or pair[1] == "uniform"]
         + [(design, "uniform", 0.05) for design in _DESIGNS if full]

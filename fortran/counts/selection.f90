@@ -20,6 +20,7 @@ module pj_selection
   real(dp), parameter :: value_share = 0.15_dp  !< of tol, for each value: interpolation adds them up, and has an error of its own
   real(dp), parameter :: null_share = 0.5_dp
   real(dp), parameter :: logit_move = 4         !< the lattice is even under the s for which s times the span of time is this
+  real(dp), parameter :: round_decline = 0.35_dp  !< of the work that is left, from one round to the next
   real(dp), parameter :: relevant_drop = 20     !< values further under the interval's ends may be rough
 
   !> An s that is huge is unbounded, and so is an error.
@@ -45,7 +46,7 @@ contains
     type(instant) :: extreme(2)
     real(dp), allocatable :: parts(:)
     integer, allocatable :: possible(:), starts(:)
-    real(dp) :: s, stderr
+    real(dp) :: s, stderr, left
     integer :: k, l
 
     allocate (parts, source=constant_parts(group, data))
@@ -66,10 +67,12 @@ contains
       call begin_search(searches(k), grid, s, stderr)
     end do
     !$omp end parallel do
+    left = 1
     do while (any(searches%wanted > 0))
       call gather(searches, possible, grid, drop, tol, queries, starts)
       call answer(group, data, queries, threads, monitor, status)
-      call checkpoint(monitor, status, count(searches%wanted == 0)/real(size(searches), dp))
+      left = left*round_decline
+      call checkpoint(monitor, status, 1 - left)
       if (failed(status)) return
       !$omp parallel do num_threads(threads) if(size(possible) > 1) default(none) &
       !$omp shared(searches, queries, starts, nulls, drop, tol)

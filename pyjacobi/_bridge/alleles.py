@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.arguments import Floats
+from .._support.progress import Part
 from .extension import core
 from .long_calls import run
 from .parcels import Request, call
@@ -27,29 +28,36 @@ class Samples(NamedTuple):
     sizes: NDArray[np.intc]
 
 
-def likelihoods(request: Request, samples: Samples) -> Floats:
+def likelihoods(request: Request, samples: Samples, progress: Part | None = None) -> Floats:
     """The values and their errors, by the request's "each_s" and by locus."""
     found = np.empty((2, len(request.get("each_s") or [0]), len(samples.counts)))
-    _run(core.alleles.likelihoods, request, samples, values=found[0].T, errors=found[1].T)
+    _run(core.alleles.likelihoods, request, samples, progress, values=found[0].T, errors=found[1].T)
     return _unbounded(found)
 
 
-def fits(request: Request, samples: Samples, drop: float) -> Floats:
+def fits(request: Request, samples: Samples, drop: float, progress: Part | None = None) -> Floats:
     """By ``FIT_ROWS`` and locus."""
     found = np.empty((len(FIT_ROWS), len(samples.counts)))
-    _run(core.alleles.fit, request, samples, drop=drop, results=found.T)
+    _run(core.alleles.fit, request, samples, progress, drop=drop, results=found.T)
     return _unbounded(found)
 
 
 def quantiles(request: Request, samples: Samples, shares: Floats) -> Floats:
     """Of the frequency, by sample and share."""
     found = np.empty((samples.times.size, shares.size))
-    _run(core.alleles.quantiles, request, samples, shares=shares, values=found.T)
+    _run(core.alleles.quantiles, request, samples, None, shares=shares, values=found.T)
     return found
 
 
-def _run(routine: Any, request: Request, samples: Samples, **arguments: Any) -> None:
-    run(routine, request, "counts", False, **{name: part.T for name, part in samples._asdict().items()}, **arguments)
+def _run(routine: Any, request: Request, samples: Samples, progress: Part | None, **arguments: Any) -> None:
+    run(
+        routine,
+        request,
+        "counts",
+        progress or False,
+        **{name: part.T for name, part in samples._asdict().items()},
+        **arguments,
+    )
 
 
 def _unbounded(values: Floats) -> Floats:

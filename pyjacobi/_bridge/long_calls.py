@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from .._support.parallel import in_pool, stop_requested
-from .._support.progress import ProgressBar, check_wanted
+from .._support.progress import Part, ProgressBar, check_wanted
 from .extension import core, staying_unbound
 from .parcels import Reply, Request, call, opened, send
 from .system import CANCEL_SLOT, FULL_PROGRESS, MONITOR_SIZE, PROGRESS_SLOT
@@ -30,7 +31,9 @@ def run_soon(
     return opened(reply)
 
 
-def run(routine: Callable[..., Any], request: Request, label: str, progress: bool | None, /, **arguments: Any) -> Reply:
+def run(
+    routine: Callable[..., Any], request: Request, label: str, progress: bool | Part | None, /, **arguments: Any
+) -> Reply:
     """As ``call``, for a routine that takes a monitor.
 
     It runs on a new thread, so that this one can draw progress and turn Ctrl-C into a request to stop. OpenMP's
@@ -56,7 +59,7 @@ def run(routine: Callable[..., Any], request: Request, label: str, progress: boo
 
     worker = threading.Thread(target=work, name=f"pyjacobi {label}")
     try:
-        with ProgressBar(label, progress) as bar:
+        with nullcontext(progress) if isinstance(progress, Part) else ProgressBar(label, progress) as bar:
             worker.start()
             while not done.wait(0.05):
                 bar.show(monitor[PROGRESS_SLOT] / FULL_PROGRESS)

@@ -112,6 +112,8 @@ def fit(
 ) -> Fit:
     """Estimate a process from observations, which may be far apart, unevenly spaced, and at 0 or 1.
 
+    They must be of the quantity itself. For counts of an allele in samples, use ``fit_selection``.
+
     Parameters
     ----------
     times, values : array

@@ -50,6 +50,10 @@ class Mutation(Structured):
         return processes.added(as_series("u", self.u, sampling), as_series("v", self.v, sampling))
 
 
+def checked_size(N: Any) -> Varying:
+    return checked_varying("N", read_demes(N) if isinstance(N, str | os.PathLike) or is_demes_graph(N) else N)
+
+
 def wright_fisher(
     N: Varying | str | os.PathLike[str], s: Varying = 0.0, h: float = 0.5, u: Varying = 0.0, v: Varying = 0.0
 ) -> JacobiProcess:
@@ -72,7 +76,7 @@ def wright_fisher(
     >>> wright_fisher(5000, s=0.01, v=1e-8)
     JacobiProcess(a=1e-08, b=1e-08, c=0.01, s=0.01, h=0.5)
     """
-    size = checked_varying("N", read_demes(N) if isinstance(N, str | os.PathLike) or is_demes_graph(N) else N)
+    size = checked_size(N)
     u, v = checked_varying("u", u), checked_varying("v", v)
     a = u + v if isinstance(u, float) and isinstance(v, float) else Mutation(u, v)
     c: Varying = math.sqrt(0.5 / size) if isinstance(size, float) else Noise(size)

@@ -1,7 +1,9 @@
 """Loci go to Fortran in batches. Those depend on the loci alone, so any threads or executor give the same numbers."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +12,7 @@ import numpy as np
 from .._bridge.alleles import Samples
 from .._support.arguments import Floats, integer, real
 from .._support.parallel import streamed
-from .._support.progress import ProgressBar
+from .._support.progress import Part, ProgressBar
 from .counts import AlleleCounts, samples_of
 
 BATCH = 16384  # loci; fewer would spend over a tenth of their time on the propagators that they share
@@ -32,16 +34,40 @@ class Effort(NamedTuple):
         }
 
 
+@contextmanager
+def results_of(
+    kernel: Callable[..., Floats],
+    request: dict[str, Any],
+    batches: Iterable[tuple[Samples, float]],
+    effort: Effort,
+    bar: ProgressBar,
+) -> Iterator[Iterator[Floats]]:
+    """In order. Each batch comes with the share of all the work that is done with it."""
+    part, shares = Part(bar), deque[float]()
+
+    def tasks() -> Iterator[Samples]:
+        for samples, share in batches:
+            part.advance(share)
+            shares.append(share)
+            yield samples
+
+    def shown(results: Iterator[Floats]) -> Iterator[Floats]:
+        for found in results:
+            bar.show(shares.popleft())
+            yield found
+
+    work = partial(kernel, request | effort.request, progress=None if effort.executor else part)
+    with streamed(work, tasks(), effort.executor) as results:
+        yield shown(results)
+
+
 def by_batches(kernel: Callable[..., Floats], request: dict[str, Any], data: AlleleCounts, effort: Effort) -> Floats:
     """The kernel's results, whose last axis runs over loci."""
-    work: Callable[[Samples], Floats] = partial(kernel, request | effort.request)
     starts = range(0, len(data), BATCH)
-    batches = (samples_of(data, slice(first, first + BATCH)) for first in starts)
+    batches = ((samples_of(data, slice(k, k + BATCH)), min((k + BATCH) / len(data), 1)) for k in starts)
     found = None
-    with ProgressBar("loci", effort.progress) as bar, streamed(work, batches, effort.executor) as results:
-        bar.show(0)
+    with ProgressBar("loci", effort.progress) as bar, results_of(kernel, request, batches, effort, bar) as results:
         for first, part in zip(starts, results, strict=True):
             found = np.empty((*part.shape[:-1], len(data))) if found is None else found
             found[..., first : first + BATCH] = part
-            bar.show((first + BATCH) / len(data))
     return np.asarray(found)

@@ -1,13 +1,11 @@
 """What the likelihood of counts assumes: a population, a start, and how often a copy is misread."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from .._process.jacobi import coefficients_of
-from .._process.population import wright_fisher
-from .._process.size_history import is_demes_graph, read_demes
+from .._process.population import checked_size, wright_fisher
 from .._process.varying import Varying, checked_varying, is_number, value_at
 from .._support.arguments import real
 from .._support.stored import stored
@@ -54,11 +52,20 @@ class CountModel:
 
 
 def model_for(
-    data: AlleleCounts, N: Any, s: Any, h: Any, u: Any, v: Any, *, start: Any, origin: Any, misread: Any, hs: Any = None
+    data: AlleleCounts,
+    N: Any,
+    s: Any = 0.0,
+    h: Any = 0.5,
+    u: Any = 0.0,
+    v: Any = 0.0,
+    *,
+    start: Any = UNIFORM,
+    origin: Any = None,
+    misread: Any = 0.0,
+    hs: Any = None,
 ) -> CountModel:
     """From a user's arguments."""
-    size = read_demes(N) if isinstance(N, str | os.PathLike) or is_demes_graph(N) else N
-    N, s, u, v = (checked_varying(name, value) for name, value in (("N", size), ("s", s), ("u", u), ("v", v)))
+    N, s, u, v = checked_size(N), checked_varying("s", s), checked_varying("u", u), checked_varying("v", v)
     if isinstance(start, str) and start not in (UNIFORM, ONE_COPY):
         raise ValueError(f"start must be {UNIFORM!r}, {ONE_COPY!r} or a frequency, got {start!r:.80}")
     if hs is not None and h != 0.5:

@@ -38,3 +38,16 @@ class ProgressBar:
     def __exit__(self, *details: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class Part:
+    """The stretch of a bar that one of several calls fills. ``advance`` moves it on to the next."""
+
+    def __init__(self, bar: ProgressBar) -> None:
+        self._bar, self._span = bar, (0.0, 0.0)
+
+    def advance(self, end: float) -> None:
+        self._span = self._span[1], end
+
+    def show(self, done: float) -> None:
+        self._bar.show(self._span[0] + done * (self._span[1] - self._span[0]))

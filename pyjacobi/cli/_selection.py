@@ -138,8 +138,7 @@ def _selection_on(executor: Executor | None, arguments: Arguments) -> Report:
     else:
         if "N" in free:
             values["N"] = TYPICAL_SIZE
-        defaults = {"s": 0.0, "h": 0.5, "u": 0.0, "v": 0.0, "start": UNIFORM, "origin": None, "misread": 0.0}
-        model = model_for(first, **defaults | values)
+        model = model_for(first, **values)
         if level is not None:
             check_times(first, model.start, model.origin)
         if "N" in free:

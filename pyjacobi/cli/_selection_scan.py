@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._bridge import alleles
-from .._selection.batches import Effort
+from .._selection.batches import Effort, results_of
 from .._selection.cautions import Caution
 from .._selection.counts import AlleleCounts, samples_of
 from .._selection.likelihood import rough_note
@@ -20,7 +20,6 @@ from .._selection.profile import DEFAULT_LEVEL, drop_at
 from .._selection.result import columns_of, surprise_of
 from .._support.arguments import Floats
 from .._support.errors import ExecutorError
-from .._support.parallel import streamed
 from .._support.progress import ProgressBar
 from ._options import Report
 from ._output import save_plot
@@ -123,35 +122,31 @@ def scan_counts(
         Caution(model, level or DEFAULT_LEVEL),
     )
     settings = model.request | {"tol": effort.tol, "level": level}
-    waiting: deque[tuple[AlleleCounts, str, float]] = deque()
+    waiting: deque[tuple[AlleleCounts, str]] = deque()
     with (
         opened(Path(output), tally.header) if output else nullcontext() as file,
         ProgressBar("loci", effort.progress) as bar,
     ):
 
-        def count(batch: AlleleCounts, rows: Rows, share: float) -> None:
-            caution.add(batch, tally.add(batch, rows))
-            bar.show(share)
-
-        def unfinished() -> Iterator[alleles.Samples]:
+        def unfinished() -> Iterator[tuple[alleles.Samples, float]]:
             for batch in batches:
                 mark, share = checksum(settings, batch), share_read() if bar.enabled else 0.0
                 if file and (rows := file.finished(len(batch), mark)):
                     tally.resumed += len(rows)
-                    count(batch, rows, share)
-                    continue
-                waiting.append((batch, mark, share))
-                bar.show(0)
-                yield samples_of(batch)
+                    caution.add(batch, tally.add(batch, rows))
+                    bar.show(share)
+                else:
+                    waiting.append((batch, mark))
+                    yield samples_of(batch), share
 
         try:
-            with streamed(partial(kernel, model.request | effort.request), unfinished(), effort.executor) as results:
+            with results_of(kernel, model.request, unfinished(), effort, bar) as results:
                 for found in results:
-                    batch, mark, share = waiting.popleft()
+                    batch, mark = waiting.popleft()
                     rows = _rows_of(batch, found, mark)
                     if file:
                         file.add(rows)
-                    count(batch, rows, share)
+                    caution.add(batch, tally.add(batch, rows))
         except ExecutorError as error:
             raise ExecutorError(f"{error}. The finished rows are kept; run it again to resume") from error
         if file:
