@@ -104,6 +104,7 @@ def test_a_request_past_a_memory_cap_is_refused(run, tmp_path):
     [
         "simulate --scheme euler --dt 1e-8 --paths 1e9",
         "solve --c 0.001 --tol 1e-10",
+        "selection counts.txt --times 0 11 --N 9e5 --s 0.9",
         "passage --a 1 --b 0.8 --amplitude 0.3 --c 0.4 --x 0.5 --horizon 300 --driver-rate 1 --driver-sigma 0.3",
         "solve --method filtered --solver relaxation --n 20000 --stride 100",
         "scan --R 1e6 2e6 1e-3 2e-3 --method monotone --n 2500 --stride 50 --solver relaxation --output s.csv",
@@ -111,6 +112,7 @@ def test_a_request_past_a_memory_cap_is_refused(run, tmp_path):
 )
 def test_progress_on_a_terminal_and_ctrl_c(arguments, tmp_path):
     """Each would run for a long time. The spectral solve is first tried on the calling thread, which shows no bar."""
+    (tmp_path / "counts.txt").write_text("ID d1 n1 d2 n2\n" + "a 3700 3790 20 3790\n" * 100)
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     command = [sys.executable, "-m", "pyjacobi", *arguments.split()]

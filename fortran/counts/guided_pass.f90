@@ -9,7 +9,7 @@ module pj_guided_pass
   use pj_dispatch, only: kernel_set
   use pj_band, only: panel, tile, rows_of, new_tile
   use pj_frequency_grid, only: frequency_grid, place_of
-  use pj_history, only: population, piece
+  use pj_history, only: population, piece, divided
   use pj_propagator, only: propagator, new_propagator, set_equation, plan_powers, carry, tilt_growth, is_sound
   use pj_samples, only: allele_counts, runs_of, is_carried, log_ratio
   use pj_count_resolution, only: cutoff_at, fineness_at
@@ -62,6 +62,7 @@ contains
         if (.not. is_carried(data, k)) exit
         pending = pending + log_ratio(data%counts(k, locus), data%sizes(k, locus), data%misread, logs)
         pieces = short_pieces(group, data, k, fineness_at(level))
+        pieces = divided(pieces, parts_for(paths(r), pieces))
         do j = size(pieces), 1, -1
           call checkpoint(monitor, status)
           if (failed(status) .or. .not. is_sound(p)) exit
@@ -108,6 +109,31 @@ contains
     end subroutine retilt
   end subroutine guided_pass
 
+  !> The path's angle at the ends of a piece, and the step that holds it.
+  pure subroutine locate(path, part, angle, i)
+    type(likeliest_path), intent(in) :: path
+    type(piece), intent(in) :: part
+    real(dp), intent(out) :: angle(2)
+    integer, intent(out) :: i
+
+    i = cell_of(path%times, part%begins + part%duration/2)
+    angle = path%angle(i - 1) + (path%angle(i) - path%angle(i - 1))*(part%begins + [0.0_dp, part%duration] - path%times(i - 1)) &
+            /max(path%times(i) - path%times(i - 1), part%duration)
+    angle = min(max(angle, 0.0_dp), pi/2)
+  end subroutine locate
+
+  !> One tilt levels f only over a short stretch of the path.
+  elemental integer function parts_for(path, part) result(parts)
+    type(likeliest_path), intent(in) :: path
+    type(piece), intent(in) :: part
+    real(dp), parameter :: longest_stretch = 4, most = 64  ! the first in standard deviations
+    real(dp) :: angle(2)
+    integer :: i
+
+    call locate(path, part, angle, i)
+    parts = int(min(abs(angle(2) - angle(1))/(longest_stretch*maxval(path%spread(i - 1:i))), most)) + 1
+  end function parts_for
+
   !> For a piece: the panels near the path, a frequency on it, and the tilt.
   pure subroutine guide(path, part, grid, level, span, x, tilt)
     type(likeliest_path), intent(in) :: path
@@ -117,11 +143,11 @@ contains
     integer, intent(out) :: span(2)
     real(dp), intent(out) :: x, tilt
     real(dp), parameter :: widest_factor = 100  ! its logarithm
-    real(dp) :: limits(2), factors(2), middle
+    real(dp) :: angle(2), limits(2), factors(2), middle
     integer :: i, side
 
-    i = cell_of(path%times, part%begins + part%duration/2)
-    associate (angle => path%angle(i - 1:i), spread => path%spread(i - 1:i), reach => least_reach + reach_per_level*level)
+    call locate(path, part, angle, i)
+    associate (spread => path%spread(i - 1:i), reach => least_reach + reach_per_level*level)
       ! Where selection drives the allele away from an end, it is the logit that is about normal, and not the angle.
       factors = exp(min(reach*spread/max(sin(angle)*cos(angle), epsilon(x)), widest_factor))
       limits(1) = max(minval(min(angle - reach*spread, atan2(sin(angle), cos(angle)*factors))), 0.0_dp)

@@ -5,7 +5,7 @@ module pj_history
   use pj_coefficients, only: jacobi_process, instant_at, extremes, break_times, slope_of, fastest_change, c_slot
   implicit none
   private
-  public :: pieces_between, same_equation, piece_drift, logit_rate
+  public :: pieces_between, divided, same_equation, piece_drift, logit_rate
 
   type, public :: population
     type(jacobi_process) :: process
@@ -53,6 +53,23 @@ contains
       n = n + max(2*steps(k), 1)
     end do
   end function pieces_between
+
+  !> Each into so many equal parts.
+  pure function divided(long, parts) result(short)
+    type(piece), intent(in) :: long(:)
+    integer, intent(in) :: parts(:)
+    type(piece), allocatable :: short(:)
+    integer :: i, j, n
+
+    allocate (short(sum(parts)))
+    n = 0
+    do i = 1, size(long)
+      do j = 0, parts(i) - 1
+        n = n + 1
+        short(n) = piece(long(i)%now, long(i)%heterosis, long(i)%begins + j*long(i)%duration/parts(i), long(i)%duration/parts(i))
+      end do
+    end do
+  end function divided
 
   !> Between two times that no break separates: 0 if nothing changes, and else enough for each step to change little.
   pure integer function least_steps(process, first, last) result(steps)

@@ -4,7 +4,7 @@
 module pj_likeliest_path
   use pj_kinds, only: dp, pi
   use pj_checks, only: given
-  use pj_history, only: population, piece, pieces_between, piece_drift, logit_rate
+  use pj_history, only: population, piece, pieces_between, divided, piece_drift, logit_rate
   use pj_samples, only: allele_counts, is_carried, gap_before, log_chances, log_ratio
   implicit none
   private
@@ -38,23 +38,13 @@ contains
     type(population), intent(in) :: group
     type(allele_counts), intent(in) :: data
     integer, intent(in) :: k, fineness
-    type(piece), allocatable :: short(:), long(:)
-    integer, allocatable :: parts(:)
-    integer :: i, j, n
+    type(piece), allocatable :: short(:)
 
-    allocate (long, source=pieces_between(group, gap_before(data, k), data%times(k), fineness))
-    short = long
-    if (size(long) == 0) return
-    parts = ceiling(long%duration*max(min((logit_rate(long%now, long%heterosis) + long%now%a)/longest_move, &
-                                          most_steps/(maxval(data%times) - data%origin)), steps_in_a_gap/sum(long%duration)))
-    short = spread(piece(), 1, sum(parts))
-    n = 0
-    do i = 1, size(long)
-      do j = 0, parts(i) - 1
-        n = n + 1
-        short(n) = piece(long(i)%now, long(i)%heterosis, long(i)%begins + j*long(i)%duration/parts(i), long(i)%duration/parts(i))
-      end do
-    end do
+    allocate (short, source=pieces_between(group, gap_before(data, k), data%times(k), fineness))
+    if (size(short) == 0) return
+    short = divided(short, ceiling(short%duration*max(min((logit_rate(short%now, short%heterosis) + short%now%a)/longest_move, &
+                                                          most_steps/(maxval(data%times) - data%origin)), &
+                                                      steps_in_a_gap/sum(short%duration))))
   end function short_pieces
 
   pure subroutine find_path(group, data, locus, run, path)

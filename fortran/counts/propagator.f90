@@ -27,7 +27,7 @@ module pj_propagator
     real(dp) :: cutoff = 0    !< what is smaller, beside 1, is left out
     real(dp) :: budget = 0    !< of multiplications; negative once that is spent
     logical :: finite = .true.  !< until a function blows up
-    real(dp) :: rounding = 0  !< the relative error that it adds in a unit of time
+    real(dp) :: rounding = 0  !< the relative error that rounding and the cutoff add in a unit of time
     logical :: forward = .false.  !< whether it carries masses forward instead, by the transpose over the whole grid
     integer :: nodes = 0, span(2) = 0
     type(band_matrix) :: generator  !< plus `shift`, which leaves it nearly positive
@@ -99,7 +99,7 @@ contains
     p%shift = -minval(rows(0, :))
     rows(0, :) = rows(0, :) + p%shift
     p%norm = max(maxval(sum(abs(rows), 1)), abs(p%shift))
-    p%rounding = rounding_per_unit*p%norm
+    p%rounding = (rounding_per_unit + p%cutoff)*p%norm
     p%span = span
     p%known = 0
     call new_band(p%generator, span, [(max(panel*(q - 1) + 1 - radius, 1), q=span(1), span(2))], &

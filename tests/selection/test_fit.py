@@ -9,8 +9,10 @@ from scipy import optimize, stats
 
 import pyjacobi as pj
 from pyjacobi._selection import batches
+from pyjacobi._selection.batches import Effort
+from pyjacobi._selection.model import model_for
 from pyjacobi._selection.pictures import frequency_band
-from pyjacobi._selection.population_size import thinned
+from pyjacobi._selection.population_size import _total_of, thinned
 from validation.count_solvers import chebyshev_likelihood, neutral_likelihood
 from validation.random_counts import chain_counts, scan_of
 
@@ -104,9 +106,9 @@ def test_dominance():
 @pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore::pyjacobi.DiffusionWarning")
 def test_a_second_top_under_a_strong_heterozygote_is_found():
-    data = pj.AlleleCounts([0, 5, 100, 200, 300], [2, 14, 20, 21, 19], 40)
-    fit = pj.fit_selection(data, 100, h="estimate", tol=0.01)
-    assert fit.log_likelihood >= pj.log_likelihood(data, 100, 0, hs=0.7).value
+    fit = pj.fit_selection(MC1R, 2500, h="estimate", origin="estimate", tol=0.1)
+    strong = pj.log_likelihood(MC1R, 2500, -0.19, hs=1, start="one copy", origin=3254.4)
+    assert fit.log_likelihood >= strong.value - 0.1 > -12  # the first top is at -12.77
 
 
 @pytest.mark.heavy
@@ -153,6 +155,14 @@ def test_the_size_ignores_selected_and_unvarying_loci():
 def test_a_size_from_selected_loci_is_doubted():
     with pytest.warns(pj.FitWarning, match="most loci do not look neutral"):
         pj.fit_selection(drifting(0.15, 300), "estimate", tol=0.01)
+
+
+def test_the_size_is_conditioned_on_both_alleles():
+    """Over all that small samples can show, the conditioned probabilities add up to 1."""
+    seen = [[i, j] for i in range(3) for j in range(3) if 0 < i + j < 4]
+    model = model_for(pj.AlleleCounts([0, 9], seen, 2), 100, u=0.01)
+    totals = [_total_of(pj.AlleleCounts([0, 9], [counts], 2), model, Effort(1e-8))(math.log(30)) for counts in seen]
+    assert np.exp(totals).sum() == pytest.approx(1, abs=1e-7)
 
 
 def test_thinning_does_not_depend_on_the_parts():

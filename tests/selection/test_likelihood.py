@@ -43,6 +43,12 @@ def test_the_null_keeps_its_digits_far_in_the_tail(N, scale):
     close(pj.log_likelihood(data, N, 0), neutral_likelihood(data, N))
 
 
+def test_a_null_that_needs_drift_of_hundreds_of_standard_deviations():
+    data = pj.AlleleCounts([0, 5.8], [3737, 388], 3824)
+    close(pj.log_likelihood(data, 3e5, 0), neutral_likelihood(data, 3e5))
+    assert pj.log_likelihood(data, 3e5, 0, start=0.99, misread=0.012, tol=1e-4).error < 1e-4
+
+
 def test_the_guided_pass_with_selection_mutation_and_replicates():
     """A huge sample at the known start is exact, but rules out the shared pass."""
     model = {"N": 2e5, "s": 0.03, "h": 0.2, "u": 1e-4, "v": 3e-4, "start": 0.2, "misread": 0.01}
