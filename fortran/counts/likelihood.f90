@@ -18,7 +18,7 @@ module pj_count_likelihood
   use pj_guided_pass, only: guided_pass
   implicit none
   private
-  public :: log_likelihoods, constant_parts, answer
+  public :: log_likelihoods, constant_parts, possible_loci, answer
 
   real(dp), parameter, public :: default_count_tol = 1.0e-6_dp, unknown_error = 1.0e100_dp
   integer, parameter :: most_shared = 1300, most_guided = 20000  !< nodes in the middle of a grid
@@ -37,6 +37,7 @@ module pj_count_likelihood
     real(dp) :: floor = no_value  !< a value far under it may be rough
     real(dp) :: value = no_value, error = unknown_error
     real(dp) :: earlier(2) = no_value  !< at the last two levels
+    logical :: met = .false.
     logical :: put_off = .false.       !< whether it left the shared pass because that grew dear
   end type query
 
@@ -64,7 +65,7 @@ contains
     integer :: l, k
 
     allocate (parts, source=constant_parts(group, data))
-    possible = pack([(l, l=1, size(parts))], parts > impossible)
+    possible = possible_loci(data, parts)
     queries = [((query(possible(l), each_s(k), tol), l=1, size(possible)), k=1, size(each_s))]
     call answer(group, data, queries, threads, monitor, status)
     values = impossible
@@ -95,6 +96,16 @@ contains
     end do
   end function constant_parts
 
+  !> In the order of their frequency, so that those which share a tile give it a short span.
+  pure function possible_loci(data, parts) result(loci)
+    type(allele_counts), intent(in) :: data
+    real(dp), intent(in) :: parts(:)  !< from constant_parts
+    integer, allocatable :: loci(:)
+
+    allocate (loci, source=order_of(sum(real(data%counts, dp), 1)/(sum(real(data%sizes, dp), 1) + 1)))
+    loci = pack(loci, parts(loci) > impossible)
+  end function possible_loci
+
   !> Sets each query's value, without constant_part, and its error. No query may be of an impossible locus.
   subroutine answer(group, data, queries, threads, monitor, status)
     type(population), intent(in) :: group
@@ -105,23 +116,19 @@ contains
     type(outcome), intent(inout) :: status
     type(kernel_set) :: kernels
     integer, allocatable :: waiting(:), first(:)
-    real(dp), allocatable :: frequency(:)
     integer :: effort, k
 
     call choose_kernels(kernels, status)
-    allocate (first(size(data%sizes, 2)), frequency(size(data%sizes, 2)))
+    allocate (first(size(data%sizes, 2)))
     do k = 1, size(first)
       first(k) = first_level(maxval(data%sizes(:, k)))
-      frequency(k) = sum(real(data%counts(:, k), dp))/(sum(real(data%sizes(:, k), dp)) + 1)
     end do
-    ! Loci of like frequency share a tile, whose span is then short.
-    allocate (waiting, source=order_of(frequency(queries%locus)))
-    waiting = waiting(order_of(queries(waiting)%s))
+    allocate (waiting, source=order_of(queries%s))
     do effort = thrifty, thorough
       call climb_shared()
       call run_tasks(kernels, group, data, stage(effort, guided), waiting, [(k, k=1, size(waiting) + 1)], queries, threads, &
                      monitor, status)
-      waiting = pack(waiting, .not. is_met(queries(waiting)))
+      waiting = pack(waiting, .not. queries(waiting)%met)
     end do
 
   contains
@@ -139,7 +146,7 @@ contains
         active = pack(waiting, first(queries(waiting)%locus) <= level .and. .not. queries(waiting)%put_off)
         call run_tasks(kernels, group, data, stage(effort, level), active, task_starts(queries(active)%s, &
                        task_room/middle_nodes(level)), queries, threads, monitor, status)
-        waiting = pack(waiting, .not. is_met(queries(waiting)))
+        waiting = pack(waiting, .not. queries(waiting)%met)
         level = level + 1
       end do
     end subroutine climb_shared
@@ -260,7 +267,7 @@ contains
     left = budget
     first = first_level(maxval(data%sizes(:, asked%locus)))
     do level = first, first + guided_levels
-      if (middle_nodes(level) > most_guided .or. is_met(asked) .or. left < 0 .or. failed(status)) exit
+      if (middle_nodes(level) > most_guided .or. asked%met .or. left < 0 .or. failed(status)) exit
       call guided_pass(kernels, group, data, asked%locus, paths, level, grid_at(level, group, data), left, value, rounding, &
                        monitor, status)
       call record(asked, value, rounding)
@@ -283,8 +290,8 @@ contains
     end if
     asked%earlier = [asked%earlier(2), value]
     if (error < unknown_error .and. asked%error < unknown_error) asked%error = max(asked%error, abs(value - asked%value) - error)
-    if (error >= asked%error) return
-    asked%value = value
-    asked%error = error
+    if (error < asked%error) asked%value = value
+    asked%error = min(asked%error, error)
+    asked%met = is_met(asked)
   end subroutine record
 end module pj_count_likelihood

@@ -7,7 +7,7 @@ module pj_selection
   use pj_coefficients, only: extremes
   use pj_history, only: population
   use pj_samples, only: allele_counts, impossible
-  use pj_count_likelihood, only: query, constant_parts, answer
+  use pj_count_likelihood, only: query, constant_parts, possible_loci, answer
   use pj_first_guess, only: guess_selection
   use pj_search, only: lattice, search, s_at, begin_search, add_value, next_points
   implicit none
@@ -50,9 +50,7 @@ contains
     integer :: k, l
 
     allocate (parts, source=constant_parts(group, data))
-    possible = pack([(l, l=1, size(fits))], parts > impossible)
-    nulls = [(query(possible(k), 0.0_dp, null_share*tol), k=1, size(possible))]
-    call answer(group, data, nulls, threads, monitor, status)
+    possible = possible_loci(data, parts)
     grid%scale = min(logit_move/max(maxval(data%times) - data%origin, 1.0_dp), 1.0_dp)
     extreme = extremes(group%process, data%origin, max(maxval(data%times), data%origin))
     allocate (searches(size(possible)))
@@ -68,9 +66,12 @@ contains
     end do
     !$omp end parallel do
     left = 1
-    do while (any(searches%wanted > 0))
+    do while (any(searches%wanted > 0) .or. .not. allocated(nulls))
       call gather(searches, possible, grid, drop, tol, queries, starts)
+      ! The nulls join the first round, since alone they are too few tasks for the threads.
+      if (.not. allocated(nulls)) queries = [queries, (query(possible(k), 0.0_dp, null_share*tol), k=1, size(possible))]
       call answer(group, data, queries, threads, monitor, status)
+      if (.not. allocated(nulls)) nulls = queries(starts(size(starts)):)
       left = left*round_decline
       call checkpoint(monitor, status, 1 - left)
       if (failed(status)) return
