@@ -59,9 +59,8 @@ def _seeded(seed: int, tolerances: tuple[float, ...]) -> dict[str, Any]:
 def section(reference: Path, full: bool) -> Section:
     stored = {f"policy {k}": row for k, row in enumerate(read_reference(reference, _STORED), 1)}
     tolerances = (1e-3, 1e-5, 1e-7) if full else (1e-3, 1e-5)
-    seeded = {
-        f"policy seed {seed}": partial(_seeded, seed, tolerances) for seed in range(12400, 12440 if full else 12402)
-    }
+    seeds = [*range(12300, 12340), *range(12400, 12440)] if full else range(12400, 12402)
+    seeded = {f"policy seed {seed}": partial(_seeded, seed, tolerances) for seed in seeds}
 
     def rows(results: Results) -> Iterator[Row]:
         for name, row in stored.items():
