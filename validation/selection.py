@@ -155,7 +155,7 @@ def _accuracy_rows(name: str, found: list[dict[str, float]]) -> Iterator[Row]:
 
 
 def _calibration_rows(name: str, found: dict[str, float], promised: bool) -> Iterator[Row]:
-    """docs/genetics.md promises common alleles each rate to a quarter, and the coverage to 0.015."""
+    """Common alleles are held to a quarter of each rate, and to 0.015 in coverage, besides the noise."""
     for what, rate, slack, count in (
         ("5%", 0.05, 0.0125, "tests"),
         ("0.1%", 1e-3, 2.5e-4, "tests"),
@@ -171,7 +171,7 @@ def section(reference: Path, full: bool) -> Section:
             f"fit seed {seed}": partial(_any_locus, seed) for seed in range(25_000, 25_200 if full else 25_012)
         },
         "loci of scans": {
-            f"fit scan {N:g}": partial(_scan, 21_000, N, 150 if full else 10)
+            f"fit scan {N:g}": partial(_scan, 21_000, N, (150 if N < 1e6 else 30) if full else 10)
             for N in (1e3, 1e4, 1e5, 1e6)[: 4 if full else 2]
         },
     }

@@ -6,8 +6,8 @@ module pj_interpolant
   public :: interpolant_on, height, summit, level_crossing
 
   integer, parameter :: most_points = 9, least_points = 4
-  !> Terms may vanish by chance, so the error is the sum of these shares of the last three.
-  real(dp), parameter :: term_shares(3) = [1.0_dp, 1.0_dp, 0.15_dp]
+  !> Terms may vanish by chance, and fall slowly where counts are few. So the error is these multiples of the last three.
+  real(dp), parameter :: term_shares(3) = [3.0_dp, 3.0_dp, 0.5_dp]
   integer, parameter :: one_sided = 3  !< a factor on that in an outermost cell, where the terms fall slowly
   real(dp), parameter :: likely_share = 0.1_dp  !< of their estimates, that the values' errors seldom pass
   real(dp), parameter :: useless = 1.0e100_dp  !< an error

@@ -14,6 +14,7 @@ from .model import CountModel
 from .profile import DEFAULT_LEVEL, drop_at
 
 _NOTABLE_SHIFT = 0.5  # in standard errors; a 95% interval then covers 92%
+_LARGEST_SHIFT = 0.75  # times s^2, for a common allele; it is a third of that for a rare one
 _PROBES = 201
 
 
@@ -33,7 +34,7 @@ class Caution:
             self._crowded = int(sizes[(k := np.argmax(sizes / copies))]), float(copies[k])
         if "s" in fits:
             stderr = (fits["high"] - fits["low"]) / (2 * np.sqrt(2 * drop_at(self._level)))
-            self._shifted += int(np.count_nonzero(fits["s"] ** 2 / 2 > _NOTABLE_SHIFT * stderr))
+            self._shifted += int(np.count_nonzero(_LARGEST_SHIFT * fits["s"] ** 2 > _NOTABLE_SHIFT * stderr))
 
     def _over_time(self, s: Varying) -> Floats:
         return np.asarray(value_at("s", s, np.linspace(self._model.origin, self._model.last, _PROBES)))
@@ -50,7 +51,7 @@ class Caution:
             where = f" at {self._shifted:,} loci" if self._shifted > 1 else ""
             found.append(
                 f"selection is so strong{where} that whole generations would give an s that is larger by about "
-                "s^2 / 2, which is over half a standard error; the test holds"
+                "s^2 / 2, which can be over half a standard error; the test holds"
             )
         if self._crowded:
             found.append(
