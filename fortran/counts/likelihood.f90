@@ -194,12 +194,13 @@ contains
     type(outcome), intent(inout) :: status
     type(outcome) :: own_status
     integer, allocatable :: order(:)
-    integer :: k
+    integer :: team, k
 
     call checkpoint(monitor, status)
     if (failed(status) .or. size(active) == 0) return
     order = order_of(real(starts(:size(starts) - 1) - starts(2:), dp))  ! the largest first, so that the threads end together
-    !$omp parallel num_threads(threads) if(size(order) > 1) default(none) firstprivate(own_status) private(k) &
+    team = merge(threads, 1, size(order) > 1)
+    !$omp parallel num_threads(team) default(none) firstprivate(own_status) private(k) &
     !$omp shared(kernels, group, data, step, active, starts, order, queries, monitor, status)
     !$omp do schedule(dynamic)
     do k = 1, size(order)

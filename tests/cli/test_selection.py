@@ -54,6 +54,7 @@ def test_one_locus(report, tmp_path):
     assert (tmp_path / "one.csv").read_text().startswith("locus,s1,low1,high1,s2")
 
 
+@pytest.mark.filterwarnings("ignore::pyjacobi.DiffusionWarning")
 def test_the_size_is_estimated(report, tmp_path):
     file = write_counts(tmp_path / "counts", 400, N=30)
     found = report("--N", "estimate", "--tol", 0.01, "--plot", tmp_path / "scan.png", file=file)
