@@ -18,7 +18,7 @@ _SERIES_TOL = 1e-9  # with which a callable is fitted: a log-likelihood multipli
 @stored()
 @dataclass(frozen=True)
 class CountModel:
-    """For samples from generation ``first`` to ``last``. With ``hs``, that is the heterozygote's gain, and h is 0."""
+    """For samples up to generation ``last``. With ``hs``, that is the heterozygote's gain, and h is 0."""
 
     N: Varying
     s: Varying

@@ -36,7 +36,7 @@ class SelectionFit:
     log_likelihood, null_log_likelihood
         At that s, and without selection.
     statistic, p_value
-        Twice their difference, and chi-squared's tail beyond that. docs/genetics.md says where chi-squared fails.
+        Twice their difference, and chi-squared's tail beyond that. docs/selection.md says where chi-squared fails.
     error
         The largest estimated error of the log-likelihood at the top, at s = 0 and at the ends of the 95% interval.
     flag
@@ -160,7 +160,7 @@ class SelectionFit:
     def _surprise(self) -> Floats:
         if self._problem:
             raise ValueError("this is the fit of one locus, not a scan")
-        return surprise_of(np.where(np.isnan(self.s), np.nan, self.statistic).reshape(-1))
+        return surprise_of(self.s, self.statistic).reshape(-1)
 
     def _of_locus(self, locus: int | str | None) -> tuple[AlleleCounts, CountModel]:
         """With its fitted s."""
@@ -173,11 +173,11 @@ class SelectionFit:
         return self.data[place], self._model.with_s(s)
 
 
-def surprise_of(statistic: Floats) -> Floats:
-    """-log10 of the p-value, also where that underflows."""
+def surprise_of(s: Floats, statistic: Floats) -> Floats:
+    """-log10 of the p-value, also where that underflows; NaN for a locus without a test."""
     from scipy.special import log_ndtr
 
-    return np.asarray(-(log_ndtr(-np.sqrt(statistic)) + math.log(2)) / math.log(10))
+    return np.where(np.isnan(s), np.nan, -(log_ndtr(-np.sqrt(statistic)) + math.log(2)) / math.log(10))
 
 
 def columns_of(found: dict[str, Floats]) -> dict[str, Any]:

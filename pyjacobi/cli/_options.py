@@ -68,6 +68,16 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"must be an integer, got {text!r}")
 
 
+def number_or(*words: str) -> Callable[[str], float | str]:
+    def parsed(text: str) -> float | str:
+        try:
+            return text if text in words else float(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"must be a number or {' or '.join(words)}, got {text!r}") from None
+
+    return parsed
+
+
 def add_workers(parser: Parser) -> None:
     parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
     parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")

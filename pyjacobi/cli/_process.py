@@ -1,6 +1,5 @@
 """The options that describe a process or a population, and its two sides."""
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from .._process.sides import REFLECT
 from .._process.size_history import read_demes
 from .._process.varying import value_at
 from .._support.errors import AccuracyWarning, DiffusionWarning
-from ._options import Arguments, Parser, Report, given, refuse
+from ._options import Arguments, Parser, Report, given, number_or, refuse
 from ._varying import TABLE_OPTIONS, add_tables, add_varying, as_given, forms, read_varying
 
 POPULATION = ("N", "u", "v", "s")
@@ -65,8 +64,8 @@ def add_process(parser: Parser, required: bool) -> None:
     group.add_argument("--amplitude", type=float, help="add AMPLITUDE sin(2 pi t / PERIOD) to b")
     group.add_argument("--period", type=float, help="of that wave (1)")
     group.add_argument("--horizon", type=float, required=required, help="may be inf if the process becomes constant")
-    add_varying(group, "lower", f"lower threshold (0), or {REFLECT}", _side)
-    add_varying(group, "upper", f"upper threshold (1), or {REFLECT}", _side)
+    add_varying(group, "lower", f"lower threshold (0), or {REFLECT}", number_or(REFLECT))
+    add_varying(group, "upper", f"upper threshold (1), or {REFLECT}", number_or(REFLECT))
     group = parser.add_argument_group(
         "driver dY = -rate Y dt + sigma dW",
         "Without one, Y is 0. For simulate, several values give drivers that add up.",
@@ -85,13 +84,6 @@ def add_process(parser: Parser, required: bool) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=name.removeprefix("memory_").upper())
     add_population(parser)
     add_tables(parser, _VARYING)
-
-
-def _side(text: str) -> float | str:
-    try:
-        return text if text == REFLECT else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a number or {REFLECT}, got {text!r}") from None
 
 
 def gives_process(arguments: Arguments) -> bool:

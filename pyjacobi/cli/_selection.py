@@ -1,6 +1,5 @@
 """The command selection."""
 
-import argparse
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from itertools import chain
@@ -17,7 +16,7 @@ from .._selection.population_size import TYPICAL_SIZE, estimate_size, thinned
 from .._selection.profile import DEFAULT_LEVEL, drop_at
 from .._selection.readers.read import CountFile
 from .._selection.readers.source import Options
-from ._options import Arguments, Parser, Report, add_workers, command, given, on_workers, refuse, shown
+from ._options import Arguments, Parser, Report, add_workers, command, given, number_or, on_workers, refuse, shown
 from ._output import save_plot, save_table
 from ._process import POPULATION, add_population, noting_warnings, population_from
 from ._selection_report import summary_of
@@ -37,19 +36,17 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--locus", metavar="NAME", help="only this one")
     add_workers(parser)
     _add_reading(parser)
-    add_population(parser, _number_or(ESTIMATE))
+    add_population(parser, number_or(ESTIMATE))
     group = parser.add_argument_group(
         "the fit", f"--N may be '{ESTIMATE}', from many loci. For one locus, so may --h and --origin."
     )
     group.add_argument(
         "--initial",
-        type=_number_or(UNIFORM, "one-copy"),
+        type=number_or(UNIFORM, "one-copy"),
         metavar="X",
         help=f"the frequency at the origin: a number, {UNIFORM} (default) or one-copy (default with an age)",
     )
-    group.add_argument(
-        "--origin", type=_number_or(ESTIMATE), metavar="TIME", help="in generations (the first sample's)"
-    )
+    group.add_argument("--origin", type=number_or(ESTIMATE), metavar="TIME", help="in generations (the first sample's)")
     group.add_argument(
         "--misread", type=float, metavar="P", help="the chance that a copy is read as the other allele (0)"
     )
@@ -77,16 +74,6 @@ def _add_reading(parser: Parser) -> None:
     group.add_argument("--generation-time", type=float, metavar="LENGTH", help="in the unit of the ages or times")
     group.add_argument("--round-times", action="store_true", default=None, help="to whole generations")
     group.add_argument("--pseudo-haploid", action="store_true", default=None, help="each call of a VCF is one copy")
-
-
-def _number_or(*words: str) -> Any:
-    def parsed(text: str) -> float | str:
-        try:
-            return text if text in words else float(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"must be a number or {' or '.join(words)}, got {text!r}") from None
-
-    return parsed
 
 
 def _file(arguments: Arguments) -> CountFile:

@@ -63,7 +63,7 @@ class Tally:
         place = self.header.index("statistic")
         self.shown = heapq.nlargest(_SHOWN, self.shown + rows, key=lambda row: float(row[place]))
         if self.plotted:
-            surprise = surprise_of(np.where(np.isnan(numbers["s"]), np.nan, numbers["statistic"]))
+            surprise = surprise_of(numbers["s"], numbers["statistic"])
             self._points.append((batch.chromosomes, batch.positions, surprise))
         return numbers
 
@@ -100,7 +100,8 @@ def _rows_of(batch: AlleleCounts, found: Floats, mark: str) -> Rows:
         columns = list(found[:, 0])
     else:
         named = dict(zip(alleles.FIT_ROWS, found, strict=True))
-        columns = [(named | columns_of(named))[name] for name in _FITTED]
+        named |= columns_of(named)
+        columns = [named[name] for name in _FITTED]
     labels = [[""] * len(batch) if (given := getattr(batch, name)) is None else given for name in _LABELS.values()]
     cells = [["" if value != value else str(value) for value in column.tolist()] for column in columns]
     return [[*map(str, row), mark] for row in zip(*labels, *cells, strict=True)]
