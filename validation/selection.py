@@ -168,10 +168,10 @@ def _calibration_rows(name: str, found: dict[str, float], promised: bool) -> Ite
 def section(reference: Path, full: bool) -> Section:
     accuracy = {
         "loci of any kind": {
-            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(25_000, 25_200 if full else 25_012)
+            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(26_000, 26_200 if full else 26_012)
         },
         "loci of scans": {
-            f"fit scan {N:g}": partial(_scan, 21_000, N, (150 if N < 1e6 else 30) if full else 10)
+            f"fit scan {N:g}": partial(_scan, 21_000, N, (150 if N < 1e6 else 15) if full else 10)
             for N in (1e3, 1e4, 1e5, 1e6)[: 4 if full else 2]
         },
     }

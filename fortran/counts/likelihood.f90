@@ -43,8 +43,7 @@ module pj_count_likelihood
 
   integer, parameter :: thrifty = 1, thorough = 2, guided = 0
   !> Of multiplications, of which 1e10 take about a second: for a shared pass, and for all the guided ones of a query.
-  real(dp), parameter :: shared_budgets(thrifty:thorough) = [1.0e9_dp, 3.0e10_dp], budget_per_locus = 1.0e8_dp
-  real(dp), parameter :: guided_budgets(thrifty:thorough) = [1.0e9_dp, 1.0e10_dp]
+  real(dp), parameter :: budgets(thrifty:thorough) = [1.0e9_dp, 3.0e10_dp], budget_per_locus = 1.0e8_dp
   type :: stage
     integer :: effort, level  !< of the shared pass, or `guided`
   end type stage
@@ -231,11 +230,11 @@ contains
     group = base
     if (given(queries(own(1))%s)) group%process%s = queries(own(1))%s
     if (step%level == guided) then
-      call climb_guided(kernels, group, data, guided_budgets(step%effort), queries(own(1)), monitor, status)
+      call climb_guided(kernels, group, data, budgets(step%effort), queries(own(1)), monitor, status)
       return
     end if
     allocate (values(size(own)))
-    budget = shared_budgets(step%effort) + budget_per_locus*size(own)
+    budget = budgets(step%effort) + budget_per_locus*size(own)
     call shared_pass(kernels, group, data, queries(own)%locus, step%level, grid_at(step%level, group, data), budget, values, &
                      rounding, monitor, status)
     queries(own)%put_off = budget < 0

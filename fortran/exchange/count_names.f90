@@ -1,20 +1,19 @@
 !> The outside names of what the likelihood of allele counts takes.
 module pj_count_names
-!$ use omp_lib, only: omp_get_num_procs
   use pj_kinds, only: dp
   use pj_status, only: outcome, failed
-  use pj_checks, only: need_range, need_count
+  use pj_checks, only: unset, need_range
+  use pj_threads, only: check_threads, team_for
   use pj_process, only: check_coefficient
   use pj_history, only: population
   use pj_samples, only: allele_counts, check_counts
-  use pj_blocks, only: default_threads
   use pj_exchange, only: exchange
   use pj_names, only: take_process
   implicit none
   private
   public :: take_counts, take_effort
 
-  real(dp), parameter :: tol_limits(2) = [1.0e-10_dp, 0.1_dp], most_threads = 4096
+  real(dp), parameter :: tol_limits(2) = [1.0e-10_dp, 0.1_dp]  !< rounding allows no less
 
 contains
 
@@ -48,12 +47,12 @@ contains
     real(dp) :: wanted
 
     tol = default_tol
-    wanted = max(default_threads(), 1)
+    wanted = unset
     call other%number("tol", tol, status)
     call other%number("threads", wanted, status)
     call need_range("tol", tol, tol_limits(1), tol_limits(2), status)
-    call need_count("threads", wanted, most_threads, status)
+    call check_threads(wanted, status)
     threads = 1
-!$  if (.not. failed(status)) threads = min(nint(wanted), 4*omp_get_num_procs())
+    if (.not. failed(status)) threads = team_for(wanted)
   end subroutine take_effort
 end module pj_count_names

@@ -4,30 +4,9 @@ module alleles
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: limits, likelihoods, fit, quantiles
+  public :: likelihoods, fit, quantiles
 
 contains
-
-  subroutine limits(handle)
-    use pj_samples, only: largest_sample
-    use pj_count_likelihood, only: default_count_tol
-    use pj_discrete, only: large_selection
-    use pj_search, only: strongest
-    use pj_selection, only: default_fit_tol, no_top, not_polymorphic, not_possible
-    use pj_parcel, only: parcel, parcel_at
-    integer(c_int64_t), intent(in) :: handle
-    type(parcel), pointer :: p
-
-    p => parcel_at(handle)
-    call p%reply%put("largest_sample", largest_sample)
-    call p%reply%put("strongest", strongest)
-    call p%reply%put("large_selection", large_selection)
-    call p%reply%put("tol", default_count_tol)
-    call p%reply%put("fit_tol", default_fit_tol)
-    call p%reply%put("no top", no_top)
-    call p%reply%put("not polymorphic", not_polymorphic)
-    call p%reply%put("impossible", not_possible)
-  end subroutine limits
 
   !> The results go by locus, and by s unless the population's own is meant.
   subroutine likelihoods(handle, times, replicate, counts, sizes, values, errors, monitor)

@@ -22,6 +22,11 @@ contains
     use pj_tally, only: tally_size
     use pj_scenario, only: family_size, scenario_paths
     use pj_dynamics, only: dynamics_names
+    use pj_population, only: size_limits
+    use pj_discrete, only: large_selection
+    use pj_samples, only: largest_sample
+    use pj_search, only: strongest
+    use pj_selection, only: no_top, not_polymorphic, not_possible
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     type(parcel), pointer :: p
@@ -48,6 +53,14 @@ contains
     call p%reply%put("tally_size", tally_size)
     call p%reply%put("family_size", family_size)
     call p%reply%put("scenario_paths", scenario_paths)
+    call p%reply%put("least_size", size_limits(1))
+    call p%reply%put("greatest_size", size_limits(2))
+    call p%reply%put("large_selection", large_selection)
+    call p%reply%put("largest_sample", largest_sample)
+    call p%reply%put("strongest", strongest)
+    call p%reply%put("no top", no_top)
+    call p%reply%put("not polymorphic", not_polymorphic)
+    call p%reply%put("impossible", not_possible)
     do k = 1, size(dynamics_names)
       call p%reply%put("dynamics_"//trim(dynamics_names(k)), k)
     end do
@@ -57,6 +70,8 @@ contains
   subroutine defaults(handle)
     use pj_tourism, only: tourism_model, default_x, default_z, default_payoff
     use pj_tally, only: default_level
+    use pj_count_likelihood, only: default_count_tol
+    use pj_selection, only: default_fit_tol
     use pj_names, only: pass_fields
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -69,12 +84,14 @@ contains
     call p%reply%put("z", default_z)
     call p%reply%put("payoff", default_payoff)
     call p%reply%put("level", default_level)
+    call p%reply%put("count_tol", default_count_tol)
+    call p%reply%put("selection_tol", default_fit_tol)
   end subroutine defaults
 
   subroutine describe(handle)
     use pj_dispatch, only: kernel_set, choose_kernels, isa_names
     use pj_platform, only: best_isa
-    use pj_blocks, only: default_threads
+    use pj_threads, only: default_threads
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
     type(parcel), pointer :: p
@@ -95,7 +112,7 @@ contains
 
   !> From now on, for calls from this thread that do not name a number.
   subroutine use_one_thread()
-    use pj_blocks, only: limit_threads
+    use pj_threads, only: limit_threads
 
     call limit_threads(1)
   end subroutine use_one_thread

@@ -3,16 +3,15 @@
 module pj_blocks
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size
-  use pj_checks, only: given
+  use pj_threads, only: team_for
   use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, absorb
   use pj_simulation, only: simulation
   use pj_cohort, only: path_record, run_cohort
-!$ use omp_lib, only: omp_get_max_threads, omp_set_num_threads, omp_get_num_procs
   implicit none
   private
-  public :: block_paths, block_count, run_blocks, total_of, default_threads, limit_threads
+  public :: block_paths, block_count, run_blocks, total_of
 
   integer, parameter :: most_blocks = 4096  !< bounds the memory of the tallies
 
@@ -30,23 +29,6 @@ contains
 
     block_count = int((paths - 1)/block_paths(paths) + 1)
   end function block_count
-
-  !> 0 in a build without OpenMP.
-  integer function default_threads()
-    default_threads = 0
-!$  default_threads = omp_get_max_threads()
-  end function default_threads
-
-  !> Sets that default, for the calling thread alone. If OpenMP binds that thread to a core, it does so now and not later.
-  subroutine limit_threads(most)
-    integer, intent(in) :: most
-
-    !$omp parallel num_threads(1)
-    !$omp barrier
-    !$omp end parallel
-    if (default_threads() <= most) return
-!$  call omp_set_num_threads(most)
-  end subroutine limit_threads
 
   !> Block k starts k long jumps after the seed; a run that samples paths starts after all of those.
   subroutine run_blocks(run, seed, paths, first, tallies, record, monitor, status)
@@ -74,11 +56,7 @@ contains
     end do
     each = block_paths(paths)
     wanted = min(paths - first*each, size(tallies, 2)*each)
-    threads = max(default_threads(), 1)
-    if (given(run%options%threads)) threads = nint(run%options%threads)
-    threads = min(threads, size(tallies, 2))
-    ! OpenMP ends the program if it cannot start a thread, and more than this gain nothing.
-!$  threads = min(threads, 4*omp_get_num_procs())
+    threads = min(team_for(run%options%threads), size(tallies, 2))
     done = 0
     !$omp parallel num_threads(threads) default(none) shared(run, starts, tallies, record, monitor, status, each, wanted, done) &
     !$omp private(k, streams, tally, offset, members, now) firstprivate(own_status)

@@ -3,6 +3,7 @@ module pj_simulation
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, monitor_size
   use pj_checks, only: unset, word_length, given, default_to, need, need_range, need_count, need_choice, need_absent
+  use pj_threads, only: check_threads
   use pj_piecewise, only: piecewise, linear_table, value_at
   use pj_feedback, only: omega_range, acts_on_x
   use pj_planner, only: planner
@@ -66,7 +67,7 @@ contains
     call need_count("paths", options%paths, most_paths, status)
     if (options%scheme == "euler") call default_to(options%dt, 1.0e-4_dp)
     if (given(options%dt)) call need_range("dt", options%dt, 1.0e-30_dp, longest_horizon, status)
-    if (given(options%threads)) call need_count("threads", options%threads, 4096.0_dp, status)
+    call check_threads(options%threads, status)
   end subroutine resolve_shared
 
   pure subroutine resolve_for_tourism(options, status)

@@ -9,13 +9,11 @@ from .._support.arguments import Floats
 from .._support.progress import Part
 from .extension import core
 from .long_calls import run
-from .parcels import Request, call
+from .options import DEFAULTS
+from .parcels import Request
 
-_LIMITS = call(core.alleles.limits)
-LARGEST_SAMPLE, STRONGEST = int(_LIMITS["largest_sample"]), float(_LIMITS["strongest"])
-STRONG_SELECTION = float(_LIMITS["large_selection"])
-LIKELIHOOD_TOL, FIT_TOL = float(_LIMITS["tol"]), float(_LIMITS["fit_tol"])
-VERDICTS = {int(_LIMITS[name]): name for name in ("no top", "not polymorphic", "impossible")}
+LIKELIHOOD_TOL: float = DEFAULTS["count_tol"]
+FIT_TOL: float = DEFAULTS["selection_tol"]
 FIT_ROWS = ("s", "low", "high", "best", "null", "error", "verdict")
 
 

@@ -7,7 +7,7 @@ from .extension import core
 from .parcels import call
 from .system import WORD_LENGTH
 
-DEFAULTS = call(core.system.defaults)  # the model's fields, x, z, payoff and level
+DEFAULTS = call(core.system.defaults)  # the model's fields, and what no set of options holds
 SOLVE_DEFAULTS = call(core.solvers.resolve)
 SIMULATE_DEFAULTS = call(core.sampling.resolve, for_process=False)
 PASSAGE_DEFAULTS = call(core.hitting.resolve, {"horizon": 1}, x=[0.0])  # it has no default horizon or x

@@ -22,6 +22,11 @@ RHO_MARGIN: float = _shared["rho_margin"]
 SPECTRAL_NODES = int(_shared["spectral_nodes"])
 TALLY_SIZE = int(_shared["tally_size"])
 FAMILY_SIZE, SCENARIO_PATHS = int(_shared["family_size"]), int(_shared["scenario_paths"])
+SIZE_LIMITS: tuple[float, float] = _shared["least_size"], _shared["greatest_size"]
+STRONG_SELECTION: float = _shared["large_selection"]
+STRONGEST: float = _shared["strongest"]
+LARGEST_SAMPLE = int(_shared["largest_sample"])
+VERDICTS = {int(_shared[name]): name for name in ("no top", "not polymorphic", "impossible")}
 DYNAMICS_COLUMNS = {
     name.removeprefix("dynamics_"): int(slot) - 1 for name, slot in _shared.items() if name.startswith("dynamics_")
 }

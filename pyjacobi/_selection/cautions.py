@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._bridge.alleles import STRONG_SELECTION
+from .._bridge.system import STRONG_SELECTION
 from .._process.varying import Varying, value_at
 from .._support.arguments import Floats
 from .._support.errors import DiffusionWarning

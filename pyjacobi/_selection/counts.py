@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._bridge.alleles import LARGEST_SAMPLE, Samples
+from .._bridge.alleles import Samples
+from .._bridge.system import LARGEST_SAMPLE
 from .._support.arguments import Floats, array, vector
 from .._support.stored import stored
 

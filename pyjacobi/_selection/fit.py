@@ -18,7 +18,7 @@ from .cautions import warn_of_chain
 from .counts import AlleleCounts
 from .joint import JointProblem
 from .likelihood import warn_if_rough
-from .model import ONE_COPY, UNIFORM, model_for
+from .model import ONE_COPY, UNIFORM, check_times, model_for
 from .population_size import TYPICAL_SIZE, estimate_size, thinned
 from .result import SelectionFit, fit_of_loci, fit_of_problem
 
@@ -90,7 +90,7 @@ def fit_selection(
         changes = () if epochs is None else tuple(vector("epochs", epochs).tolist())
         fit = fit_of_problem(JointProblem(data[0], model, free_h, free_origin, changes, tol))
     else:
-        check_times(data, model.start, model.origin)
+        check_times(data, model)
         size = (
             estimate_size(thinned(data[k : k + BATCH] for k in range(0, len(data), BATCH)), model, effort)
             if free_size
@@ -103,13 +103,6 @@ def fit_selection(
     ends = () if fit._problem else (fit.s, *fit.interval())
     warn_of_chain(fit._model, data, dict(zip(("s", "low", "high"), map(np.asarray, ends), strict=False)))
     return fit
-
-
-def check_times(data: AlleleCounts, start: float | str, origin: float) -> None:
-    if data.times.max() <= (data.times.min() if start == UNIFORM else origin):
-        raise ValueError(
-            f"selection shows only over time, but there is no sample after generation {data.times.max():g}"
-        )
 
 
 def _is_free(name: str, value: Any) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bridge.alleles import STRONGEST
+from .._bridge.system import STRONGEST
 from .._process.epochs import Epochs
 from .._process.varying import value_at
 from .._support.arguments import Floats
@@ -120,6 +120,10 @@ class JointProblem:
         values = (0, s, min(s + 2 * scale, STRONGEST)) if self.free_origin else (s,)
         return self._best_of([value * selection for value in values], _YOUNGEST_SHARE * np.ptp(self.data.times)), scales
 
+    @property
+    def scales(self) -> Floats:
+        return self._start[1]
+
     def _best_of(self, selections: list[Floats], youngest: float) -> Floats:
         """With the best of a few origins, if that is unknown."""
         if self.free_origin:
@@ -135,7 +139,7 @@ class JointProblem:
         if self.free_h:
             late = self.data.times >= np.median(self.data.times)
             balance = (self.data.counts[late].sum() + 0.5) / (self.data.sizes[late].sum() + 1)
-            for gain in np.geomspace(min(_BALANCING * self._start[1][0], STRONGEST), STRONGEST, _GAINS_TRIED):
+            for gain in np.geomspace(min(_BALANCING * self.scales[0], STRONGEST), STRONGEST, _GAINS_TRIED):
                 selection = gain * np.array([2 * balance - 1, balance])
                 rivals.append(self._best_of([selection], 1 / gain))
         for at in rivals:
@@ -147,7 +151,7 @@ class JointProblem:
         """With these unknowns held. The search starts again where it ends, until that gains nothing."""
         from scipy.optimize import minimize
 
-        at, scales = (self._start[0] if near is None else near).copy(), self._start[1]
+        at, scales = (self._start[0] if near is None else near).copy(), self.scales
         at[list(held or {})] = list((held or {}).values())
         free = np.array([k not in (held or {}) for k in range(at.size)])
         best = Point(at, float(self.measured(at)[0]))
@@ -187,36 +191,45 @@ class JointProblem:
         for k in range(best.at.size):
             further = best.at.copy()
             further[k] = np.clip(
-                further[k] + math.copysign(abs(further[k]) + self._start[1][k], further[k]), *self.bounds[k]
+                further[k] + math.copysign(abs(further[k]) + self.scales[k], further[k]), *self.bounds[k]
             )
             if self.measured(further)[0] > best.value - self.tol:
                 return False
         return True
 
-    def interval(self, best: Point, k: int, level: float) -> tuple[float, float]:
-        """Of unknown k, by its profile. An end that reaches its limit is infinite."""
-        return self._end(best, k, level, -1), self._end(best, k, level, 1)
 
-    def _end(self, best: Point, k: int, level: float, way: int) -> float:
-        from scipy.optimize import brentq
+class Profile:
+    """The top with unknown k held at a value. Each search starts from the nearest one before it."""
 
-        known = {float(best.at[k]): best}
+    def __init__(self, problem: JointProblem, best: Point, k: int) -> None:
+        self._problem, self._best, self._k = problem, best, k
+        self._known = {float(best.at[k]): best}
 
-        def excess(value: float) -> float:
-            if value not in known:
-                known[value] = self.top({k: value}, known[min(known, key=lambda other: abs(other - value))].at)
-            if known[value].value > best.value + _ROUGH:
+    def __call__(self, value: float) -> Point:
+        if value not in self._known:
+            nearest = self._known[min(self._known, key=lambda other: abs(other - value))]
+            found = self._known[value] = self._problem.top({self._k: value}, nearest.at)
+            if found.value > self._best.value + _ROUGH:
                 warnings.warn(
-                    f"the likelihood has a higher top than the fit found, at {known[value].at.round(6).tolist()}; "
+                    f"the likelihood has a higher top than the fit found, at {found.at.round(6).tolist()}; "
                     "these counts cannot tell so many unknowns apart",
                     FitWarning,
                     stacklevel=2,
                 )
-            return known[value].value - (best.value - drop_at(level))
+        return self._known[value]
 
-        near, step = float(best.at[k]), way * self._start[1][k]
-        while (far := float(np.clip(near + step, *self.bounds[k]))) != near:
-            if excess(far) < 0:
-                return float(brentq(excess, near, far, xtol=self.tol * abs(step) / 10))
+    def interval(self, level: float) -> tuple[float, float]:
+        """An end that reaches its limit is infinite."""
+        floor = self._best.value - drop_at(level)
+        return self._end(floor, -1), self._end(floor, 1)
+
+    def _end(self, floor: float, way: int) -> float:
+        from scipy.optimize import brentq
+
+        near, step = float(self._best.at[self._k]), way * self._problem.scales[self._k]
+        while (far := float(np.clip(near + step, *self._problem.bounds[self._k]))) != near:
+            if self(far).value < floor:
+                tol = self._problem.tol * abs(step) / 10
+                return float(brentq(lambda value: self(value).value - floor, near, far, xtol=tol))
             near, step = far, 1.5 * step
         return way * math.inf

@@ -79,3 +79,10 @@ def model_for(
             f"N, s, u and v vary from generation 0 on, so the origin must not lie before it, got {begins:g}"
         )
     return model
+
+
+def check_times(data: AlleleCounts, model: CountModel) -> None:
+    if data.times.max() <= (data.times.min() if model.start == UNIFORM else model.origin):
+        raise ValueError(
+            f"selection and drift show only over time, but there is no sample after generation {data.times.max():g}"
+        )

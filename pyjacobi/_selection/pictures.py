@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._bridge import alleles
+from .._bridge.system import STRONGEST
 from .._plots.locus import Band, draw_frequency, draw_likelihoods
 from .._support.arguments import Floats, fraction
 from .batches import Effort
 from .counts import AlleleCounts, samples_of
-from .joint import JointProblem, Point
+from .joint import JointProblem, Point, Profile
 from .likelihood import evaluated
 from .model import CountModel
 from .profile import DEFAULT_LEVEL, drop_at, searched
@@ -48,14 +49,14 @@ def frequency_picture(ax: Axes | None, data: AlleleCounts, model: CountModel, le
 
 def _around(s: float, low: float, high: float, points: int) -> Floats:
     """Somewhat past the interval, and as far on a side that has no end."""
-    width = max((abs(value) for value in (s - low, high - s) if np.isfinite(value)), default=alleles.STRONGEST)
-    if abs(s) >= alleles.STRONGEST and np.isfinite([low, high]).any():
+    width = max((abs(value) for value in (s - low, high - s) if np.isfinite(value)), default=STRONGEST)
+    if abs(s) >= STRONGEST and np.isfinite([low, high]).any():
         s = low if np.isfinite(low) else high
         width = 4 * max(abs(s), 1e-3)
     ends = [
         end + (end - s) / 2 if np.isfinite(end) and end != s else s + way * width for way, end in ((-1, low), (1, high))
     ]
-    return np.linspace(max(ends[0], -alleles.STRONGEST), min(ends[1], alleles.STRONGEST), points)
+    return np.linspace(max(ends[0], -STRONGEST), min(ends[1], STRONGEST), points)
 
 
 def likelihood_picture(ax: Axes | None, data: AlleleCounts, model: CountModel) -> Axes:
@@ -73,8 +74,7 @@ def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: t
     curves = {}
     for k, (low, high) in enumerate(np.reshape(ends, (2, -1)).T):
         each_s = np.union1d(_around(best.at[k], low, high, _PROFILE_POINTS), best.at[k])
-        found = {float(best.at[k]): best}
-        for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))[1:]:
-            found[s] = problem.top({k: s}, found[min(found, key=lambda other: abs(other - s))].at)
-        curves[f"epoch {k + 1}" if problem.changes else ""] = (each_s, np.array([found[s].value for s in each_s]))
+        profile = Profile(problem, best, k)
+        found = {s: profile(s).value for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))}
+        curves[f"epoch {k + 1}" if problem.changes else ""] = (each_s, np.array([found[s] for s in each_s]))
     return draw_likelihoods(ax, curves, best.value - drop_at(DEFAULT_LEVEL), (problem.data.names or [""])[0])

@@ -7,16 +7,16 @@ from functools import cache
 
 import numpy as np
 
+from .._bridge.system import SIZE_LIMITS
 from .._support.errors import ConvergenceError
 from .._support.stored import stored
 from .batches import BATCH, Effort
 from .counts import AlleleCounts, joined
 from .likelihood import evaluated
-from .model import CountModel
+from .model import CountModel, check_times
 from .profile import drop_at, searched
 
 TYPICAL_SIZE = 1000.0  # where the search starts
-_LIMITS = (10.0, 1e9)
 _STRIDE = math.log(3)
 _FALSE_OUTLIERS = 0.5  # the neutral loci that are expected to be left out, which biases N by nothing that shows
 _MOST_ROUNDS = 6
@@ -48,11 +48,11 @@ class SizeEstimate:
 
         total, top = _total_of(self.loci, self.model, effort), math.log(self.N)
         floor, ends = total(top) - drop_at(level), []
-        for limit, unbounded in zip(np.log(_LIMITS), (0.0, math.inf), strict=True):
+        for limit, unbounded in zip(np.log(SIZE_LIMITS), (0.0, math.inf), strict=True):
             near, far = top, top + math.copysign(0.1, limit - top)
             while (far - limit) * (top - limit) > 0 and total(far) > floor:
                 near, far = far, 3 * far - 2 * top
-            far = float(np.clip(far, *np.log(_LIMITS)))
+            far = float(np.clip(far, *np.log(SIZE_LIMITS)))
             ends.append(
                 unbounded if total(far) > floor else math.exp(brentq(lambda y: total(y) - floor, near, far, xtol=1e-4))
             )
@@ -82,6 +82,7 @@ def estimate_size(some: AlleleCounts, model: CountModel, effort: Effort) -> Size
     """From loci that have been ``thinned``."""
     from scipy.stats import chi2
 
+    check_times(some, model)
     effort = Effort(_LOCUS_TOL, effort.threads)
     N, kept = TYPICAL_SIZE, np.ones(len(some), bool)
     for _ in range(_MOST_ROUNDS):
@@ -93,7 +94,7 @@ def estimate_size(some: AlleleCounts, model: CountModel, effort: Effort) -> Size
         if neutral.sum() in (kept.sum(), 0):
             break
         kept = neutral
-    if not _LIMITS[0] * 1.01 < N < _LIMITS[1] / 1.01:
+    if not SIZE_LIMITS[0] * 1.01 < N < SIZE_LIMITS[1] / 1.01:
         cause = "no more than sampling does" if N > TYPICAL_SIZE else "more than drift can explain"
         raise ConvergenceError(f"N cannot be estimated: the counts vary {cause}; give N")
     return SizeEstimate(N, loci, model, len(some) - len(loci), float(np.median(statistics) / chi2.median(1)))
@@ -108,7 +109,7 @@ def _total_of(loci: AlleleCounts, model: CountModel, effort: Effort) -> Callable
 
     @cache
     def total(log_size: float) -> float:
-        sized = replace(model, N=float(np.clip(math.exp(log_size), *_LIMITS)))
+        sized = replace(model, N=float(np.clip(math.exp(log_size), *SIZE_LIMITS)))
         unseen = np.exp(evaluated(sized, fixed, effort)[0, 0]).reshape(2, -1).sum(axis=0)
         return float(evaluated(sized, loci, effort)[0, 0].sum() - repeats @ np.log1p(-unseen))
 
@@ -119,7 +120,7 @@ def _best_size(total: Callable[[float], float], guess: float) -> float:
     """It walks from the guess, because sizes that are far too large are slow to solve."""
     from scipy.optimize import minimize_scalar
 
-    low, high = np.log(_LIMITS)
+    low, high = np.log(SIZE_LIMITS)
     here = math.log(guess)
     for way in (_STRIDE, -_STRIDE):
         while total(further := float(np.clip(here + way, low, high))) > total(here):

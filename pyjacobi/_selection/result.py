@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._bridge.alleles import STRONGEST, VERDICTS
+from .._bridge.system import STRONGEST, VERDICTS
 from .._support.arguments import Floats
 from .._support.stored import stored
 from .batches import Effort
 from .counts import AlleleCounts
-from .joint import JointProblem, Point
+from .joint import JointProblem, Point, Profile
 from .likelihood import shaped
 from .model import CountModel
 from .population_size import SizeEstimate
@@ -124,11 +124,11 @@ class SelectionFit:
             return _ends(searched(self.data, self._model, effort, level), self.data)
         problem, best = self._problem, Point(self._top, self.log_likelihood)
         if of == "origin":
-            young, old = problem.interval(best, self._top.size - 1, level)
+            young, old = Profile(problem, best, self._top.size - 1).interval(level)
             return problem.origin_at(old), problem.origin_at(young)
         if of == "hs" or not problem.changes:
-            return problem.interval(best, int(of == "hs"), level)
-        low, high = np.transpose([problem.interval(best, k, level) for k in range(problem.degrees)])
+            return Profile(problem, best, int(of == "hs")).interval(level)
+        low, high = np.transpose([Profile(problem, best, k).interval(level) for k in range(problem.degrees)])
         return low, high
 
     def plot(self, ax: "Axes | None" = None, locus: int | str | None = None, level: float = DEFAULT_LEVEL) -> "Axes":

@@ -1,7 +1,7 @@
 """The command selection."""
 
 from concurrent.futures import Executor
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import chain
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from .._bridge.alleles import FIT_TOL, LIKELIHOOD_TOL
 from .._selection.batches import Effort
 from .._selection.counts import AlleleCounts, joined
-from .._selection.fit import ESTIMATE, check_times, fit_selection
-from .._selection.model import ONE_COPY, UNIFORM, model_for
+from .._selection.fit import ESTIMATE, fit_selection
+from .._selection.model import ONE_COPY, UNIFORM, check_times, model_for
 from .._selection.population_size import TYPICAL_SIZE, estimate_size, thinned
 from .._selection.profile import DEFAULT_LEVEL, drop_at
 from .._selection.readers.read import CountFile
@@ -119,33 +119,35 @@ def _selection_on(executor: Executor | None, arguments: Arguments) -> Report:
     batches = file.batches() if arguments.locus is None else iter([_named(file, arguments.locus)])
     first = next(batches)
     doubts: list[str] = []
+    if "N" in free:
+        values["N"], report["N"], doubts = _estimated_size(_file(arguments), values, level or DEFAULT_LEVEL, effort)
     is_joint = arguments.epochs is not None or bool(set(free) - {"N"})
     if level is not None and (is_joint or (len(first) == 1 and arguments.plot)):
         found = _one_locus(first, values, level, effort, arguments)
     else:
-        if "N" in free:
-            values["N"] = TYPICAL_SIZE
         model = model_for(first, **values)
         if level is not None:
-            check_times(first, model.start, model.origin)
-        if "N" in free:
-            size = estimate_size(thinned(_file(arguments).batches()), model, effort)
-            ends = size.interval(level or DEFAULT_LEVEL, Effort(FIT_TOL, effort.threads))
-            report["N"] = {
-                "estimate": size.N,
-                "low": ends[0],
-                "high": ends[1],
-                "loci": len(size.loci),
-                "outliers": size.outliers,
-            }
-            model = replace(model, N=size.N)
-            doubts += filter(None, [size.doubt])
+            check_times(first, model)
         found = scan_counts(
             chain([first], batches), file.share_read, model, level, effort, arguments.output, arguments.plot
         )
     report |= {"read": file.notes, "level": level, **found, "output": arguments.output}
     report["warnings"] = file.warnings + doubts + found["warnings"]
     return report | {"summary": summary_of(report)}
+
+
+def _estimated_size(
+    file: CountFile, values: dict[str, Any], level: float, effort: Effort
+) -> tuple[float, Report, list[str]]:
+    """From all the loci, with its report and warnings. One locus's age and dominance do not bear on the rest."""
+    own = {name for name, value in values.items() if isinstance(value, str) and value == ESTIMATE}
+    own |= {"start"} if "origin" in own else set()
+    loci = thinned(file.batches())
+    shared = {name: value for name, value in values.items() if name not in own}
+    size = estimate_size(loci, model_for(loci, TYPICAL_SIZE, **shared), effort)
+    low, high = size.interval(level, Effort(FIT_TOL, effort.threads))
+    report = {"estimate": size.N, "low": low, "high": high, "loci": len(size.loci), "outliers": size.outliers}
+    return size.N, report, [size.doubt] if size.doubt else []
 
 
 def _named(file: CountFile, name: str) -> AlleleCounts:

@@ -60,6 +60,9 @@ def test_the_size_is_estimated(report, tmp_path):
     found = report("--N", "estimate", "--tol", 0.01, "--plot", tmp_path / "scan.png", file=file)
     assert found["N"]["estimate"] == pj.fit_selection(pj.read_counts(file), "estimate", tol=0.01).N
     assert found["N"]["low"] < found["N"]["estimate"] < found["N"]["high"] < math.inf
+    for more in (("--plot", tmp_path / "one.png"), ("--h", "estimate")):
+        one = report("--N", "estimate", "--tol", 0.01, "--locus", "0:7", *more, file=file)
+        assert (one["N"], one["loci"]) == (found["N"], 1)
 
 
 def test_it_resumes_after_a_kill_and_mpi_gives_the_same_file(report, run, tmp_path):

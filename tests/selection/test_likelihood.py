@@ -89,7 +89,8 @@ def test_a_table_of_s_is_the_limit_of_its_epochs():
         s = pj.Epochs({30 * k / n: -0.05 + 0.15 * (k + 0.5) / n for k in range(n)})
         return pj.log_likelihood(SHORT, 300, s, 0.2, tol=1e-9).value
 
-    close(pj.log_likelihood(SHORT, 300, ([0, 30], [-0.05, 0.1]), 0.2), (4 * stepped(400) - stepped(200)) / 3)
+    found = pj.log_likelihood(SHORT, 300, ([0, 30], [-0.05, 0.1]), 0.2, tol=1e-9)  # too fine for steps of order 2
+    close(found, (4 * stepped(400) - stepped(200)) / 3, 1e-9)
 
 
 def test_a_demes_history(root):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._bridge.alleles import LARGEST_SAMPLE
+from ..._bridge.system import LARGEST_SAMPLE
 from ..._support.files import as_path
 from .source import Locus, Options, Source, Stamps, listed_stamps
 from .text import about, is_note, lines_of

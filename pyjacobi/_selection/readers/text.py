@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ..._bridge.alleles import LARGEST_SAMPLE
+from ..._bridge.system import LARGEST_SAMPLE
 from ...series._decode import marked_encoding, read_bytes
 from ...series._numbers import Cell, is_missing, to_number, ungrouped
 from ...series._table import Row, tidy
