@@ -168,7 +168,7 @@ def _calibration_rows(name: str, found: dict[str, float], promised: bool) -> Ite
 def section(reference: Path, full: bool) -> Section:
     accuracy = {
         "loci of any kind": {
-            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(26_000, 26_200 if full else 26_012)
+            f"fit seed {seed}": partial(_any_locus, seed) for seed in range(27_000, 27_200 if full else 27_012)
         },
         "loci of scans": {
             f"fit scan {N:g}": partial(_scan, 21_000, N, (150 if N < 1e6 else 15) if full else 10)

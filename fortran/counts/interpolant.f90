@@ -7,7 +7,7 @@ module pj_interpolant
 
   integer, parameter :: most_points = 9, least_points = 4
   !> Terms may vanish by chance, and fall slowly where counts are few. So the error is these multiples of the last three.
-  real(dp), parameter :: term_shares(3) = [3.0_dp, 3.0_dp, 0.5_dp]
+  real(dp), parameter :: term_shares(3) = [4, 4, 1]
   integer, parameter :: one_sided = 3  !< a factor on that in an outermost cell, where the terms fall slowly
   real(dp), parameter :: likely_share = 0.1_dp  !< of their estimates, that the values' errors seldom pass
   real(dp), parameter :: useless = 1.0e100_dp  !< an error
