@@ -14,7 +14,7 @@ endif
 if get_option('python')
   py = import('python').find_installation(pure: false)
   caches = ['__pycache__']
-  foreach folder : ['_bridge', '_fitting', '_montecarlo', '_passage', '_plots', '_process', '_selection', '_selection/readers',
+  foreach folder : ['_bridge', '_fitting', '_fitting/auto', '_montecarlo', '_passage', '_plots', '_process', '_selection', '_selection/readers',
                     '_support', '_tourism', 'cli', 'series']
     caches += folder / '__pycache__'
   endforeach

@@ -174,7 +174,9 @@ if __name__ == "__main__":
         driven.beside_peers(),
     )
     table(("first passage", "time"), passage.alone(), driven.alone())
-    table(("a fit and a forecast", "time", "peer", "its time", "ratio", "target", "met"), forecasts.beside_sarima())
+    table(
+        ("a fit and a forecast", "time", "peer", "its time", "ratio", "target", "met"), forecasts.beside_statsmodels()
+    )
     table(("selection", "time", "peer", "its time", "ratio", "target", "met"), selection.beside_peers())
     table(("instructions", "Euler step", "Bessel step", "with a threshold", "spectral, tol 1e-8"), instruction_sets())
     if sys.platform == "linux":

@@ -11,7 +11,7 @@ LAYERS = [
     ["model"],
     ["simd"],
     ["sweep", "marcher", "fit", "counts"],
-    ["contour"],
+    ["contour", "structural"],
     ["solve", "passage"],
     ["montecarlo"],
     ["exchange"],

@@ -51,7 +51,7 @@ simd_flags = gnu ? ['-fopenmp-simd', '-fno-semantic-interposition'] : []
 simd_groups = {
   'paths': [['elementary', 'single', 'draws', 'steps', 'bridges'], []],
   'systems': [['stages', 'dense', 'shifted', 'krylov'], gnu ? ['-fno-wrapv'] : []],  # an index that may wrap costs a multiplication
-  'counts': [['panels'], gnu ? ['-fno-wrapv', '-fno-loop-unroll-and-jam'] : []],  # which would spill the sums from their registers
+  'sums': [['panels', 'covariance'], gnu ? ['-fno-wrapv', '-fno-loop-unroll-and-jam'] : []],  # which would spill the sums from their registers
 }
 simd = []
 foreach isa, extra : isa_flags
@@ -91,6 +91,7 @@ kernels = static_library(
     'marcher/weights.f90', 'marcher/wells.f90',
     'fit/dynamics.f90', 'fit/ensemble.f90', 'fit/filter.f90', 'fit/moments.f90', 'fit/root_step.f90', 'fit/scenario.f90',
     'fit/transition.f90',
+    'structural/components.f90', 'structural/continuation.f90', 'structural/kalman.f90', 'structural/shocks.f90',
     'counts/band.f90', 'counts/first_guess.f90', 'counts/frequency_grid.f90', 'counts/guided_pass.f90', 'counts/history.f90',
     'counts/interpolant.f90', 'counts/likeliest_path.f90', 'counts/likelihood.f90', 'counts/propagator.f90',
     'counts/resolution.f90', 'counts/samples.f90', 'counts/search.f90', 'counts/selection.f90', 'counts/shared_pass.f90',
@@ -146,7 +147,8 @@ executable(
 if get_option('python')
   facade = files(
     'facade/alleles.f90', 'facade/fitting.f90', 'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90',
-    'facade/policies.f90', 'facade/probes.f90', 'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90', 'facade/system.f90',
+    'facade/policies.f90', 'facade/probes.f90', 'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90',
+    'facade/structures.f90', 'facade/system.f90',
   )
   facade_library = static_library(
     'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', 'facade/series_in_x.f90',

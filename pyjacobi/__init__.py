@@ -10,6 +10,7 @@ from ._bridge.system import VERSION, build_info
 from ._fitting.backtest import Backtest, backtest
 from ._fitting.fit import Fit, fit
 from ._fitting.forecast import forecast
+from ._fitting.many import Forecasts
 from ._fitting.outlook import Forecast
 from ._montecarlo.estimate import Estimate, SamplePaths
 from ._montecarlo.simulate import simulate
@@ -65,6 +66,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Forecast",
+    "Forecasts",
     "JacobiProcess",
     "LogLikelihood",
     "LongMemory",

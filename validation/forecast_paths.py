@@ -11,8 +11,9 @@ import pyjacobi as pj
 from pyjacobi._bridge.fitting import Scenarios, dynamics
 from pyjacobi._bridge.system import SCENARIO_PATHS
 from pyjacobi._fitting.likelihood import Likelihood
-from pyjacobi._fitting.paths import Paths, run_paths
+from pyjacobi._fitting.paths import Paths, Plan, run_paths
 from pyjacobi._fitting.seasons import Seasons
+from pyjacobi._fitting.thresholds import Thresholds
 
 from .suite import Results, Row, Section
 
@@ -42,10 +43,10 @@ class Case(NamedTuple):
         ones, driver = np.ones(count // SCENARIO_PATHS), self.driver or pj.Driver(1, 0)
         mean = np.outer(ones, [driver.start, *self.orbit])
         known = np.zeros((*mean.shape, mean.shape[1]))
-        scenarios = Scenarios(dynamics(self.a * ones, self.c, driver.rate, driver.sigma), ones, 0 * ones, mean, known)
+        scenarios = Scenarios(dynamics(self.a * ones, self.c, driver.rate, driver.sigma), mean, known)
         data = Likelihood(np.zeros(1), np.array([self.x]), Seasons(1.0, np.eye(len(self.orbit))))
         ahead = np.arange(1, dates + 1) / dates
-        return run_paths(data, scenarios, ahead, 1.0, step=1 / dates, thresholds=(self.lower, self.upper), seed=seed)
+        return run_paths(data, scenarios, Plan(ahead, 1.0, ones.size, Thresholds(self.lower, self.upper), seed=seed))
 
     def risk(self) -> float:
         lower, upper = ("reflect" if side is None else side for side in (self.lower, self.upper))

@@ -16,13 +16,13 @@ contains
     call conditional_moments(a, c, frequency, orbit, start, x, gap, mean, variance)
   end subroutine moments
 
-  subroutine filter(x, design, gaps, gap_of, waves, models, prior, wander, surprise, variance, state, covariance, variance_factor)
+  subroutine filter(x, design, gaps, gap_of, models, prior, surprise, variance, state, covariance)
     !f2py threadsafe
     use pj_dynamics, only: dynamics_from
     use pj_filter, only: observed_series, run_filter
-    real(c_double), intent(in) :: x(:), design(:, :), gaps(:), waves(:, :), models(:, :), prior(:, :), wander(:, :)
+    real(c_double), intent(in) :: x(:), design(:, :), gaps(:), models(:, :), prior(:, :)
     integer(c_int), intent(in) :: gap_of(:)
-    real(c_double), intent(inout) :: surprise(:, :), variance(:, :), state(:, :), covariance(:, :, :), variance_factor(:)
+    real(c_double), intent(inout) :: surprise(:, :), variance(:, :), state(:, :), covariance(:, :, :)
     type(observed_series) :: series
     integer :: k
 
@@ -30,15 +30,14 @@ contains
     allocate (series%design, source=design)
     allocate (series%gaps, source=gaps)
     allocate (series%gap_of, source=gap_of)
-    allocate (series%waves, source=waves)
     do k = 1, size(models, 2)
-      call run_filter(series, dynamics_from(models(:, k)), prior(:, k), wander(:, k), surprise(:, k), variance(:, k), &
-                      state(:, k), covariance(:, :, k), variance_factor(k))
+      call run_filter(series, dynamics_from(models(:, k)), prior(:, k), surprise(:, k), variance(:, k), &
+                      state(:, k), covariance(:, :, k))
     end do
   end subroutine filter
 
   !> Replies with the share of the scenarios that were "coarse".
-  subroutine run_scenarios(handle, x, phase, frequency, thresholds, edges, gaps, date, mark, models, variance_factor, wander, &
+  subroutine run_scenarios(handle, x, phase, frequency, thresholds, edges, date, mark, models, &
                            mean, covariance, seed, at_dates, at_marks, touched, monitor)
     !f2py threadsafe
     use pj_dynamics, only: dynamics_from
@@ -46,9 +45,9 @@ contains
     use pj_ensemble, only: run_ensemble
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, seed
-    real(c_double), intent(in) :: x, phase, frequency, thresholds(2), edges(:), gaps(:)
+    real(c_double), intent(in) :: x, phase, frequency, thresholds(:, :), edges(:)
     integer(c_int), intent(in) :: date(:), mark(:)
-    real(c_double), intent(in) :: models(:, :), variance_factor(:), wander(:), mean(:, :), covariance(:, :, :)
+    real(c_double), intent(in) :: models(:, :), mean(:, :), covariance(:, :, :)
     real(c_double), intent(inout) :: at_dates(:, :), at_marks(:, :), touched(:, :)
     integer(c_int64_t), intent(inout) :: monitor(*)
     type(parcel), pointer :: p
@@ -61,16 +60,13 @@ contains
     plan%x = x
     plan%phase = phase
     plan%frequency = frequency
-    plan%threshold = thresholds
-    allocate (plan%edges(0:size(gaps)), source=edges)
-    plan%gaps = gaps
+    allocate (plan%thresholds(2, 0:size(date)), source=thresholds)
+    allocate (plan%edges(0:size(date)), source=edges)
     plan%date = date
     plan%mark = mark
-    allocate (scenarios(size(variance_factor)), coarse(size(variance_factor)))
+    allocate (scenarios(size(models, 2)), coarse(size(models, 2)))
     do k = 1, size(scenarios)
       scenarios(k)%model = dynamics_from(models(:, k))
-      scenarios(k)%variance_factor = variance_factor(k)
-      scenarios(k)%wander = wander(k)
       scenarios(k)%mean = mean(:, k)
       scenarios(k)%covariance = covariance(:, :, k)
     end do

@@ -16,12 +16,13 @@ contains
     use pj_passage, only: either_side
     use pj_rare, only: rarest
     use pj_mesh, only: most_degree
-    use pj_dispatch, only: most_stages
+    use pj_dispatch, only: most_stages, quad
     use pj_spectral, only: rho_margin
     use pj_solution, only: spectral_nodes
     use pj_tally, only: tally_size
     use pj_scenario, only: family_size, scenario_paths
     use pj_dynamics, only: dynamics_names
+    use pj_components, only: structure_names
     use pj_population, only: size_limits
     use pj_discrete, only: large_selection
     use pj_samples, only: largest_sample
@@ -61,6 +62,10 @@ contains
     call p%reply%put("no top", no_top)
     call p%reply%put("not polymorphic", not_polymorphic)
     call p%reply%put("impossible", not_possible)
+    call p%reply%put("quad", quad)
+    do k = 1, size(structure_names)
+      call p%reply%put("structure_"//trim(structure_names(k)), k)
+    end do
     do k = 1, size(dynamics_names)
       call p%reply%put("dynamics_"//trim(dynamics_names(k)), k)
     end do

@@ -2,7 +2,7 @@
 module pj_ensemble
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size
-  use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
+  use pj_xoshiro, only: stream_count, long_jumps, jumped_streams
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_scenario, only: outlook, scenario, scenario_paths, run_scenario
   implicit none
@@ -30,11 +30,7 @@ contains
     call choose_kernels(kernels, status)
     call checkpoint(monitor, status)
     if (failed(status)) return
-    starts = spread(seeded(seed), 2, size(scenarios))
-    do k = 2, size(scenarios)
-      starts(:, k) = starts(:, k - 1)
-      call long_jump(starts(:, k))
-    end do
+    allocate (starts, source=long_jumps(seed, size(scenarios)))
     !$omp parallel default(none) shared(plan, scenarios, kernels, starts, at_dates, at_marks, touched, coarse, monitor, status) &
     !$omp private(k, first, last, streams) firstprivate(own_status)
     !$omp do schedule(dynamic)

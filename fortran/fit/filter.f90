@@ -1,10 +1,10 @@
 !> A Kalman filter for a driven process that is observed without error. The state is (X - mu, Y, the coefficients of mu),
-!> whose mean is linear. The coefficients may wander as random walks.
+!> whose mean is linear.
 module pj_filter
   use pj_kinds, only: dp
   use pj_moments, only: settled
   use pj_transition, only: transition, transition_of
-  use pj_dynamics, only: dynamics, seasonal_factor
+  use pj_dynamics, only: dynamics
   implicit none
   private
   public :: run_filter
@@ -14,14 +14,12 @@ module pj_filter
     real(dp), allocatable :: design(:, :)  !< (coefficient, observation): mu is linear in these; the first row is 1
     real(dp), allocatable :: gaps(:)       !< the distinct times between observations
     integer, allocatable :: gap_of(:)      !< which of those follows each observation
-    real(dp), allocatable :: waves(:, :)   !< the cosine and sine of the season in the middle of each gap
   end type observed_series
 
   !> What a gap of one length does.
   type :: gap_law
     type(transition) :: linear
     real(dp) :: own   !< the variance from X's own noise, over x (1 - x)
-    real(dp) :: kept  !< of the variance_factor's distance from 1
   end type gap_law
 
   !> X's noise never counts as less than at this share of the mean x (1 - x), so a run of values at 0 or 1 has a likelihood.
@@ -29,27 +27,23 @@ module pj_filter
 
 contains
 
-  pure subroutine run_filter(series, model, prior, wander, surprise, variance, state, covariance, variance_factor)
+  pure subroutine run_filter(series, model, prior, surprise, variance, state, covariance)
     type(observed_series), intent(in) :: series
     type(dynamics), intent(in) :: model
     real(dp), intent(in) :: prior(:)   !< the variances of the coefficients at first
-    real(dp), intent(in) :: wander(:)  !< and what they gain in a unit of time
     real(dp), intent(out) :: surprise(:), variance(:)  !< each observation less its forecast, and the variance of that
     real(dp), intent(out), contiguous :: state(:), covariance(:, :)  !< after the last observation
-    real(dp), intent(out) :: variance_factor                                !< then, without its seasonal factor
     type(gap_law), allocatable :: laws(:)
     real(dp), allocatable :: gain(:)
-    real(dp) :: floor, expected, added, heterozygosity, w, squared
-    integer :: t, k
+    real(dp) :: floor, expected, added, heterozygosity
+    integer :: t
 
     allocate (laws(size(series%gaps)), gain(size(state)))
     laws%linear = transition_of(model%a, model%rate, series%gaps)
     laws%own = model%c**2*settled(2*model%a + model%c**2, series%gaps)
-    laws%kept = exp(-min(series%gaps/model%memory, 200.0_dp))
     associate (x => series%x)
       floor = least_heterozygosity*(sum(x*(1 - x)) + 1.0e-3_dp*sum((x - sum(x)/size(x))**2))/size(x)
       call start_filter(model, sum(x)/size(x), prior, state, covariance)
-      variance_factor = 1
       surprise(1) = x(1) - state(3)
       call observe(series%design(:, 1), surprise(1), 0.0_dp, gain, state, covariance, variance(1))
       do t = 2, size(x)
@@ -59,21 +53,13 @@ contains
           ! x (1 - x) at both ends of the gap, weighted by how much of the noise there is left at the later.
           heterozygosity = max(linear%keep_u*x(t - 1)*(1 - x(t - 1)) + max(expected*(1 - expected), 0.0_dp), 0.0_dp) &
                            /(1 + linear%keep_u)
-          w = variance_factor*seasonal_factor(model, series%waves(:, t - 1))
-          added = w*(law%own*max(heterozygosity, floor) + model%sigma**2*linear%uu)
+          added = law%own*max(heterozygosity, floor) + model%sigma**2*linear%uu
           covariance(1, 1) = covariance(1, 1) + added
-          covariance(2, 1) = covariance(2, 1) + w*model%sigma**2*linear%uy
+          covariance(2, 1) = covariance(2, 1) + model%sigma**2*linear%uy
           covariance(1, 2) = covariance(2, 1)
-          covariance(2, 2) = covariance(2, 2) + w*model%sigma**2*linear%yy
-          do k = 1, size(wander)
-            covariance(k + 2, k + 2) = covariance(k + 2, k + 2) + wander(k)*series%gaps(series%gap_of(t - 1))
-          end do
+          covariance(2, 2) = covariance(2, 2) + model%sigma**2*linear%yy
           surprise(t) = x(t) - expected
           call observe(series%design(:, t), surprise(t), added, gain, state, covariance, variance(t))
-          ! The score of Student's t for its scale: 0 on average, and bounded, so an outlier cannot dominate.
-          squared = surprise(t)**2/variance(t)
-          variance_factor = 1 + law%kept*(variance_factor - 1 &
-                                          + model%reaction*variance_factor*(squared - 1)/(1 + model%tails*squared))
         end associate
       end do
     end associate

@@ -8,11 +8,11 @@ module pj_scenario
   use pj_dispatch, only: kernel_set, cohort_size
   use pj_moments, only: settled
   use pj_transition, only: transition, transition_of
-  use pj_dynamics, only: dynamics, seasonal_factor
+  use pj_dynamics, only: dynamics
   use pj_root_step, only: root_step
   implicit none
   private
-  public :: run_scenario
+  public :: run_scenario, lower_root
 
   integer, parameter, public :: family_size = 8, families = 8, scenario_paths = family_size*families
   real(dp), parameter :: most_steps = 5000  !< of a path, beyond one for each stretch
@@ -20,23 +20,18 @@ module pj_scenario
   !> What all scenarios share. Time 0 is the last observation.
   type, public :: outlook
     real(dp) :: x, phase, frequency      !< the last value, and the angle of the season then and its speed
-    real(dp) :: threshold(2)             !< by side; outside [0, 1] where there is none
+    real(dp), allocatable :: thresholds(:, :)  !< (side, edge); outside [0, 1] where there is none
     real(dp), allocatable :: edges(:)    !< (0:): the ends of the stretches
-    real(dp), allocatable :: gaps(:)     !< for a stretch that starts on an observation date, the time to the next; else 0
     integer, allocatable :: date(:), mark(:)  !< where the end of each stretch is recorded, or 0
   end type outlook
 
   type, public :: scenario
     type(dynamics) :: model
-    real(dp) :: variance_factor  !< at time 0
-    real(dp) :: wander    !< the variance that mu gains in a unit of time; it moves steadily between dates
     real(dp), allocatable :: mean(:), covariance(:, :)  !< of (Y, mu's level, cos1, sin1, ...)
   end type scenario
 
   type :: path_states
     real(dp), dimension(scenario_paths) :: x, y
-    real(dp), dimension(scenario_paths) :: level, slope  !< mu's wandering since time 0, and its present speed
-    real(dp), dimension(scenario_paths) :: burst         !< the factor of the variances that makes a step Student's t
     real(dp), dimension(scenario_paths) :: clear         !< the chance that the path has touched no threshold
     real(dp) :: mu(families)
     real(dp), allocatable :: coefficients(:, :)
@@ -56,25 +51,21 @@ contains
     type(outcome), intent(inout) :: status
     type(path_states) :: paths
     type(transition) :: law
-    real(dp) :: step_rate, affordable, variance_factor, dt, t
+    real(dp) :: step_rate, affordable, dt, t
     integer :: k, steps, step
 
     call start_paths(kernels, streams, plan, drawn, paths)
     step_rate = step_rate_of(plan, drawn)
-    affordable = most_steps/plan%edges(size(plan%gaps))
+    affordable = most_steps/plan%edges(size(plan%date))
     coarse = step_rate > 4*affordable
-    variance_factor = drawn%variance_factor
-    do k = 1, size(plan%gaps)
-      if (plan%gaps(k) > 0) then
-        variance_factor = 1 + (drawn%variance_factor - 1)*exp(-min(plan%edges(k - 1)/drawn%model%memory, 200.0_dp))
-        call start_gap(kernels, streams, drawn, plan%gaps(k), paths)
-      end if
+    do k = 1, size(plan%date)
       steps = max(ceiling((plan%edges(k) - plan%edges(k - 1))*min(step_rate, affordable)), 1)
       dt = (plan%edges(k) - plan%edges(k - 1))/steps
       law = transition_of(drawn%model%a, drawn%model%rate, dt)
       do step = 1, steps
         t = plan%edges(k - 1) + step*dt
-        call take_step(kernels, streams, plan, drawn%model, law, variance_factor, t, dt, paths)
+        call take_step(kernels, streams, plan, drawn%model, law, t, dt, paths, &
+                       threshold_at(real(step - 1, dp)/steps), threshold_at(real(step, dp)/steps))
       end do
       if (plan%date(k) > 0) at_dates(plan%date(k), :) = paths%x
       if (plan%mark(k) > 0) at_marks(:, plan%mark(k)) = paths%x
@@ -82,6 +73,15 @@ contains
       call checkpoint(monitor, status)
       if (failed(status)) return
     end do
+
+  contains
+
+    pure function threshold_at(share) result(threshold)
+      real(dp), intent(in) :: share  !< of the stretch
+      real(dp) :: threshold(2)
+
+      threshold = plan%thresholds(:, k - 1) + share*(plan%thresholds(:, k) - plan%thresholds(:, k - 1))
+    end function threshold_at
   end subroutine run_scenario
 
   !> Steps in a unit of time. A bridge must be short beside X's memory and Y's, and beside the time in which the noise
@@ -89,10 +89,11 @@ contains
   pure real(dp) function step_rate_of(plan, drawn) result(step_rate)
     type(outlook), intent(in) :: plan
     type(scenario), intent(in) :: drawn
-    real(dp) :: margins(2), noise
+    real(dp), allocatable :: margins(:, :)
+    real(dp) :: noise
 
-    noise = drawn%model%c**2*max(drawn%variance_factor, 1.0_dp)
-    margins = min(plan%threshold, 1 - plan%threshold)
+    noise = drawn%model%c**2
+    allocate (margins, source=min(plan%thresholds, 1 - plan%thresholds))
     step_rate = max(5*drawn%model%a, 20*noise)
     if (any(margins >= 0)) then
       step_rate = max(step_rate, noise/minval(merge(max(margins, 1.0e-3_dp), 0.005_dp, margins > 0), margins >= 0))
@@ -121,10 +122,7 @@ contains
     paths%mu = orbits(paths%coefficients, plan%phase)
     paths%x = plan%x
     paths%y = each_path(states(1, :))
-    paths%level = 0
-    paths%slope = 0
-    paths%burst = 1
-    paths%clear = merge(1, 0, plan%threshold(lower_side) < plan%x .and. plan%x < plan%threshold(upper_side))
+    paths%clear = merge(1, 0, plan%thresholds(lower_side, 0) < plan%x .and. plan%x < plan%thresholds(upper_side, 0))
   end subroutine start_paths
 
   !> Cholesky's factor of a covariance that may be singular.
@@ -168,65 +166,42 @@ contains
     end do
   end function orbits
 
-  !> Draws what holds from one observation date to the next.
-  subroutine start_gap(kernels, streams, drawn, length, paths)
-    type(kernel_set), intent(in) :: kernels
-    integer(i8), intent(inout) :: streams(stream_count, 4)
-    type(scenario), intent(in) :: drawn
-    real(dp), intent(in) :: length
-    type(path_states), intent(inout) :: paths
-    real(dp) :: shape(scenario_paths), draws(cohort_size)
-
-    if (drawn%model%tails > 0) then
-      shape = 1/(2*drawn%model%tails)
-      call kernels%gamma(streams, kernels%single, scenario_paths, shape, draws)
-      paths%burst = shape/max(draws(:scenario_paths), 1.0e-6_dp)
-    end if
-    if (drawn%wander > 0) then
-      call kernels%normal(streams, kernels%single, scenario_paths, draws)
-      paths%slope = sqrt(drawn%wander/length*paths%burst)*draws(:scenario_paths)
-    end if
-  end subroutine start_gap
-
   !> To time t. Y, and what it and mu add to X's mean, are exact.
-  subroutine take_step(kernels, streams, plan, model, law, variance_factor, t, dt, paths)
+  subroutine take_step(kernels, streams, plan, model, law, t, dt, paths, earlier, threshold)
     type(kernel_set), intent(in) :: kernels
     integer(i8), intent(inout) :: streams(stream_count, 4)
     type(outlook), intent(in) :: plan
     type(dynamics), intent(in) :: model
     type(transition), intent(in) :: law
-    real(dp), intent(in) :: variance_factor, t, dt
+    real(dp), intent(in) :: t, dt, earlier(2), threshold(2)  !< the last two by side, at the ends of the step
     type(path_states), intent(inout) :: paths
-    real(dp), dimension(scenario_paths) :: w, before, mean, push
-    real(dp) :: z(cohort_size), middle, along
+    real(dp), dimension(scenario_paths) :: before, mean
+    real(dp) :: z(cohort_size), along
     integer :: reached(scenario_paths), side
 
-    middle = plan%phase + plan%frequency*(t - dt/2)
-    w = paths%burst*(variance_factor*seasonal_factor(model, [cos(middle), sin(middle)]))
     before = paths%x
-    mean = law%keep_u*(paths%x - each_path(paths%mu) - paths%level) + law%carry*paths%y
+    mean = law%keep_u*(paths%x - each_path(paths%mu)) + law%carry*paths%y
     paths%mu = orbits(paths%coefficients, plan%phase + plan%frequency*t)
-    paths%level = paths%level + paths%slope*dt
-    mean = mean + (each_path(paths%mu) + paths%level)
+    mean = mean + each_path(paths%mu)
     if (model%sigma > 0) then
       call kernels%normal(streams, kernels%single, 2*scenario_paths, z)
-      push = model%sigma*sqrt(w)
       along = law%uy/sqrt(law%uu)
-      mean = mean + push*sqrt(law%uu)*z(:scenario_paths)
+      mean = mean + model%sigma*sqrt(law%uu)*z(:scenario_paths)
       paths%y = law%keep_y*paths%y &
-                + push*(along*z(:scenario_paths) + sqrt(max(law%yy - along**2, 0.0_dp))*z(scenario_paths + 1:2*scenario_paths))
+                + model%sigma*(along*z(:scenario_paths) &
+                               + sqrt(max(law%yy - along**2, 0.0_dp))*z(scenario_paths + 1:2*scenario_paths))
     end if
     ! The divisor stands for the term -c^2 v in the equation of the variance.
     call root_step(kernels, streams, scenario_paths, law%keep_u, &
-                   model%c**2*settled(model%a, dt)*w/(1 + model%c**2*dt/2*w), mean, paths%x, reached)
+                   spread(model%c**2*settled(model%a, dt)/(1 + model%c**2*dt/2), 1, scenario_paths), mean, paths%x, reached)
     do side = lower_side, upper_side
-      call watch(plan%threshold(side), side, model, dt, w, before, reached, paths)
+      call watch(earlier(side), threshold(side), side, model, dt, before, reached, paths)
     end do
   end subroutine take_step
 
   !> An end is touched or not. For a threshold inside, the chance is that of a Brownian bridge in the angle asin(sqrt(x)).
-  pure subroutine watch(threshold, side, model, dt, w, before, reached, paths)
-    real(dp), intent(in) :: threshold, dt, w(scenario_paths), before(scenario_paths)
+  pure subroutine watch(earlier, threshold, side, model, dt, before, reached, paths)
+    real(dp), intent(in) :: earlier, threshold, dt, before(scenario_paths)
     integer, intent(in) :: side, reached(scenario_paths)
     type(dynamics), intent(in) :: model
     type(path_states), intent(inout) :: paths
@@ -240,15 +215,15 @@ contains
     if (heterozygosity <= 0) return
     ! Y adds what gives the middle of the bridge its variance: sigma^2 dt^3/192 if it is slow, and (sigma/rate)^2 dt/4 if fast.
     variance = dt/4*(model%c**2*(1 + min(model%a*dt, 1.0_dp)**2/6) + (model%sigma*dt)**2/((48 + (model%rate*dt)**2)*heterozygosity))
-    exponent = 2*sine_from(before)*sine_from(paths%x)/(variance*w)
+    exponent = 2*sine_from(earlier, before)*sine_from(threshold, paths%x)/variance
     do i = 1, scenario_paths
       if (exponent(i) < 25 .and. paths%clear(i) > 0) paths%clear(i) = paths%clear(i)*(1 - exp(-max(exponent(i), 0.0_dp)))
     end do
   contains
-    elemental real(dp) function sine_from(x)
-      real(dp), intent(in) :: x
+    elemental real(dp) function sine_from(level, x)
+      real(dp), intent(in) :: level, x
 
-      sine_from = sqrt(x*(1 - threshold)) - sqrt(threshold*(1 - x))
+      sine_from = sqrt(x*(1 - level)) - sqrt(level*(1 - x))
     end function sine_from
   end subroutine watch
 end module pj_scenario

@@ -13,6 +13,7 @@ module pj_dispatch
   use pj_krylov_baseline, only: inner_products, add_multiples
   use pj_shifted_baseline, only: solve_shifted, shifts
   use pj_panels_baseline, only: band_product, weigh_column, panel
+  use pj_covariance_baseline, only: covariance_with, downdate, quad
   use pj_draws_avx2, only: words_2 => draw_words, uniform_2 => draw_uniform, normal_2 => draw_normal, &
                            gamma_2 => draw_gamma
   use pj_steps_avx2, only: euler_2 => euler_step, bessel_2 => bessel_step, drive_2 => driver_step
@@ -23,6 +24,7 @@ module pj_dispatch
   use pj_krylov_avx2, only: products_2 => inner_products, multiples_2 => add_multiples
   use pj_shifted_avx2, only: shifted_2 => solve_shifted
   use pj_panels_avx2, only: band_2 => band_product, weigh_2 => weigh_column
+  use pj_covariance_avx2, only: with_2 => covariance_with, downdate_2 => downdate
   use pj_draws_avx512, only: words_3 => draw_words, uniform_3 => draw_uniform, normal_3 => draw_normal, &
                              gamma_3 => draw_gamma
   use pj_steps_avx512, only: euler_3 => euler_step, bessel_3 => bessel_step, drive_3 => driver_step
@@ -33,9 +35,10 @@ module pj_dispatch
   use pj_krylov_avx512, only: products_3 => inner_products, multiples_3 => add_multiples
   use pj_shifted_avx512, only: shifted_3 => solve_shifted
   use pj_panels_avx512, only: band_3 => band_product, weigh_3 => weigh_column
+  use pj_covariance_avx512, only: with_3 => covariance_with, downdate_3 => downdate
   implicit none
   private
-  public :: choose_kernels, cohort_size, no_hit, least_angle, clearance, panel
+  public :: choose_kernels, cohort_size, no_hit, least_angle, clearance, panel, quad
   public :: tile, largest_order, most_degree, most_stages, pairs, simd_width, first, second, own, inertia, shifts
 
   character(len=8), parameter, public :: isa_names(3) = ["baseline", "avx2    ", "avx512  "]
@@ -66,6 +69,8 @@ module pj_dispatch
     procedure(driver_step), pointer, nopass :: drive => null()
     procedure(band_product), pointer, nopass :: band_product => null()
     procedure(weigh_column), pointer, nopass :: weigh_column => null()
+    procedure(covariance_with), pointer, nopass :: covariance_with => null()
+    procedure(downdate), pointer, nopass :: downdate => null()
     logical :: single = .false.  !< to be passed to those that draw normal variates
   end type kernel_set
 
@@ -91,16 +96,16 @@ contains
     case (3)
       kernels = kernel_set(3, words_3, uniform_3, normal_3, gamma_3, euler_3, bessel_3, tiles_3, rows_3, back_3, shifted_3, &
                            clearances_3, suspects_3, lay_3, factor_3, correct_3, subtract_3, series_3, modes_3, mix_3, &
-                           products_3, multiples_3, drive_3, band_3, weigh_3)
+                           products_3, multiples_3, drive_3, band_3, weigh_3, with_3, downdate_3)
     case (2)
       kernels = kernel_set(2, words_2, uniform_2, normal_2, gamma_2, euler_2, bessel_2, tiles_2, rows_2, back_2, shifted_2, &
                            clearances_2, suspects_2, lay_2, factor_2, correct_2, subtract_2, series_2, modes_2, mix_2, &
-                           products_2, multiples_2, drive_2, band_2, weigh_2)
+                           products_2, multiples_2, drive_2, band_2, weigh_2, with_2, downdate_2)
     case default
       kernels = kernel_set(1, draw_words, draw_uniform, draw_normal, draw_gamma, euler_step, bessel_step, &
                            eliminate_tiles, eliminate_rows, substitute_back, solve_shifted, clearances, find_suspects, lay_out, &
                            factor_means, correct_stages, subtract_equations, stage_series, solve_modes, mix, inner_products, &
-                           add_multiples, driver_step, band_product, weigh_column)
+                           add_multiples, driver_step, band_product, weigh_column, covariance_with, downdate)
     end select
   end subroutine choose_kernels
 end module pj_dispatch

@@ -4,7 +4,7 @@ module pj_xoshiro
   use pj_kinds, only: i8
   implicit none
   private
-  public :: seeded, jump, long_jump, jumped_streams
+  public :: long_jumps, seeded, jump, long_jump, jumped_streams
 
   integer, parameter, public :: stream_count = 16  !< streams that are drawn side by side, on every processor
 
@@ -80,4 +80,18 @@ contains
       streams(k, :) = next
     end do
   end function jumped_streams
+
+  !> A state for each of so many tasks, each a long jump after the last.
+  pure function long_jumps(seed, tasks) result(starts)
+    integer(i8), intent(in) :: seed
+    integer, intent(in) :: tasks
+    integer(i8), allocatable :: starts(:, :)
+    integer :: k
+
+    allocate (starts, source=spread(seeded(seed), 2, tasks))
+    do k = 2, tasks
+      starts(:, k) = starts(:, k - 1)
+      call long_jump(starts(:, k))
+    end do
+  end function long_jumps
 end module pj_xoshiro

@@ -18,7 +18,7 @@ class Observed(NamedTuple):
     design: Floats
     gaps: Floats
     gap_of: NDArray[np.intc]
-    waves: Floats
+    unused: None = None  # the pickles of release 882468f hold a fifth item
 
 
 class Filtered(NamedTuple):
@@ -26,15 +26,12 @@ class Filtered(NamedTuple):
     variance: Floats
     state: Floats
     covariance: Floats
-    variance_factor: Floats
 
 
 class Scenarios(NamedTuple):
     """``scenario`` of scenario.f90."""
 
     models: Floats
-    variance_factor: Floats
-    wander: Floats
     mean: Floats
     covariance: Floats
 
@@ -53,30 +50,20 @@ def moments(
     return mean, variance
 
 
-def dynamics(
-    a: Floats,
-    c: Any,
-    rate: Any = 1.0,
-    sigma: Any = 0.0,
-    swing: tuple[Any, Any] = (0.0, 0.0),
-    reaction: float = 0.0,
-    memory: float = 1.0,
-    tails: float = 0.0,
-) -> Floats:
+def dynamics(a: Floats, c: Any, rate: Any = 1.0, sigma: Any = 0.0) -> Floats:
     """The rows that dynamics.f90 reads."""
-    parts = {"a": a, "c": c, "rate": rate, "sigma": sigma, "swing_cos": swing[0], "swing_sin": swing[1]}
-    parts |= {"reaction": reaction, "memory": memory, "tails": tails}
+    parts = {"a": a, "c": c, "rate": rate, "sigma": sigma}
     rows = np.empty((a.size, len(DYNAMICS_COLUMNS)))
     for name, column in DYNAMICS_COLUMNS.items():
         rows[:, column] = parts[name]
     return rows
 
 
-def run_filter(series: Observed, models: Floats, prior: Floats, wander: Floats) -> Filtered:
+def run_filter(series: Observed, models: Floats, prior: Floats) -> Filtered:
     sets, points, size = len(models), series.x.size, prior.shape[1] + 2
     surprise, variance = np.empty((2, sets, points))
-    found = Filtered(surprise, variance, np.empty((sets, size)), np.empty((sets, size, size)), np.empty(sets))
-    plain(core.fitting.filter, models=models.T, prior=prior.T, wander=wander.T, **_turned(series), **_turned(found))
+    found = Filtered(surprise, variance, np.empty((sets, size)), np.empty((sets, size, size)))
+    plain(core.fitting.filter, models=models.T, prior=prior.T, **_turned(series), **_turned(found))
     return found
 
 
@@ -98,4 +85,4 @@ def run_scenarios(
 
 
 def _turned(arrays: Observed | Filtered | Scenarios) -> dict[str, Any]:
-    return {name: value.T for name, value in arrays._asdict().items()}
+    return {name: value.T for name, value in arrays._asdict().items() if value is not None}

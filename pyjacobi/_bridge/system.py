@@ -27,9 +27,11 @@ STRONG_SELECTION: float = _shared["large_selection"]
 STRONGEST: float = _shared["strongest"]
 LARGEST_SAMPLE = int(_shared["largest_sample"])
 VERDICTS = {int(_shared[name]): name for name in ("no top", "not polymorphic", "impossible")}
-DYNAMICS_COLUMNS = {
-    name.removeprefix("dynamics_"): int(slot) - 1 for name, slot in _shared.items() if name.startswith("dynamics_")
-}
+QUAD = int(_shared["quad"])
+DYNAMICS_COLUMNS, STRUCTURE_COLUMNS = (
+    {name.removeprefix(kind): int(slot) - 1 for name, slot in _shared.items() if name.startswith(kind)}
+    for kind in ("dynamics_", "structure_")
+)
 
 
 def build_info() -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Forecasts from the past of a series, scored against what then happened."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +11,12 @@ from .._support.parallel import in_order
 from .._support.stored import stored
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock
-from .fit import MOST_HARMONICS, checked_period, estimate_for, least_points
+from .covariates import covariates_of
+from .cycles import Periods, cycles_of, is_auto, shown_cycles
+from .estimates import Request, paths_of
+from .fit import kept
 from .observations import observed
-from .paths import median_and_range, run_paths
+from .paths import Plan, median_and_range
 from .report import Wording, page, share
 
 if TYPE_CHECKING:
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 ORIGINS, LEVEL = 40, 0.9
 METHODS = ("pyjacobi", "seasonal mean", "last value")
 _PATHS = 2048
-_LEAST_PAST = 12
+_LEAST_PAST, _LEAST_SEASONS = 12, 6
 
 
 @stored(keys={"_wording": "wording"})
@@ -90,7 +93,7 @@ class Backtest:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data, and the range that was forecast for the end of each horizon."""
-        from .._plots.outlook import draw_backtest
+        from .._plots.outlook import draw_backtest, titled
 
         words, ours = self._wording, METHODS[0]
         shown = words.clock.times >= self.origins[0]
@@ -98,31 +101,35 @@ class Backtest:
             part[:, -1] for part in (self.times, self.actual, self.median[ours], self.low[ours], self.high[ours])
         ]
         label = f"{share(self.level)} range, {self.actual.shape[1]} ahead"
-        return draw_backtest(ax, words.scales, (words.clock.times[shown], words.values[shown]), forecasts, label)
+        ax = draw_backtest(ax, words.scales, (words.clock.times[shown], words.values[shown]), forecasts, label)
+        return titled(ax, f"{words.units.name}: past forecasts by the model '{self.model}'")
 
     def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each method's mean CRPS against the number of observations ahead."""
-        from .._plots.outlook import draw_errors
+        from .._plots.outlook import draw_errors, titled
 
-        return draw_errors(ax, self._wording.scales, {method: crps.mean(axis=0) for method, crps in self.crps.items()})
+        ax = draw_errors(ax, self._wording.scales, {method: crps.mean(axis=0) for method, crps in self.crps.items()})
+        return titled(ax, "Their errors, beside those of two simple forecasts")
 
 
 def backtest(
     data: Any,
     horizon: Any = None,
     *,
-    period: float | None = None,
+    period: Periods = None,
     harmonics: int | None = None,
     model: str = "auto",
     origins: int = ORIGINS,
     level: float = LEVEL,
     progress: bool | None = None,
+    exclude: Any = None,
+    covariates: Any = None,
 ) -> Backtest:
     """Forecast from points in the second half of a series, and score the forecasts beside two simple ones.
 
     Parameters
     ----------
-    data, period, harmonics, model
+    data, period, harmonics, model, exclude, covariates
         As for ``forecast``. The model is fitted afresh at each origin.
     horizon : optional
         As for ``forecast``, but not a date. Each forecast is of as many observations as it usually holds. By default
@@ -132,17 +139,14 @@ def backtest(
     level : float
         Of the intervals whose coverage is counted.
     """
-    times, values, units = observed(data)
+    clock, values, units = kept(*observed(data), exclude)
+    times, request = clock.times, Request(model, period, harmonics)
     level, origins = fraction("level", level), integer("origins", origins, 2, 10**6)
-    first = max(
-        times.size // 2,
-        _LEAST_PAST,
-        0 if harmonics is None else least_points(integer("harmonics", harmonics, 0, MOST_HARMONICS)),
-    )
+    first = max(times.size // 2, _LEAST_PAST, request.least_points)
     if times.size < first + 4:
         raise ValueError(f"too few points: {times.size}, where a backtest needs {first + 4}")
-    clock = Clock(times, units.dated)
-    steps = _steps(clock, horizon, period, times.size - first - 3)
+    known, season = covariates_of(covariates, clock), _season(period, clock, values)
+    steps = _steps(clock, horizon, season, times.size - first - 3)
     cuts = first + _spread(times.size - steps - first + 1, origins)
 
     def scored(cut: int) -> Floats:
@@ -150,10 +154,9 @@ def backtest(
         past, coming = (times[:cut], values[:cut]), times[cut : cut + steps]
         if np.ptp(past[1]) == 0:
             raise ValueError(f"values do not vary up to {clock.label(times[cut - 1])}; leave that stretch out")
-        estimate = estimate_for(*past, period, harmonics, model)
-        leads, scenarios = coming - times[cut - 1], estimate.scenarios(_PATHS // SCENARIO_PATHS, 0)
-        ours = run_paths(estimate.data, scenarios, leads, leads[-1], step=clock.step).at_dates.T
-        forecasts = ours, seasonal_mean(*past, coming, period, clock.step), last_value(past[1], steps)
+        estimate, leads = request.estimate(replace(clock, times=past[0]), past[1], known)[0], coming - times[cut - 1]
+        ours = paths_of(estimate, Plan(leads, leads[-1], _PATHS // SCENARIO_PATHS)).at_dates.T
+        forecasts = ours, seasonal_mean(*past, coming, season, clock.step), last_value(past[1], steps)
         return np.array([[*median_and_range(each, level), crps(each, values[cut : cut + steps])] for each in forecasts])
 
     results = np.array(in_order(scored, cuts.tolist(), "backtest", progress, None))
@@ -170,8 +173,17 @@ def backtest(
     return Backtest(scores, level, model, times[cuts - 1], times[rows], values[rows], median, low, high, errors, words)
 
 
+def _season(period: Periods, clock: Clock, values: Floats) -> float | None:
+    """For the seasonal mean and the usual horizon: the longest cycle that the data hold a few of."""
+    cycles = shown_cycles(clock, np.diff(values)) if is_auto(period) else cycles_of(period, clock, values)
+    lengths = sorted(cycle.length for cycle in cycles)
+    return max(
+        (length for length in lengths if length < clock.span / _LEAST_SEASONS), default=min(lengths, default=None)
+    )
+
+
 def _steps(clock: Clock, horizon: Any, period: float | None, most: int) -> int:
-    usual = 12 * clock.step if period is None else checked_period(period)
+    usual = 12 * clock.step if period is None else period
     length, exact = (usual, False) if horizon is None else clock.length_of(horizon)
     steps = clock.dates_within(min(max(length, 0), 2 * clock.span), exact).size
     if horizon is None:

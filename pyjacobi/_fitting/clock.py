@@ -5,24 +5,43 @@ import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.arguments import Floats, real
 from .._support.dates import Dates, dates_of, decimal_years
 from .._support.stored import stored
-from ..series._dates import to_times
-from ..series._numbers import Cell
+from .._support.zones import Zone
+from ..series._dates import to_moment
 from ..series._spellings import is_date
-from .observations import as_times
+from .observations import moments_of
+from .pattern import closed_places
 
-_DAY, _YEAR = 86400, 365.2425 * 86400  # in seconds
+DAY, YEAR = 86400, 365.2425 * 86400  # in seconds
 _MONTHS_IN = {"y": 12, "yr": 12, "year": 12, "q": 3, "quarter": 3, "m": 1, "mo": 1, "month": 1}
-_SECONDS_IN = {"w": 7 * _DAY, "week": 7 * _DAY, "d": _DAY, "day": _DAY, "h": 3600, "hour": 3600}
+_SECONDS_IN = {"w": 7 * DAY, "week": 7 * DAY, "d": DAY, "day": DAY, "h": 3600, "hour": 3600}
+_SECONDS_IN |= {"min": 60, "minute": 60}
 _LENGTH = re.compile(
     rf"(\d{{1,9}}\.?\d*|\.\d+) *({'|'.join([*_MONTHS_IN, *_SECONDS_IN])})(?:(?<=[a-z]{{2}})s)?", re.ASCII
 )
+_MOST_SLOTS = 200_000  # of the past, from which the pattern of dates is taken
+
+
+class Length(NamedTuple):
+    """One of the two is 0."""
+
+    months: float = 0.0
+    seconds: float = 0.0
+
+
+def length_in(given: str | datetime.timedelta | np.timedelta64) -> Length | None:
+    if isinstance(given, np.timedelta64) and np.datetime_data(given.dtype)[0] in ("Y", "M"):
+        return Length(float(given / np.timedelta64(1, "M")))
+    if not isinstance(given, str):
+        return Length(0.0, float(np.timedelta64(given) / np.timedelta64(1, "s")))
+    found = _LENGTH.fullmatch(given.strip().lower())
+    return found and Length(*(float(found[1]) * units.get(found[2], 0) for units in (_MONTHS_IN, _SECONDS_IN)))
 
 
 @stored()
@@ -30,6 +49,7 @@ _LENGTH = re.compile(
 class Clock:
     times: Floats
     dated: bool
+    zone: Zone | None = None  # with one, the times are UTC
 
     @property
     def origin(self) -> float:
@@ -77,16 +97,63 @@ class Clock:
         if exact:
             slack = 0.0 if self._dates is not None else 0.009 if self._months else slack
         dates = self._coming(every * np.arange(1, 1.01 * horizon / self.step // every + 2, dtype=np.int64))
-        return dates[dates - self.origin <= horizon + slack + 1e-6 * self.step]
+        dates = dates[dates - self.origin <= horizon + slack + 1e-6 * self.step]
+        for places_of, closed in self._closed:
+            dates = dates[~np.isin(places_of(self._calendar(dates)), closed)]
+        return dates
+
+    def is_open_before(self, leads: Floats) -> Any:
+        """For each of these but the first: whether the series is observed at its usual spacing since the one before."""
+        gaps = np.diff(leads)
+        return (np.abs(gaps / max(gaps.min(), self.step) - 1) < 0.5) | (not self._closed)
+
+    @cached_property
+    def _closed(self) -> list[Any]:
+        if not (self._usual_gaps.size and (self._dates is not None or self._months)):
+            return []
+        grid = self._coming(np.arange(-min(int(1.003 * self.span / self.step), _MOST_SLOTS), 1))
+        grid = grid[grid > self.times[0] - self.step / 2]
+        nearest = self.times[np.searchsorted(self.times, grid - self.step / 2)]
+        seen = nearest < grid + self.step / 2
+        return [] if seen.all() else closed_places(self._calendar(grid), seen)
+
+    def _calendar(self, times: Floats) -> Dates:
+        """A month stands at its start, though it may be written as its end, or as a twelfth of a year."""
+        if not self._months:
+            return self.wall(times)
+        return np.asarray(self.wall(times + 0.01 * (self._dates is None)).astype("datetime64[M]"), "datetime64[s]")
+
+    def wall(self, times: Any) -> Dates:
+        """What a clock on the spot shows."""
+        return self.zone.local(dates_of(times)) if self.zone else dates_of(times)
+
+    def times_of(self, name: str, given: Any) -> Any:
+        """Dates on this clock; those without a zone are in the data's. Anything else stays as it is."""
+        if isinstance(given, str):
+            given = self._moment(name, given.strip())
+        if (moments := moments_of(name, given)) is None:
+            return given
+        self._need_years(name, given)
+        local, offsets, _ = moments
+        return decimal_years(local if not self.zone else self.zone.utc(local) if offsets is None else local - offsets)
+
+    @staticmethod
+    def _moment(name: str, text: str) -> Any:
+        if re.fullmatch(r"\d{4}", text, re.ASCII):
+            return np.datetime64(text)
+        try:
+            return to_moment(text)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a real date, written like 2030-06-30, got {text!r:.80}") from error
 
     def _coming(self, steps: Any) -> Floats:
-        if self._dates is None or not self._usual_gaps.size or np.max(steps, initial=0) * self.step > 1e5:
+        if self._dates is None or not self._usual_gaps.size or np.max(np.abs(steps), initial=0) * self.step > 1e5:
             return np.asarray(self.origin + self.step * steps)
         if self._months:
             return self._months_later(self._dates, self._months * steps)
         gaps = np.sort(np.diff(self._dates))
         gap = gaps[(gaps.size - 1) // 2]
-        if abs(gap / np.timedelta64(1, "s") / _YEAR / self.step - 1) > 0.005:  # such as twice a month
+        if abs(gap / np.timedelta64(1, "s") / YEAR / self.step - 1) > 0.005:  # such as twice a month
             return np.asarray(self.origin + self.step * steps)
         return decimal_years(self._dates[-1] + gap * steps)
 
@@ -106,51 +173,36 @@ class Clock:
         """The time from the last observation, and whether it was found on the calendar. A number stays as it is."""
         if isinstance(horizon, np.timedelta64) and not horizon.astype(np.int64) > 0:
             raise ValueError(f"horizon must be a positive length of time, got {horizon}")
-        if isinstance(horizon, np.timedelta64) and np.datetime_data(horizon.dtype)[0] in ("Y", "M"):
-            horizon = str(horizon)  # such as "6 months"
-        if isinstance(horizon, str):
-            end = self._end_of(horizon)
-        elif isinstance(horizon, datetime.timedelta | np.timedelta64):
-            self._need_years(horizon)
-            end = float(decimal_years(dates_of(self.origin) + np.timedelta64(horizon)))
-        else:
-            end, dated = as_times("horizon", horizon)
-            if not dated or np.ndim(end):
-                return real("horizon", horizon), False
-            self._need_years(horizon)
+        length = length_in(horizon) if isinstance(horizon, str | datetime.timedelta | np.timedelta64) else None
+        if length is not None:
+            self._need_years("horizon", horizon)
+            end = self._after(length)
+        elif isinstance(horizon, str) and not is_date(horizon.strip()):
+            raise ValueError(
+                f"horizon must be a number, a length like 18months, 6m, 90d or 2y, or a date, got {horizon!r:.80}"
+            )
+        elif (end := self.times_of("horizon", horizon)) is horizon or np.ndim(end):
+            return real("horizon", horizon), False
         if end <= self.origin:
             raise ValueError(f"horizon must end after the last observation, {self.label(self.origin)}, got {horizon!s}")
         return float(end - self.origin), True
 
-    def _end_of(self, horizon: str) -> float:
-        length = _LENGTH.fullmatch(horizon.strip().lower())
-        if length is None and not is_date(horizon.strip()):
-            raise ValueError(
-                f"horizon must be a number, a length like 18months, 6m, 90d or 2y, or a date, got {horizon!r:.80}"
-            )
-        self._need_years(horizon)
-        if length is None:
-            try:
-                return float(to_times([Cell(1, horizon.strip())], "", None, None)[0][0])
-            except ValueError as error:
-                raise ValueError(f"horizon must be a real date, written like 2030-06-30, got {horizon!r}") from error
-        number, unit = float(length[1]), length[2]
-        if unit in _SECONDS_IN:
-            return float(decimal_years(dates_of(self.origin) + np.timedelta64(round(number * _SECONDS_IN[unit]), "s")))
-        months = number * _MONTHS_IN[unit]
-        if self._dates is None or months != round(months) or months > 1e6:
-            return self.origin + months / 12
-        return float(self._months_later(self._dates, round(months)))
+    def _after(self, length: Length) -> float:
+        if length.seconds:
+            return float(decimal_years(dates_of(self.origin) + np.timedelta64(round(length.seconds), "s")))
+        if self._dates is None or length.months != round(length.months) or length.months > 1e6:
+            return self.origin + length.months / 12
+        return float(self._months_later(self._dates, round(length.months)))
 
-    def _need_years(self, horizon: Any) -> None:
+    def _need_years(self, name: str, given: Any) -> None:
         if not self.in_years:
-            raise ValueError(f"horizon must be a plain number, as the series has no dates, got {horizon!s:.80}")
+            raise ValueError(f"{name} must be a plain number, as the series has no dates, got {given!s:.80}")
 
     def label(self, time: float) -> str:
         """As exact as the spacing: "2024", "2024 Q3", "Mar 2024", "3 Mar 2024" or "3 Mar 2024 14:00"."""
         if not self.in_years or not 1 <= time < 9999 or (self.step > 0.99 and self._dates is None):
             return f"{round(time, 2 - math.floor(math.log10(self.step))):.15g}"
-        moment: Any = dates_of(time).item()
+        moment: Any = self.wall(time).item()
         month = moment + datetime.timedelta(days=3 * (self._dates is None))  # twelfths of a year are not months
         if self._months and month.day <= (7 if self._dates is None else 1):
             if self._months % 12 == 0 and month.month == 1:
@@ -158,9 +210,17 @@ class Clock:
             if self._months % 3 == 0 and month.month % 3 == 1:
                 return f"{month.year} Q{month.month // 3 + 1}"
             return f"{month:%b} {month.year}"
-        seconds = self.step * _YEAR
-        clock = "" if seconds > 0.9 * _DAY else " %H:%M" if seconds > 55 else " %H:%M:%S"
+        seconds = self.step * YEAR
+        clock = "" if seconds > 0.9 * DAY else " %H:%M" if seconds > 55 else " %H:%M:%S"
         return f"{moment.day} {moment:%b} {moment.year}{moment.strftime(clock)}"
+
+    def written(self, time: Any) -> Any:
+        """As a file or an argument would have it; for an array, in one form."""
+        if not self.dated:
+            return np.round(time, 4 - math.floor(math.log10(self.step))).tolist()
+        wall = self.wall(time)
+        unit: Any = next((unit for unit in "Dm" if (wall == wall.astype(f"datetime64[{unit}]")).all()), "s")
+        return np.datetime_as_string(wall, "m" if unit == "D" and self.step * YEAR < 0.9 * DAY else unit).tolist()
 
     @property
     def spacing(self) -> str:
@@ -171,8 +231,10 @@ class Clock:
             return {1: "monthly", 3: "quarterly", 12: "yearly"}.get(self._months, f"{self._months} months apart")
         if not self.in_years:
             return f"{self.step:.3g} apart"
-        days = self.step * _YEAR / _DAY
-        for name, length in {"weekly": 7, "daily": 1, "hourly": 1 / 24}.items():
+        days = self.step * YEAR / DAY
+        if self._dates is not None:  # a year's length varies
+            days = float(np.median(np.diff(self._dates) / np.timedelta64(1, "D")))
+        for name, length in {"weekly": 7, "daily": 1, "hourly": 1 / 24, "by the minute": 1 / 1440}.items():
             if abs(days / length - 1) < 0.01:
                 return name
         return f"{days:.3g} days apart" if days > 1 else f"{24 * 60 * days:.3g} minutes apart"

@@ -5,25 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._support.arguments import Floats
+from .auto.blend import MOST_POINTS, Blend
 from .clock import Clock
+from .cycles import Cycle, is_auto, shown_cycles
+from .estimates import Estimate, Request
+from .exclusion import past_break
 from .plain import PlainEstimate
-from .posterior import Posterior
 
 _SIGNIFICANCE = 0.005
 _USE_AUTO = "forecast with model='auto' (--model auto)"
+NOT_TO_BE_USED = "do not use this fit"
 
 
-def complaints(estimate: PlainEstimate | Posterior, clock: Clock, harmonics_asked: int) -> Iterator[str]:
-    residuals = estimate.residuals
-    yield from _about_the_data(estimate, clock, harmonics_asked)
+def complaints(estimate: Estimate, clock: Clock, request: Request, cycles: tuple[Cycle, ...]) -> Iterator[str]:
+    """The gravest first."""
     if not estimate.settled:
-        yield "the optimiser did not settle: the data are far from any such process, so do not use this fit"
-    if not harmonics_asked and _follow_the_year(residuals, clock):
-        yield "the residuals follow a yearly cycle; fit it with period=1 (--period 1)"
-    elif isinstance(estimate, PlainEstimate):
-        yield from _about_the_plain_model(estimate, residuals)
-    # The plain model's c takes the blame for any wild value. The others mind only one that a forecast starts from.
-    k = int(np.abs(residuals).argmax()) if isinstance(estimate, PlainEstimate) or not estimate.data.auto else -1
+        yield f"{NOT_TO_BE_USED}: its optimiser did not settle, as the data are far from any such process; {_USE_AUTO}"
+    if isinstance(estimate, Blend):
+        clock, (surprises, residuals) = estimate.sample.clock, (part[1:] for part in estimate.surprises)
+    else:
+        surprises, residuals = np.diff(estimate.values), estimate.residuals
+    yield from _about_the_data(estimate, clock, request, cycles)
+    missed = list(_about_missed_cycles(residuals, clock, request, cycles))
+    yield from missed
+    if isinstance(estimate, PlainEstimate):
+        yield from _about_the_plain_model(estimate, residuals, bool(missed))
+    if stretch := past_break(estimate.values[-surprises.size :], surprises):
+        first, last = (clock.written(clock.times[1:][k]) for k in stretch)
+        yield (
+            f"the values from {first} to {last} are unlike all others, and sway the result; if that was a closure or "
+            f"the like, leave it out with exclude=[({first!r}, {last!r})] (--exclude {first} {last})"
+        )
+        return
+    # The plain model's c takes the blame for any wild value. "auto" minds only one that a forecast starts from.
+    k = -1 if isinstance(estimate, Blend) else int(np.abs(residuals).argmax())
     if abs(residuals[k]) > 6 + np.log10(residuals.size) and (k < 0 or residuals[k] ** 2 > residuals @ residuals / 4):
         yield (
             f"the value at {clock.label(clock.times[1:][k])} is {abs(residuals[k]):.0f} standard deviations off, and "
@@ -31,27 +46,46 @@ def complaints(estimate: PlainEstimate | Posterior, clock: Clock, harmonics_aske
         )
 
 
-def _about_the_data(estimate: PlainEstimate | Posterior, clock: Clock, harmonics_asked: int) -> Iterator[str]:
-    seasons = estimate.data.seasons
-    wanted = max(20, 4 * (seasons.size + 2) * isinstance(estimate, PlainEstimate))
+def _about_the_data(estimate: Estimate, clock: Clock, request: Request, cycles: tuple[Cycle, ...]) -> Iterator[str]:
+    wanted = 4 * max(5, estimate.data.seasons.size + 2 if isinstance(estimate, PlainEstimate) else 0)
     if clock.times.size < wanted:
         yield f"too few points: {clock.times.size}; take the intervals as rough until there are {wanted}"
-    if harmonics_asked and clock.span + clock.step < 1.9 * seasons.period:
-        yield (
-            "the data span fewer than two periods, so the seasonal pattern is not identified; add earlier data, or "
-            "trust only the next few dates"
-        )
-    elif seasons.harmonics < harmonics_asked:
-        yield (
-            f"harmonic {seasons.harmonics + 1} and higher are not identified by these observation times, and were left "
-            f"out; " + (f"ask for {seasons.harmonics}" if seasons.harmonics else "check the period, or leave it out")
-        )
+    for cycle in () if is_auto(request.period) else cycles:
+        seen = estimate.sample.harmonics_seen(cycle) if isinstance(estimate, Blend) else estimate.data.seasons.harmonics
+        if clock.span + clock.step < 1.9 * cycle.length:
+            data = (
+                "data" if clock.times.size == estimate.times.size else f"last {MOST_POINTS:,} values, which are fitted,"
+            )
+            remedy = "add earlier data, or trust only the next few dates"
+            if clock.dated and not cycle.seconds and cycle.length > 1:
+                remedy = f"with dates a plain number is years, so add a unit, as in {cycle.length:g}d"
+            yield f"the {data} span fewer than two periods, so the {cycle.name(clock)} is not identified; {remedy}"
+        elif seen < (request.harmonics or 1):
+            yield (
+                f"harmonic {seen + 1} and higher are not identified by these observation times, and were left out; "
+                + (f"ask for {seen}" if seen else "check the period, or leave it out")
+            )
 
 
-def _about_the_plain_model(estimate: PlainEstimate, residuals: Floats) -> Iterator[str]:
+def _about_missed_cycles(residuals: Floats, clock: Clock, request: Request, cycles: tuple[Cycle, ...]) -> Iterator[str]:
+    if is_auto(request.period) and request.model == "auto":
+        return
+    missed = [one for one in shown_cycles(clock, residuals) if not any(own.holds(one, clock) for own in cycles)]
+    if missed:
+        usable = [own for own in cycles if 2 * clock.step < 1.05 * own.length < clock.span / 2]
+        periods = [cycle.written for cycle in sorted([*missed, *usable])]
+        words = [f"{period:.9g}" if isinstance(period, float) else period for period in periods]
+        listed = ", ".join(repr(word) if word in periods else word for word in words)
+        remedy = f"period={listed if len(words) == 1 else f'[{listed}]'} (--period {' '.join(words)})"
+        remedy += " and model='auto'" * (len(words) > 1 and request.model != "auto")
+        yield f"the residuals follow a {' and a '.join(cycle.name(clock) for cycle in missed)}; fit it with {remedy}"
+
+
+def _about_the_plain_model(estimate: PlainEstimate, residuals: Floats, misses_a_cycle: bool) -> Iterator[str]:
     """At most one, as the remedy is the same."""
     data = estimate.data
-    at_ends = np.mean((data.values < 1e-3) | (data.values > 1 - 1e-3))
+    near = 1e-3 * min(10 * float(np.ptp(data.values)), 1)
+    at_ends = np.mean((data.values < near) | (data.values > 1 - near))
     if at_ends > 0.15:
         yield f"{at_ends:.0%} of the values are at 0 or 1, which biases the plain model's estimates; {_USE_AUTO}"
     elif np.exp(estimate.theta[0]) * np.quantile(data.gaps, 0.25) > 3:
@@ -59,6 +93,8 @@ def _about_the_plain_model(estimate: PlainEstimate, residuals: Floats) -> Iterat
             "a and c are not identified: the observations are too far apart to remember each other, so use only the "
             "risk at observation dates"
         )
+    elif misses_a_cycle:
+        return
     elif memory := _memory(residuals):
         yield f"residual autocorrelation: {memory}, so the plain model misjudges later dates; {_USE_AUTO}"
     elif not estimate.identified or np.isclose(estimate.theta, data.bounds, rtol=0, atol=1e-6).any():
@@ -79,11 +115,3 @@ def _memory(residuals: Floats) -> str | None:
     if p_value > _SIGNIFICANCE or 1 / 3 < factors[worst] < 2:
         return None
     return f"{lags[worst] + 1} steps in a row have {factors[worst]:.2g} times the variance of independent ones"
-
-
-def _follow_the_year(residuals: Floats, clock: Clock) -> bool:
-    if not (clock.in_years and clock.step < 0.4 and clock.span > 2):
-        return False
-    centred = residuals - residuals.mean()
-    power = abs(centred @ np.exp(2j * np.pi * clock.times[1:])) ** 2 / (centred @ centred + 1e-300)
-    return bool(power > -np.log(_SIGNIFICANCE))

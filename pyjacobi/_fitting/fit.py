@@ -1,37 +1,45 @@
 """Fits a Jacobi process to a series of observations."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._process.jacobi import JacobiProcess
-from .._support.arguments import Floats, array, broadcast, integer, real, scalar_or_array
+from .._support.arguments import Floats, array, broadcast, scalar_or_array
 from .._support.errors import FitWarning
 from .._support.stored import State, stored
+from .auto.blend import Blend
 from .clock import Clock
+from .covariates import covariates_of
+from .cycles import Cycle, Periods
 from .diagnostics import complaints
-from .likelihood import Likelihood
-from .observations import Units, as_times, observed
+from .estimates import Estimate, Request, described
+from .exclusion import excluded
+from .observations import Units, observed
 from .plain import PlainEstimate
-from .posterior import Posterior
 from .report import Wording
-from .seasons import Seasons, wave_names
-from .state_space import StateSpace
 
-MODELS = ("plain", "driven", "auto")
-MOST_HARMONICS = 12
+_DESCRIBED = ("params", "stderr", "process")
 
 
 def _upgraded(version: int, state: State) -> State:
     if "_estimate" not in state:  # release 0.1.0
         state["_estimate"] = PlainEstimate(*(state.pop(name) for name in ("_data", "_theta", "_covariance")))
+    if state.get("model") == "auto":  # its numbers stay, but forecasts need the present model
+        old, period = state["_estimate"], state["period"]
+        cycles, clock = (Cycle(period),) if period else (), Clock(old.times, state["_units"].dated)
+        blend = Blend.of(clock, old.values, cycles, None, ())
+        state["_estimate"] = replace(blend, saved_residuals=old.saved_residuals)
     return state
 
 
-@stored(keys={"_estimate": "estimate", "_units": "units"}, upgrade=_upgraded)
+@stored(
+    keys={"_estimate": "estimate", "_units": "units", "_cycles": "cycles", "_harmonics": "harmonics"}, upgrade=_upgraded
+)
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A Jacobi process fitted to data.
@@ -44,8 +52,12 @@ class Fit:
         A standard error is ``inf`` if the data cannot tell the parameters apart.
     process : JacobiProcess
         Its time 0 is ``origin``, the last observation, so ``first_passage`` looks ahead from there. A driver starts
-        at its estimate for that time. The model "auto" is wider than any one process: this is the one with the same
-        next step, and only ``forecast`` uses all of it.
+        at its estimate for that time. "auto" is no one process, so it has the parameters and the process of
+        "driven", with its strongest cycle and no covariates; only ``forecast`` uses all of it.
+    period : float or None
+        That of ``params``, on the data's clock.
+    periods : tuple
+        All the cycles, from the strongest, as the argument ``period`` takes them.
     warnings : tuple of str
         What to do where the model does not suit the data. Each is also issued as a FitWarning.
     model : {"plain", "driven", "auto"}
@@ -56,18 +68,36 @@ class Fit:
     process: JacobiProcess = field(repr=False)
     period: float | None
     warnings: tuple[str, ...]
-    _estimate: PlainEstimate | Posterior = field(repr=False)
+    _estimate: Estimate = field(repr=False)
     _units: Units = field(default=Units(), repr=False)
     model: str = "plain"
+    _cycles: tuple[Cycle, ...] = field(default=(), repr=False)
+    _harmonics: int | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.params is None:
+            for name in _DESCRIBED:
+                object.__delattr__(self, name)
+
+    def __getattr__(self, name: str) -> Any:
+        """With "auto" the parameters take a fit of their own, so they are found when they are first asked for."""
+        if name not in _DESCRIBED:
+            raise AttributeError(f"'Fit' object has no attribute {name!r}")
+        vars(self).update(zip(_DESCRIBED, described(self._estimate, self.period, self._harmonics), strict=True))
+        return vars(self)[name]
+
+    @property
+    def periods(self) -> tuple[str | float, ...]:
+        return tuple(cycle.written for cycle in self._cycles) or ((self.period,) if self.period else ())
 
     @property
     def times(self) -> Floats:
         """The observation times, ascending. Dates are decimal years."""
-        return self._estimate.data.times
+        return self._estimate.times
 
     @property
     def values(self) -> Floats:
-        return self._estimate.data.values
+        return self._estimate.values
 
     @property
     def origin(self) -> float:
@@ -79,13 +109,23 @@ class Fit:
         """Each observation after the first, in standard deviations from its forecast."""
         return self._estimate.residuals
 
-    @property
+    @cached_property
     def _wording(self) -> Wording:
-        return Wording(Clock(self.times, self._units.dated), self.values, self._units)
+        return Wording(Clock(self.times, self._units.dated, self._units.zone), self.values, self._units)
+
+    @property
+    def _of_model(self) -> str:
+        """In words."""
+        cycles = self._cycles or tuple(Cycle(float(period)) for period in self.periods)
+        parts = [f"a {cycle.name(self._wording.clock)}" for cycle in cycles] or ["no cycle"]
+        if isinstance(self._estimate, Blend):
+            parts += [f"the covariate {covariate.name!r}" for covariate in self._estimate.sample.covariates]
+        listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+        return f"The model is '{self.model}', with {listed}."
 
     def summary(self) -> str:
         """The data and the estimates, for people to read."""
-        return self._wording.of_fit(self.model, self.params, self.stderr)
+        return self._wording.of_fit(self._of_model, self.params, self.stderr)
 
     def moments(self, start: ArrayLike, x: ArrayLike, end: ArrayLike) -> tuple[Any, Any]:
         """The mean and variance of X at time ``end``, given x at time ``start``; both on the data's clock.
@@ -94,7 +134,7 @@ class Fit:
         """
         if not isinstance(self._estimate, PlainEstimate):
             raise ValueError("with a driver, x alone does not fix the future: use the samples of a forecast")
-        start, end = as_times("start", start)[0], as_times("end", end)[0]
+        start, end = (self._wording.clock.times_of(*each) for each in (("start", start), ("end", end)))
         starts, xs, ends = broadcast(start=array("start", start), x=array("x", x), end=array("end", end))
         if ((xs < 0) | (xs > 1) | (ends < starts)).any():
             raise ValueError("x must lie in [0, 1], and end must not be before start")
@@ -106,9 +146,12 @@ class Fit:
 def fit(
     times: Any,
     values: ArrayLike | None = None,
-    period: float | None = None,
+    period: Periods = None,
     harmonics: int | None = None,
     model: str = "plain",
+    *,
+    exclude: Any = None,
+    covariates: Any = None,
 ) -> Fit:
     """Estimate a process from observations, which may be far apart, unevenly spaced, and at 0 or 1.
 
@@ -119,16 +162,21 @@ def fit(
     times, values : array
         Distinct times in any order, and values in [0, 1]. Times are numbers in any unit, or dates, which become
         decimal years. A pandas Series, or the result of ``read_series``, may stand for both.
-    period : float, optional
-        Of a seasonal b, in the unit of the times. By default b is constant.
+    period : float, str, timedelta or list, optional
+        Of a cycle: a number in the unit of the times, or with dates a length like "1d", "7d" or "1y". The model "auto"
+        takes several. The word "auto" finds them. By default there is none.
     harmonics : int, optional
-        How many harmonics of the period b has: 1 for the plain model, and up to 12 for the others, which shrink those
-        that the data do not support. Any that the observation times cannot show are 0.
+        How many harmonics a cycle has: 1 for the plain model. The others take 12 or more, and shrink those that the
+        data do not support. Any that the observation times cannot show are 0.
     model : {"plain", "driven", "auto"}
-        "plain" has a, c and b(t). "driven" adds a ``Driver``. "auto" also lets the level and the seasons wander and
-        the noise vary, with heavy tails, as far as the data ask for each. It is the one to forecast with.
+        "plain" has a, c and b(t). "driven" adds a ``Driver``. "auto" also has a trend, a level and cycles that wander,
+        and noise whose size and tails follow the data. It is the one to forecast with.
+    exclude : list of (first, last), optional
+        Stretches to leave out, as times or dates: ``[("2020-03", "2022-03")]``.
+    covariates : dict of series by name, or DataFrame, optional
+        For "auto": what bears on the series, and is known over it and over any horizon. A value holds till the next.
     """
-    found = fit_series(*observed(times, values), period, harmonics, model)
+    found = fit_series(*observed(times, values), Request(model, period, harmonics), exclude, covariates)
     issue(found.warnings)
     return found
 
@@ -139,48 +187,21 @@ def issue(notes: tuple[str, ...]) -> None:
         warnings.warn(note, FitWarning, stacklevel=3)
 
 
-def fit_series(
-    times: Floats, values: Floats, units: Units, period: float | None, harmonics: int | None, model: str
-) -> Fit:
+def kept(times: Floats, values: Floats, units: Units, exclude: Any) -> tuple[Clock, Floats, Units]:
+    if times.size < 2:
+        raise ValueError(f"too few points: {times.size}, where 3 parameters need 6")
+    clock = Clock(times, units.dated, units.zone)
+    if exclude is None:
+        return clock, values, units
+    out = excluded(clock, exclude)
+    return kept(times[~out], values[~out], replace(units, excluded=int(out.sum())), None)
+
+
+def fit_series(times: Floats, values: Floats, units: Units, request: Request, exclude: Any, covariates: Any) -> Fit:
     """As ``fit``, for what ``observed`` gives, and with the warnings only in the result."""
-    estimate = estimate_for(times, values, period, harmonics, model)
-    asked = int(period is not None) if harmonics is None else harmonics
-    notes = tuple(complaints(estimate, Clock(times, units.dated), asked))
-    names, *rows = estimate.parameters()
-    params, stderr = (dict(zip(names, row.tolist(), strict=True)) for row in rows)
-    seasons = estimate.data.seasons
-    for name in wave_names(asked)[2 * seasons.harmonics :]:
-        params[name], stderr[name] = 0.0, np.inf
-    return Fit(params, stderr, estimate.process(), seasons.period if asked else None, notes, estimate, units, model)
-
-
-def estimate_for(
-    times: Floats, values: Floats, period: float | None, harmonics: int | None, model: str
-) -> PlainEstimate | Posterior:
-    if not (isinstance(model, str) and model in MODELS):
-        raise ValueError(f"model must be one of {', '.join(map(repr, MODELS))}, got {model!r:.80}")
-    if harmonics is None:
-        harmonics = 0 if period is None else 1 if model == "plain" else int(np.clip(times.size // 5, 1, MOST_HARMONICS))
-    harmonics = integer("harmonics", harmonics, 0, MOST_HARMONICS)
-    if period is None and harmonics:
-        raise ValueError("harmonics needs a period")
-    period = checked_period(period)
-    if times.size < (least := least_points(harmonics)):
-        raise ValueError(f"too few points: {times.size}, where {2 * harmonics + 3} parameters need {least}")
-    if np.ptp(values) < 1e-9:
-        raise ValueError(f"values do not vary (all are {values[0]:g}), so there is nothing to fit")
-    seasons = Seasons.seen_at(times, period, harmonics)
-    if model == "plain":
-        return PlainEstimate.of(Likelihood(times, values, seasons))
-    return Posterior.of(StateSpace(times, values, seasons, model == "auto"))
-
-
-def least_points(harmonics: int) -> int:
-    return 2 * harmonics + 6
-
-
-def checked_period(period: float | None) -> float:
-    period = 1.0 if period is None else real("period", period)
-    if not 1e-12 <= period <= 1e15:
-        raise ValueError(f"period must lie in [1e-12, 1e15], got {period}")
-    return period
+    clock, values, units = kept(times, values, units, exclude)
+    estimate, cycles = request.estimate(clock, values, covariates_of(covariates, clock))
+    notes = tuple(complaints(estimate, clock, request, cycles))
+    period = cycles[0].length if cycles else None
+    parts: Any = (None,) * 3 if isinstance(estimate, Blend) else described(estimate, period, request.harmonics)
+    return Fit(parts[0], parts[1], parts[2], period, notes, estimate, units, request.model, cycles, request.harmonics)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._support.arguments import Floats, vector
-from .._support.dates import decimal_years
+from .._support.dates import Dates, decimal_years
 from .._support.stored import stored
+from .._support.zones import Zone, on_one_clock
 from ..series import Series
 
 
@@ -23,14 +24,19 @@ class Units:
     skipped: int = 0
     clipped: int = 0
     fiscal: bool = False
+    zone: Zone | None = None
+    excluded: int = 0
 
 
 def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
     """In order of time. Without ``values``, the first argument holds both."""
     units = Units()
     if values is None:
-        times, values, units = _unpacked(times)
-    times, dated = as_times("times", times)
+        times, values, units = unpacked(times)
+    if (moments := moments_of("times", times)) is not None:
+        local, offsets, rules = moments
+        dates, zone = (local, None) if offsets is None else on_one_clock(local, offsets, rules)
+        times, units = decimal_years(dates), replace(units, dated=True, zone=zone)
     times, values = vector("times", times), vector("values", values)
     if times.size != values.size:
         raise ValueError(f"there are {times.size} times but {values.size} values")
@@ -43,19 +49,19 @@ def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
         raise ValueError(f"times must be distinct, but {times[order][gaps.argmin()]} is repeated")
     if (gaps < 1e-10).any() or gaps.sum() > 1e11:
         raise ValueError("times must be at least 1e-10 apart and span at most 1e11; change their unit")
-    return times[order], values[order], replace(units, dated=dated or units.dated)
+    return times[order], values[order], units
 
 
-def _unpacked(data: Any) -> tuple[Any, Any, Units]:
+def is_pandas_series(data: Any) -> bool:
+    return hasattr(data, "dropna") and data.ndim == 1 and hasattr(data, "index")
+
+
+def unpacked(data: Any) -> tuple[Any, Any, Units]:
     if isinstance(data, Series):
-        return (
-            data[0],
-            data[1],
-            Units(
-                data.dated, data.percent, data.columns[1], data.skipped, data.clipped, data.spelling == "fiscal year"
-            ),
-        )
-    if hasattr(data, "dropna") and data.ndim == 1 and hasattr(data, "index"):  # a pandas Series
+        fiscal = data.spelling == "fiscal year"
+        units = Units(data.dated, data.percent, data.columns[1], data.skipped, data.clipped, fiscal, data._zone)
+        return data[0], data[1], units
+    if is_pandas_series(data):
         known = data.dropna()
         name = Units.name if data.name is None else str(data.name)
         return known.index, known.tolist(), Units(name=name, skipped=data.size - known.size)
@@ -66,30 +72,28 @@ def _unpacked(data: Any) -> tuple[Any, Any, Units]:
     )
 
 
-def as_times(name: str, times: Any) -> tuple[Any, bool]:
-    """Dates become decimal years, and anything else stays as it is. The flag tells which."""
-    kind = str(getattr(times, "dtype", ""))
+def moments_of(name: str, times: Any) -> tuple[Dates, Any, datetime.tzinfo | None] | None:
+    """The wall clock, with its offsets from UTC and their rules if it has a zone. None if these are not dates."""
+    kind, offsets, rules = str(getattr(times, "dtype", "")), None, None
     if kind.startswith(("float", "int")):
-        return times, False
-    given = np.asarray(times) if kind.startswith("datetime64") and "," not in kind else np.asarray(times, object)
-    if given.dtype.kind != "M":
-        moments = [getattr(item, "start_time", item) for item in given.flat]  # a pandas Period has one
-        if not (moments and all(isinstance(item, datetime.date | np.datetime64) for item in moments)):
-            return times, False
-        given = np.reshape(_without_zones(moments), given.shape)
-    if np.isnat(given).any():
+        return None
+    if kind.startswith("datetime64") and "," in kind:  # pandas', with a zone
+        zoned = getattr(times, "dt", times)
+        local, rules = np.asarray(zoned.tz_localize(None)), zoned.tz
+        offsets = local - np.asarray(zoned.tz_convert(None))
+    elif kind.startswith("datetime64"):
+        local = np.asarray(times)
+    else:
+        given = np.asarray(times, object)
+        items = [getattr(item, "start_time", item) for item in given.flat]  # a pandas Period has one
+        if not (items and all(isinstance(item, datetime.date | np.datetime64) for item in items)):
+            return None
+        zones = [getattr(item, "tzinfo", None) for item in items]
+        naive = [item.replace(tzinfo=None) if zone else item for item, zone in zip(items, zones, strict=True)]
+        local = np.array([item if item == item else None for item in naive], "datetime64[us]").reshape(given.shape)
+        if any(zones):
+            shifts = [item.utcoffset() if zone else 0 for item, zone in zip(items, zones, strict=True)]
+            offsets, rules = np.array(shifts, "timedelta64[s]").reshape(given.shape), zones[-1]
+    if np.isnat(local).any():
         raise ValueError(f"{name} has a missing date (NaT); remove it first")
-    return decimal_years(given), True
-
-
-def _without_zones(moments: list[Any]) -> Any:
-    """Local midnights stay midnights. Other times go to UTC, where no hour is repeated."""
-    zoned = [item for item in moments if getattr(item, "tzinfo", None) is not None]
-    local = len({item.time() for item in zoned}) == 1
-
-    def naive(item: Any) -> Any:
-        if getattr(item, "tzinfo", None) is None:
-            return item if item == item else None
-        return item.replace(tzinfo=None) - (datetime.timedelta() if local else item.utcoffset())
-
-    return np.array([naive(item) for item in moments], "datetime64[us]")
+    return local, offsets, rules

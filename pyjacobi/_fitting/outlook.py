@@ -10,13 +10,18 @@ from .._bridge.options import PASSAGE_DEFAULTS
 from .._support.arguments import Floats
 from .._support.dates import Dates, dates_of
 from .._support.stored import stored
+from .diagnostics import NOT_TO_BE_USED
 from .fit import Fit
+from .paths import quantiles
 from .report import chance, chance_with, page, share
+from .thresholds import Thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 6
+_LEAST_ROWS, _MOST_PEAKS = 6, 3
+_NOTABLE_PEAK = 0.1  # of the band's width
+_QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 
 
 @stored()
@@ -31,6 +36,10 @@ class Forecast:
         the risk that data like the fitted ones can confirm.
     risk : float
         The probability of touching a threshold at any moment within the horizon. It is never smaller.
+    risk_lower, risk_upper : float
+        ``risk_observed`` for each side alone. A path may pass both.
+    time_past : float
+        The mean time on or past a threshold: the number of such observations, times their spacing on the data's clock.
     interval_observed, interval : (float, float)
         The range of each at confidence ``level``, from the uncertainty of the fit. They assume the model.
     error_observed, error : float
@@ -51,8 +60,8 @@ class Forecast:
     interval: Any
     level: float
     horizon: float
-    lower: float | None
-    upper: float | None
+    lower: Any
+    upper: Any
     warnings: tuple[str, ...]
     fit: Fit = field(repr=False)
     times: Floats = field(repr=False)
@@ -69,6 +78,9 @@ class Forecast:
     median: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     band: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False)
     risk_observed_curve: Any = field(default=None, repr=False)
+    risk_lower: Any = field(default=None, repr=False)
+    risk_upper: Any = field(default=None, repr=False)
+    time_past: Any = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         found = {item.name: getattr(self, item.name) for item in fields(self) if item.repr} | self._measured()
@@ -87,7 +99,7 @@ class Forecast:
 
     @property
     def sample_dates(self) -> Dates | None:
-        """``sample_times`` as datetime64, if the times are years."""
+        """``sample_times`` as datetime64, if the times are years. They are UTC if the data's are."""
         return dates_of(self.sample_times) if self.fit._wording.clock.in_years else None
 
     def summary(self) -> str:
@@ -95,15 +107,42 @@ class Forecast:
         words = self.fit._wording
         rows = [["date" if words.clock.in_years else "time", "median", f"{share(self.level)} range", "risk so far"]]
         count = self.sample_times.size
-        every = -(-count // _MOST_ROWS)
-        chosen = sorted({0, *range(count - 1, -1, -every)}) if count else []
+        chosen = self._peaks() if count else []
         error = np.diff(self.band, axis=0)[0, chosen].mean() / 10 if count else 0.0
         for k in chosen:
             median, low, high = (words.value(value, error) for value in (self.median[k], *self.band[:, k]))
             risk = "" if self.risk_observed_curve is None else chance(self.risk_observed_curve[k])
             rows.append([words.clock.label(self.sample_times[k]), median, f"{low} to {high}", risk])
         rows = [row[: 3 if self.risk is None else 4] for row in rows]
-        return page([words.of_data, *self._sentences()], rows)
+        return page([*filter(None, [self._alarm]), words.of_data, self.fit._of_model, *self._sentences()], rows)
+
+    def _peaks(self) -> list[int]:
+        """The first and last date, the median's main peaks and troughs, and then those furthest from any of these."""
+        from scipy.signal import find_peaks
+
+        dates, found = np.arange(self.median.size), {0, self.median.size - 1}
+        least = _NOTABLE_PEAK * np.diff(self.band, axis=0).mean()
+        for sign in (1, -1):
+            places, about = find_peaks(sign * self.median, prominence=least)
+            found |= set(places[np.argsort(-about["prominences"])[:_MOST_PEAKS]].tolist())
+        while len(found) < min(_LEAST_ROWS, dates.size):
+            found.add(int(np.abs(dates[:, None] - list(found)).min(axis=1).argmax()))
+        return sorted(found)
+
+    @property
+    def _alarm(self) -> str:
+        return next((f"Warning: {note}." for note in self.warnings if note.startswith(NOT_TO_BE_USED)), "")
+
+    def table(self) -> dict[str, Any]:
+        """Columns with a row for each coming date: "date" (or "time"), quantiles like "q2.5", and "risk_observed".
+
+        ``pandas.DataFrame`` takes it. Dates are those of the data's zone.
+        """
+        clock = self.fit._wording.clock
+        found = quantiles(self.samples.T, _QUANTILES) if self.samples.size else np.empty((len(_QUANTILES), 0))
+        columns = {"date" if clock.dated else "time": clock.written(self.sample_times)}
+        columns |= {f"q{100 * level:g}": found[k] for k, level in enumerate(_QUANTILES)}
+        return columns | ({} if self.risk_observed_curve is None else {"risk_observed": self.risk_observed_curve})
 
     def _sentences(self) -> list[str]:
         words = self.fit._wording
@@ -118,25 +157,41 @@ class Forecast:
             return []
         observed = chance_with(self.risk_observed, self.interval_observed, self.level)
         anytime = chance_with(self.risk, self.interval, self.level)
+        more = ""
+        if self.risk_lower is not None and self.risk_upper is not None:
+            more = (
+                f" That is {chance(self.risk_lower)} for the lower side, and {chance(self.risk_upper)} for the upper."
+            )
+        if self.time_past and self.risk_observed > 0.01:
+            dates = self.time_past / words.clock.step / self.risk_observed
+            more += f" If it happens, it is at {dates:.1f} dates on average."
         return [
-            f"The risk of an observation {event} by {words.clock.label(self.sample_times[-1])} is {observed}.",
+            f"The risk of an observation {event} by {words.clock.label(self.sample_times[-1])} is {observed}.{more}",
             f"At any moment within the horizon, which data like these cannot confirm, it is {anytime}.",
         ]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the recent data and the forecast fan."""
-        from .._plots.outlook import draw_fan
+        from .._plots.outlook import draw_fan, titled
 
         times, values, words = self.fit.times, self.fit.values, self.fit._wording
         recent = times >= self.fit.origin - max(4 * self.horizon, self.fit.origin - times[-min(40, times.size)])
-        thresholds = {
-            f"threshold {words.value(level)}": level for level in (self.lower, self.upper) if level is not None
+        sides = Thresholds(self.lower, self.upper)
+        levels = zip(("lower", "upper"), sides, sides.at(np.linspace(0, self.horizon, self.times.size)), strict=True)
+        lines = {
+            f"threshold {words.value(side)}" if isinstance(side, float) else f"{name} threshold": line
+            for name, side, line in levels
+            if side is not None
         }
-        return draw_fan(ax, words.scales, (times[recent], values[recent]), self.times, self.fan, thresholds)
+        ax = draw_fan(ax, words.scales, (times[recent], values[recent]), self.times, self.fan, lines)
+        title = (
+            f"{words.units.name}: forecast from {words.clock.label(self.fit.origin)}, by the model '{self.fit.model}'"
+        )
+        return titled(ax, title, self._alarm)
 
     def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
         """Draw both risks over time."""
-        from .._plots.outlook import draw_risk
+        from .._plots.outlook import draw_risk, titled
 
         if self.risk is None:
             raise ValueError("this forecast has no threshold, and so no risk to draw")
@@ -148,4 +203,6 @@ class Forecast:
                 f"at an observation date: {chance(self.risk_observed)}",
             )
         anytime = self.times, self.risk_curve, f"at any moment: {chance(self.risk)}"
-        return draw_risk(ax, self.fit._wording.scales, anytime, self.risk_band, share(self.level), observed)
+        words = self.fit._wording
+        ax = draw_risk(ax, words.scales, anytime, self.risk_band, share(self.level), observed)
+        return titled(ax, f"The risk that {words.units.name} is {words.event(self.lower, self.upper)}", self._alarm)

@@ -28,6 +28,14 @@ class PlainEstimate:
         return cls(data, theta, _sandwich(data, theta), settled)
 
     @property
+    def times(self) -> Floats:
+        return self.data.times
+
+    @property
+    def values(self) -> Floats:
+        return self.data.values
+
+    @property
     def identified(self) -> bool:
         return bool(np.isfinite(self.covariance).all())
 
@@ -73,7 +81,7 @@ class PlainEstimate:
 def _scenarios(thetas: Floats, seasons: Seasons) -> Scenarios:
     none = np.zeros(len(thetas))
     mean = np.column_stack([none, thetas[:, 2:] @ seasons.basis.T])
-    return Scenarios(dynamics(*np.exp(thetas[:, :2]).T), none + 1, none, mean, np.zeros((*mean.shape, mean.shape[1])))
+    return Scenarios(dynamics(*np.exp(thetas[:, :2]).T), mean, np.zeros((*mean.shape, mean.shape[1])))
 
 
 def _maximise(data: Likelihood) -> tuple[Floats, bool]:

@@ -10,8 +10,9 @@ from .._process.sides import REFLECT, split_sides
 from .._support.arguments import Floats
 from .._support.errors import ConvergenceError
 from .._support.parallel import in_order
-from .paths import Risk, Thresholds
+from .paths import Risk
 from .plain import PlainEstimate
+from .thresholds import Thresholds
 
 _DRAWS = 256
 _DRAW_TOL = 1e-3

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .._plots.scales import Scales
 from .._support.arguments import Floats
@@ -53,16 +54,21 @@ class Wording:
 
     @property
     def scales(self) -> Scales:
-        return Scales(self.clock.in_years, self.units.dated, self.units.percent, self.units.name)
+        return Scales(self.clock.in_years, self.units.dated, self.units.percent, self.units.name, self.units.zone)
 
     def value(self, value: float, error: float | None = None) -> str:
         """To the first digit of the error; without one, as it was given."""
         scale, sign = (100, "%") if self.units.percent else (1, "")
         return f"{scale * value:{'.6g' if error is None else f'.{_decimals(scale * error)}f'}}{sign}"
 
-    def event(self, lower: float | None, upper: float | None) -> str:
+    def threshold(self, level: Any) -> str:
+        return self.value(level) if isinstance(level, float) else "the moving threshold"
+
+    def event(self, lower: Any, upper: Any) -> str:
         sides = {"below": lower, "above": upper}
-        return ", or ".join(f"at or {side} {self.value(level)}" for side, level in sides.items() if level is not None)
+        return ", or ".join(
+            f"at or {side} {self.threshold(level)}" for side, level in sides.items() if level is not None
+        )
 
     @property
     def of_data(self) -> str:
@@ -71,17 +77,18 @@ class Wording:
             " A fiscal year stands at the start of the year in which it begins." * units.fiscal,
             f" Rows with no time or value were skipped: {units.skipped}." * (units.skipped > 0),
             f" Values were clipped to the limits: {units.clipped}." * (units.clipped > 0),
+            f" Observations were excluded: {units.excluded}." * (units.excluded > 0),
         ]
         return (
             f"{units.name}: {clock.times.size} observations, {clock.spacing}, from {clock.label(clock.times[0])} "
             f"to {clock.label(clock.origin)}. The last is {self.value(self.values[-1])}.{''.join(notes)}"
         )
 
-    def of_fit(self, model: str, params: dict[str, float], stderr: dict[str, float]) -> str:
+    def of_fit(self, of_model: str, params: dict[str, float], stderr: dict[str, float]) -> str:
         rows = [("parameter", "estimate", "standard error")]
         for name in list(params)[:_MOST_PARAMETERS]:
             form = f".{_decimals(stderr[name] / 3)}f" if 1e-6 < stderr[name] < 1e6 else ".4g"
             rows.append((name, f"{params[name]:{form}}", f"{stderr[name]:{form}}"))
         unit = "years" if self.clock.in_years else "the unit of the data"
         more = " The higher harmonics are in params (--json)." * (len(params) > _MOST_PARAMETERS)
-        return page([self.of_data, f"The model is '{model}', with time in {unit} and values as fractions.{more}"], rows)
+        return page([self.of_data, f"{of_model} Time is in {unit}, and values are fractions.{more}"], rows)

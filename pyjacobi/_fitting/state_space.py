@@ -1,7 +1,7 @@
-"""The models with a driver: their parameters, weak priors, and likelihood by the Kalman filter.
+"""The model with a driver: its parameters, weak priors, and likelihood by the Kalman filter.
 
 The filter integrates out Y and the coefficients of the mean's orbit. The parameters that are left are free of units,
-and each has a normal prior. Those that a model lacks stay at values that switch their part off.
+and each has a normal prior.
 """
 
 import math
@@ -22,17 +22,10 @@ _PRIORS = {
     "rate": (0.0, 2.0),
     "own": (-1.0, 1.5),  # log of the standard deviation that X's noise adds in a step, over that of a whole step
     "push": (-1.0, 1.5),  # the same for Y
-    "drift": (-2.5, 2.0),  # and for the wandering of the level
     "height": (-0.5, 1.5),  # log of the first harmonic's prior standard deviation, over the seasonal swing in the data
     "decay": (1.5, 1.0),  # that of harmonic k is k^-decay times as large
-    "shift": (-2.2, 1.0),  # log of the share of that size by which a harmonic wanders in a _time_unit
-    "swing_cos": (0.0, 0.3),  # the seasonal swing of the log of the variances
-    "swing_sin": (0.0, 0.3),
 }
-_SEASONAL = {"height", "decay", "shift", "swing_cos", "swing_sin"}
-_AUTO_ONLY = {"drift": -np.inf, "shift": -np.inf, "swing_cos": 0.0, "swing_sin": 0.0}
-_TAILS = 1 / 7  # Student's t with 7 degrees of freedom
-_REACTION = 0.12
+_SEASONAL = {"height", "decay"}
 _FASTEST = 30.0  # rate, per step
 
 
@@ -42,12 +35,10 @@ class StateSpace:
     times: Floats
     values: Floats
     seasons: Seasons
-    auto: bool
 
     @cached_property
     def names(self) -> list[str]:
-        absent = (set() if self.seasons.harmonics else _SEASONAL) | (set() if self.auto else set(_AUTO_ONLY))
-        return [name for name in _PRIORS if name not in absent]
+        return [name for name in _PRIORS if self.seasons.harmonics or name not in _SEASONAL]
 
     @cached_property
     def prior(self) -> Floats:
@@ -59,10 +50,6 @@ class StateSpace:
         low, high = self.prior[0] + np.outer([-6, 6], self.prior[1])
         high[:2] = math.log(_FASTEST * self._time_unit / self._step)
         return np.array([low, high])
-
-    @property
-    def tails(self) -> float:
-        return _TAILS * self.auto
 
     @cached_property
     def _step(self) -> float:
@@ -80,9 +67,7 @@ class StateSpace:
     @cached_property
     def _series(self) -> Observed:
         gaps, gap_of = np.unique(np.diff(self.times), return_inverse=True)
-        middles = self.seasons.angles((self.times[1:] + self.times[:-1]) / 2)
-        waves = np.column_stack([np.cos(middles), np.sin(middles)])
-        return Observed(self.values, self.seasons.design(self.times), gaps, (gap_of + 1).astype(np.intc), waves)
+        return Observed(self.values, self.seasons.design(self.times), gaps, (gap_of + 1).astype(np.intc))
 
     @cached_property
     def _scales(self) -> tuple[float, float, float, Floats]:
@@ -100,11 +85,10 @@ class StateSpace:
         starts[:, :4] = [[-1, 2.5, -0.5, -0.5], [2.5, -1, -0.5, -0.5], [0, 0, -0.5, -0.5]]
         return np.asarray(np.clip(starts, *self.bounds))
 
-    def _parts(self, thetas: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each row: the dynamics, and the variances of the orbit's terms at first and gained in a unit of time."""
+    def _parts(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """For each row: the dynamics, and the prior variances of the orbit's terms."""
         zero = np.zeros(len(thetas))
-        named = {name: zero + _AUTO_ONLY.get(name, 0.0) for name in _PRIORS.keys() - self.names}
-        named |= dict(zip(self.names, thetas.T, strict=True))
+        named = dict.fromkeys(_SEASONAL, zero) | dict(zip(self.names, thetas.T, strict=True))
         size, swing, level, orders = self._scales
         a, rate = np.exp(thetas[:, :2].T) / self._time_unit
         u, v = a * self._step, rate * self._step
@@ -112,55 +96,30 @@ class StateSpace:
         # Nearly the reciprocal of the variance that a unit sigma adds to X in a step, times the step cubed.
         damping = 3 + u**2 + v**2 + (u + v) * (2.25 + 2 * u * v)
         sigma = size * np.exp(named["push"]) * np.sqrt(damping / self._step**3)
-        seasonal = (named["swing_cos"], named["swing_sin"])
         waves = (swing * np.exp(named["height"])[:, None] * orders ** -named["decay"][:, None]) ** 2
-        drift = size**2 * np.exp(2 * named["drift"]) / self._step
-        return (
-            dynamics(a, c, rate, sigma, seasonal, _REACTION * self.auto, self._time_unit, self.tails),
-            np.column_stack([zero + level**2, waves]),
-            np.column_stack([drift, waves * np.exp(2 * named["shift"])[:, None] / self._time_unit]),
-        )
+        return dynamics(a, c, rate, sigma), np.column_stack([zero + level**2, waves])
 
     def filtered(self, thetas: Floats) -> Filtered:
         return run_filter(self._series, *self._parts(thetas))
 
-    def losses(self, thetas: Floats, found: Filtered) -> Floats:
-        """Minus the log of the posterior density, up to a constant."""
-        squares = found.surprise**2 / found.variance
-        misfit = (1 + 1 / self.tails) * np.log1p(self.tails * squares) if self.tails else squares
-        departure = (thetas - self.prior[0]) / self.prior[1]
-        return np.asarray(((np.log(found.variance) + misfit).sum(axis=1) + (departure**2).sum(axis=1)) / 2)
-
     def scenarios(self, thetas: Floats) -> Scenarios:
-        """Ahead, the wandering of the harmonics is lumped with the level's, which gives each date the same variance."""
-        models, prior, wander = self._parts(thetas)
-        found = run_filter(self._series, models, prior, wander)
+        models, prior = self._parts(thetas)
+        ends = [run_filter(self._series, models[[k]], prior[[k]])[2:] for k in range(len(thetas))]  # to spare memory
+        state, covariance = map(np.concatenate, zip(*ends, strict=True))
         to_fourier = np.zeros(np.add(self.seasons.basis.shape, 1))
         to_fourier[0, 0], to_fourier[1:, 1:] = 1, self.seasons.basis
-        return Scenarios(
-            models,
-            found.variance_factor,
-            wander @ np.mean(self._series.design**2, axis=0),
-            found.state[:, 1:] @ to_fourier.T,
-            to_fourier @ found.covariance[:, 1:, 1:] @ to_fourier.T,
-        )
+        return Scenarios(models, state[:, 1:] @ to_fourier.T, to_fourier @ covariance[:, 1:, 1:] @ to_fourier.T)
 
     def natural(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """For each row: a, c, rate, sigma, b's coefficients and Y; and their variances given the row.
-
-        With "auto" they are those of the one process whose next step has the same mean and variance.
-        """
+        """For each row: a, c, rate, sigma, b's coefficients and Y; and their variances given the row."""
         ahead = self.scenarios(thetas)
         a, c, rate, sigma = map(ahead.column, ("a", "c", "rate", "sigma"))
-        inflation = 1 / (1 - 2 * self.tails)
-        wandered = ahead.wander * self._step * 2 * a / -np.expm1(-2 * a * self._step)
-        c = np.sqrt(inflation * (ahead.variance_factor * c**2 + wandered / self._heterozygosity))
         c = np.clip(c, 1e-6, 1e6)  # a process allows no other
         whole = Seasons(self.seasons.period, np.eye(len(self.seasons.basis)))
         to_source = np.array([whole.to_source(each) for each in a])
         b = np.einsum("kij,kj->ki", to_source, ahead.mean[:, 1:])
         unsure = np.einsum("kij,kij->ki", to_source @ ahead.covariance[:, 1:, 1:], to_source)
         return (
-            np.column_stack([a, c, rate, sigma * np.sqrt(inflation * ahead.variance_factor), b, ahead.mean[:, 0]]),
+            np.column_stack([a, c, rate, sigma, b, ahead.mean[:, 0]]),
             np.column_stack([np.zeros((a.size, 4)), unsure, ahead.covariance[:, 0, 0]]),
         )

@@ -1,6 +1,8 @@
 """A forecast's fan and its risks over time, and a backtest."""
 
+import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -25,13 +27,24 @@ def _legend_above(ax: Axes) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False, fontsize="small", columnspacing=1)
 
 
+def titled(ax: Axes, title: str, warning: str = "") -> Axes:
+    """Above the legend. A warning stands across the plot."""
+    ax.set_title(textwrap.fill(title, 80), pad=26, fontsize="medium", parse_math=False)
+    if warning:
+        box = {"facecolor": "white", "edgecolor": "C3", "alpha": 0.9}
+        ax.text(
+            0.5, 0.5, textwrap.fill(warning, 60), transform=ax.transAxes, color="C3", ha="center", va="center", bbox=box
+        )
+    return ax
+
+
 def draw_fan(
     ax: Axes | None,
     scales: Scales,
     data: tuple[Floats, Floats],
     times: Floats,
     fan: dict[float, Floats],
-    thresholds: dict[str, float],
+    thresholds: dict[str, Floats],
 ) -> Axes:
     scales = scales.reaching(times[-1])
     ax, ahead = _with_data(ax, scales, data), placed(scales, times)
@@ -40,7 +53,11 @@ def draw_fan(
         ax.fill_between(ahead, fan[low], fan[high], color="C0", alpha=shade, linewidth=0, label=label)
     ax.plot(ahead, fan[0.5], color="C0", label="median")
     for label, threshold in thresholds.items():
-        ax.axhline(threshold, color="C3", linestyle="--", linewidth=1, label=label)
+        style: dict[str, Any] = {"color": "C3", "linestyle": "--", "linewidth": 1, "label": label}
+        if np.ptp(threshold):
+            ax.plot(ahead, threshold, **style)
+        else:
+            ax.axhline(threshold[0], **style)
     label_times(ax, scales)
     _legend_above(ax)
     return ax

@@ -41,7 +41,9 @@ def _locator() -> Any:
 
 def placed(scales: Scales, times: Floats) -> Any:
     """Dates stay dates and numbers stay numbers, so that users can draw their own data on the same axes."""
-    return dates_of(times) if scales.dated else times
+    if not scales.dated:
+        return times
+    return scales.zone.local(dates_of(times)) if scales.zone else dates_of(times)
 
 
 def label_times(ax: Axes, scales: Scales) -> None:

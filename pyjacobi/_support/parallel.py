@@ -62,10 +62,15 @@ def _submitted(executor: Executor, function: Callable[[Any], T], task: Any) -> "
 
 
 def in_order(
-    function: Callable[[Any], T], tasks: Sequence[Any], label: str, progress: bool | None, executor: Executor | None
+    function: Callable[[Any], T],
+    tasks: Sequence[Any],
+    label: str,
+    progress: bool | None,
+    executor: Executor | None,
+    threads: int | None = None,
 ) -> list[T]:
     """The results of all tasks. The first failure stops the rest."""
-    with completed(function, tasks, label, progress, executor) as finishing:
+    with completed(function, tasks, label, progress, executor, threads) as finishing:
         results = {index: future.result() for index, future in finishing}
     return [results[index] for index in range(len(tasks))]
 

@@ -1,6 +1,7 @@
 """The ``pyjacobi`` command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -34,7 +35,7 @@ def _info(_: argparse.Namespace) -> Report:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 2 for bad input, 130 after Ctrl-C, and 1 for any other failure."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_data.with_periods_joined(sys.argv[1:] if argv is None else argv))
     try:
         check_outputs(arguments)
         with warnings.catch_warnings():
@@ -54,6 +55,8 @@ def _print(report: Report, as_json: bool) -> None:
     """An MPI worker has no report."""
     try:
         with explained("the standard output"):
+            if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may have any letters
+                sys.stdout.reconfigure(errors="backslashreplace")
             if report:
                 print_report(report, as_json)
                 print(end="", flush=True)

@@ -1,16 +1,23 @@
 """The commands fit, forecast and backtest, which start from a data file."""
 
+import re
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .._bridge.options import DEFAULTS
 from .._fitting.backtest import LEVEL, ORIGINS, backtest
-from .._fitting.fit import MODELS, Fit, fit
+from .._fitting.clock import length_in
+from .._fitting.estimates import MODELS
+from .._fitting.fit import Fit, fit
 from .._fitting.forecast import PATHS, forecast
+from .._support.files import is_same_file
 from ..series import Series
-from ._options import Arguments, Parser, Report, add_reader, as_read, command, count, given, read_file, shown
+from ..series._read import distinct_cells
+from ._options import Arguments, Parser, Report, add_reader, as_read, command, count, given, read_file, refuse, shown
 from ._output import save_plot, save_table
 
-_FITTING = ("period", "harmonics", "model")
 _LENGTH = "a number (years, if the file has dates), or like 18months, 6m, 90d or 2y"
 
 
@@ -23,12 +30,23 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--upper", type=_number_or_text, help="upper threshold, like 0.9 or 90%%")
     parser.add_argument("--lower", type=_number_or_text, help="lower threshold")
+    for side in ("upper", "lower"):
+        parser.add_argument(
+            f"--{side}-table",
+            nargs="+",
+            metavar=("FILE", "COLUMN"),
+            help="one that moves: by date, or time from the last",
+        )
+    parser.add_argument("--by", metavar="COLUMN", help="forecast each series that this column names")
+    parser.add_argument("--table", metavar="FILE", help="write dates, quantiles and risk_observed as CSV")
     parser.add_argument("--horizon", type=_number_or_text, required=True, help=f"{_LENGTH}; or a date")
     parser.add_argument("--level", type=float, help=f"confidence of the intervals ({shown(DEFAULTS['level'])})")
     parser.add_argument("--paths", type=count, help=f"more of them give more digits ({PATHS})")
     parser.add_argument("--seed", type=count, help="of the paths (0)")
     parser.add_argument(
-        "--output", metavar="FILE", help="write the risk over time as CSV; with no threshold, the values"
+        "--output",
+        metavar="FILE",
+        help="write the risk over time as CSV; with no threshold, the values; with --by, a row of risks for each",
     )
     _add_fitting(parser, "auto")
 
@@ -41,6 +59,18 @@ def add_commands(commands: Any) -> None:
     _add_fitting(parser, "auto")
 
 
+def with_periods_joined(words: Sequence[str]) -> list[str]:
+    """Into one word. An option that took any number of words would swallow the file in `--period 1 FILE`."""
+    joined: list[str] = []
+    for word in words:
+        is_period = length_in(word) is not None or isinstance(_number_or_text(word), float)
+        if joined[-2:-1] == ["--period"] and is_period and not Path(word).exists():
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def _number_or_text(text: str) -> float | str:
     try:
         return float(text)
@@ -50,10 +80,39 @@ def _number_or_text(text: str) -> float | str:
 
 def _add_fitting(parser: Parser, model: str) -> None:
     parser.add_argument("file", help="a CSV or Excel file of times, and fractions, percentages or counts")
-    parser.add_argument("--period", type=float, help="of a seasonal cycle; 1 is a year if the file has dates")
+    parser.add_argument("--period", help="of one cycle or several: like 1d 7d 1y, or numbers; or auto")
+    parser.add_argument(
+        "--exclude", type=_number_or_text, nargs=2, action="append", metavar=("FIRST", "LAST"), help="may be repeated"
+    )
+    parser.add_argument(
+        "--covariate",
+        nargs="+",
+        action="append",
+        metavar=("FILE", "COLUMN"),
+        help="columns that are known over the data and the horizon; the file may be the data's own",
+    )
     parser.add_argument("--harmonics", type=count, help="of that cycle (plain: 1; otherwise what the data support)")
     parser.add_argument("--model", default=model, help=f"{', '.join(MODELS)} ({model})")
     add_reader(parser)
+
+
+def _fitting(arguments: Arguments) -> dict[str, Any]:
+    options = given(arguments, "period", "harmonics", "model", "exclude")
+    if periods := [_number_or_text(word) for word in re.split(r"[ ,]+", options.get("period", "")) if word]:
+        options["period"] = periods if len(periods) > 1 else periods[0]
+    columns = [series for words in arguments.covariate or () for series in _beside(words, arguments, bounded=False)]
+    if len(named := {series.columns[1]: series for series in columns}) < len(columns):
+        raise ValueError("two covariates have the same name; give their columns different ones")
+    return options | ({"covariates": named} if named else {})
+
+
+def _beside(words: list[str], arguments: Arguments, bounded: bool) -> list[Series]:
+    """Columns of another file, or of the data's own. The options about the data's values are not theirs."""
+    path, *columns = words
+    shared: tuple[str, ...] = ("dayfirst", "decimal", "encoding")
+    shared += ("time", "time_format", "where", "sheet", "repeats") if is_same_file(path, arguments.file) else ()
+    options = [given(arguments, *shared) | {"value": name} for name in columns] or [given(arguments, *shared)]
+    return [read_file(path, Arguments(**each), bounded) for each in options]
 
 
 def _about(series: Series) -> Report:
@@ -70,18 +129,28 @@ def _about(series: Series) -> Report:
 
 
 def _about_fit(found: Fit) -> Report:
-    return {name: getattr(found, name) for name in ("model", "period", "params", "stderr")}
+    return {name: getattr(found, name) for name in ("model", "period", "periods", "params", "stderr")}
 
 
 def _fit(arguments: Arguments) -> Report:
     series = read_file(arguments.file, arguments, bounded=True)
-    found = fit(series, **given(arguments, *_FITTING))
+    found = fit(series, **_fitting(arguments))
     return _about(series) | _about_fit(found) | {"summary": found.summary(), "warnings": found.warnings}
 
 
 def _forecast(arguments: Arguments) -> Report:
+    options = given(arguments, "horizon", "lower", "upper", "level", "paths", "seed") | _fitting(arguments)
+    for name, words in given(arguments, "lower_table", "upper_table").items():
+        side = name.removesuffix("_table")
+        refuse(arguments, (side,), f"with --{side}-table")
+        if len(words) > 2:
+            raise ValueError(f"--{side}-table takes a file and at most one column, got {len(words)} words")
+        (options[side],) = _beside(words, arguments, bounded=True)
+    if arguments.by is not None:
+        return _forecast_each(arguments, options)
     series = read_file(arguments.file, arguments, bounded=True)
-    ahead = forecast(series, **given(arguments, "horizon", "lower", "upper", "level", "paths", "seed", *_FITTING))
+    ahead = forecast(series, **options)
+    save_table(arguments.table, ahead.table())
     values = {"time": ahead.sample_times, "median": ahead.median, "low": ahead.band[0], "high": ahead.band[1]}
     if ahead.risk is None:
         save_table(arguments.output, values)
@@ -94,8 +163,11 @@ def _forecast(arguments: Arguments) -> Report:
     dates = None if ahead.sample_dates is None else ahead.sample_dates.astype(str)
     return {
         **_about(series),
-        **_about_fit(ahead.fit),
-        **{name: getattr(ahead, name) for name in ("lower", "upper", "horizon", "level", *risks)},
+        **(_about_fit(ahead.fit) if arguments.json else {}),
+        **{side: level if isinstance(level := getattr(ahead, side), float) else None for side in ("lower", "upper")},
+        **{
+            name: getattr(ahead, name) for name in ("horizon", "level", *risks, "risk_lower", "risk_upper", "time_past")
+        },
         "forecast": {"date": dates, **values, "risk_observed": ahead.risk_observed_curve},
         "note": "risk_observed is of passing a threshold at an observation date, and risk of touching it at any moment",
         "summary": ahead.summary(),
@@ -103,9 +175,28 @@ def _forecast(arguments: Arguments) -> Report:
     }
 
 
+def _forecast_each(arguments: Arguments, options: dict[str, Any]) -> Report:
+    refuse(arguments, ("plot",), "with --by; pick one series with --where")
+
+    def read(name: str) -> Series:
+        where = [*(arguments.where or ()), f"{arguments.by}={name}"]
+        return read_file(arguments.file, Arguments(**vars(arguments) | {"where": where}), bounded=True)
+
+    names = distinct_cells(
+        arguments.file, arguments.by, arguments.sheet, arguments.encoding, bool(arguments.time_format)
+    )
+    found = forecast({name: partial(read, name) for name in names}, **options)
+    save_table(arguments.output, risks := found.table())
+    if arguments.table:
+        tables = [{"series": [name] * ahead.sample_times.size} | ahead.table() for name, ahead in found.items()]
+        save_table(arguments.table, {column: [cell for one in tables for cell in one[column]] for column in tables[0]})
+    rows = [dict(zip(risks, row, strict=True)) for row in zip(*risks.values(), strict=True)]
+    return {"series": rows, "failed": len(found.failures), "summary": found.summary(), "warnings": found.warnings}
+
+
 def _backtest(arguments: Arguments) -> Report:
     series = read_file(arguments.file, arguments, bounded=True)
-    found = backtest(series, **given(arguments, "horizon", "origins", "level", *_FITTING))
+    found = backtest(series, **given(arguments, "horizon", "origins", "level"), **_fitting(arguments))
     origins, steps = found.actual.shape
     columns = {"origin": found.origins.repeat(steps), "time": found.times.ravel(), "actual": found.actual.ravel()}
     columns |= {name: getattr(found, name)["pyjacobi"].ravel() for name in ("median", "low", "high", "crps")}

@@ -174,6 +174,6 @@ def as_read(series: Series) -> Report:
     times = series[0]
     read = {"as": series.spelling, "first": f"{times[0]:.10g}", "last": f"{times[0]:.10g}", "spacing": "one row"}
     if times.size > 1:
-        clock = Clock(times, series.dated)
+        clock = Clock(times, series.dated, series._zone)
         read |= {"first": clock.label(times[0]), "last": clock.label(times[-1]), "spacing": clock.spacing}
     return {"skipped": series.skipped, "clipped": series.clipped, "times": read}

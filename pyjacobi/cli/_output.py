@@ -14,13 +14,15 @@ from .._bridge.digits import Measured
 from .._support.files import atomic, check_writable, is_same_file
 from .._support.stats import Stats
 from ._options import Arguments, Report, given
+from ._scan_file import csv_lines
 
 
 def check_outputs(arguments: Arguments) -> None:
     """Before any work starts."""
     tables = [words[0] for name, words in vars(arguments).items() if name.endswith("_table") and words]
+    tables += [words[0] for words in getattr(arguments, "covariate", None) or ()]
     taken = [(path, "the input") for path in (*given(arguments, "file", "demes", "samples").values(), *tables)]
-    for name, path in given(arguments, "output", "plot").items():
+    for name, path in given(arguments, "output", "table", "plot").items():
         for other, role in taken:
             if is_same_file(path, other):
                 raise ValueError(f"--{name} would overwrite {role}, '{path}'")
@@ -45,9 +47,9 @@ def save_plot(path: str | None, *panels: Callable[[Any], object]) -> None:
 
 def save_table(path: str | None, columns: dict[str, Any]) -> None:
     if path is not None:
-        rows = np.column_stack(list(columns.values())).tolist()
+        rows = zip(*(np.asarray(column, object).tolist() for column in columns.values()), strict=True)
         with atomic(path) as stream:
-            stream.write("".join(",".join(map(str, row)) + "\n" for row in [columns, *rows]).encode())
+            stream.write(csv_lines([columns, *rows]))
 
 
 def stats_report(stats: Stats | None) -> Report:
@@ -61,6 +63,7 @@ def print_report(report: Report, as_json: bool) -> None:
         return
     if "summary" in report:
         notes = (textwrap.fill(f"Warning: {note}.", 100) for note in report.get("warnings", ()))
+        notes = (note for note in notes if note not in report["summary"])  # the gravest opens it
         print(report["summary"], *notes, sep="\n\n")
         return
     width = max(map(len, report)) + 2

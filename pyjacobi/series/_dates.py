@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arguments import Floats
-from .._support.dates import decimal_years
+from .._support.dates import dates_of, decimal_years
+from .._support.zones import Zone, on_one_clock
 from ._numbers import Cell, is_number, to_number
 from ._periods import UNITS, Period, read_periods, starts_of
 from ._spellings import JOINED, SPELLINGS, Parts, parts_of
@@ -23,6 +24,7 @@ class Times(NamedTuple):
 
     values: Floats
     spelling: str  # "number", "date", or a unit such as "quarter"
+    zone: Zone | None = None
 
 
 def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> Times:
@@ -35,7 +37,7 @@ def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_forma
     if time_format == "serial" or (time_format is None and _are_serial_days(cells, name)):
         return Times(decimal_years([_from_serial(cell) for cell in cells]), "date")
     if time_format not in (None, "number"):
-        return Times(decimal_years([_by_format(cell, str(time_format)) for cell in cells]), "date")
+        return _placed([_by_format(cell, str(time_format)) for cell in cells])
     joined = time_format is None and all(JOINED.fullmatch(cell.text) for cell in cells)
     if not joined and (time_format == "number" or is_number(cells[0].text)):
         return Times(_numbers(cells, doubt=time_format is None), "number")
@@ -54,7 +56,23 @@ def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_forma
     _settle_weeks(dates)
     if dayfirst is None or "first" not in dates[0][1]:
         _doubt_the_order(dates, name)
-    return Times(decimal_years([_to_datetime(cell, parts) for cell, parts in dates]), "date")
+    return _placed([_to_datetime(cell, parts) for cell, parts in dates])
+
+
+def to_moment(text: str) -> datetime:
+    """One date, with its zone if it has one."""
+    parts, cell = parts_of(text, SPELLINGS) or {}, Cell(1, text)
+    moment = dates_of(to_times([cell], "", None, None).values[0]).item() if not is_number(text) else None
+    if not isinstance(moment, datetime):
+        raise cell.error("is not a date")
+    return moment.replace(tzinfo=_zone_of(parts))
+
+
+def _placed(moments: list[datetime]) -> Times:
+    local, zone = np.array([moment.replace(tzinfo=None) for moment in moments], "datetime64[us]"), None
+    if any(moment.tzinfo for moment in moments):
+        local, zone = on_one_clock(local, np.array([moment.utcoffset() or 0 for moment in moments], "timedelta64[s]"))
+    return Times(decimal_years(local), "date", zone)
 
 
 def _numbers(cells: Sequence[Cell], doubt: bool) -> Floats:
@@ -103,7 +121,6 @@ def _by_format(cell: Cell, time_format: str) -> datetime:
         text, form = f"{text} {7 if 'U' in codes else 1}", f"{form} %u"
     try:
         moment = datetime.strptime(text, form.replace("%Y", "%G") if "V" in codes else form)
-        moment = moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
     except (ValueError, OverflowError, re.error) as error:
         raise cell.error(f"does not match the time format {time_format!r}") from error
     return moment.replace(year=_full_year(cell, moment.year % 100)) if "y" in codes else moment
@@ -204,15 +221,19 @@ def _is_sorted(items: list[tuple[int, int, int]]) -> bool:
     return sorted(items) in (items, items[::-1])
 
 
+def _zone_of(parts: Parts) -> timezone | None:
+    if "zone" not in parts:
+        return timezone.utc if "utc" in parts else None
+    return timezone(timedelta(hours=int(parts["zone"]), minutes=int(parts["zone"][0] + parts.get("zone_minutes", "0"))))
+
+
 def _to_datetime(cell: Cell, parts: Parts) -> datetime:
     hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
     if "meridiem" in parts and hour <= 12:
         hour = hour % 12 + 12 * (parts["meridiem"] == "pm")
-    zone = parts.get("zone", "+0")
-    offset = timedelta(hours=int(zone), minutes=int(zone[0] + parts.get("zone_minutes", "0")))
     midnight = (hour, minute) == (24, 0)  # the end of a day, as grid operators write it
     try:
         day = datetime(int(parts["year"]), int(parts["month"]), int(parts.get("day", 1)), hour - 24 * midnight, minute)
-        return day + timedelta(midnight, float(parts.get("second", 0))) - offset
+        return (day + timedelta(midnight, float(parts.get("second", 0)))).replace(tzinfo=_zone_of(parts))
     except (ValueError, OverflowError) as error:
         raise cell.error(f"is not a real date: {error}") from error

@@ -7,6 +7,7 @@ from typing import Any
 from .._support.arguments import Floats, instance, real
 from .._support.files import FilePath, as_path
 from .._support.stored import stored
+from .._support.zones import Zone
 from ._calendar_columns import joined
 from ._columns import choose, find, is_named, label, select_rows
 from ._dates import to_times
@@ -19,7 +20,7 @@ from ._wide import lengthened
 from ._workbook import is_workbook, sheet_rows
 
 
-@stored()
+@stored(keys={"_zone": "zone"})
 class Series(tuple[Floats, Floats]):
     """The pair ``(times, values)``, in order of time.
 
@@ -45,6 +46,7 @@ class Series(tuple[Floats, Floats]):
     percent: bool = False
     clipped: int = 0
     columns: tuple[str, str]
+    _zone: Zone | None = None
 
 
 def read_series(
@@ -144,8 +146,20 @@ def read_series(
         raise ValueError(f"{path}: {error}") from error
     series.skipped, series.clipped, series.percent = len(rows) - len(complete), clipped, values.percent
     series.dated, series.spelling = times.spelling != "number", times.spelling
+    if times.zone:
+        series._zone = times.zone
     series.columns = (label(table, columns[0]), name)
     return series
+
+
+def distinct_cells(path: FilePath, column: str, sheet: Any, encoding: str | None, any_time: bool) -> list[str]:
+    """Of one column, in order, as ``where`` tells them apart."""
+    try:
+        table = table_of(*_rows(read_bytes(as_path(path)), sheet, encoding, [column], any_time), any_time)
+        place = find(table, column)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    return list({row.cells[place].casefold(): row.cells[place] for row in table.rows}.values())
 
 
 def _rows(

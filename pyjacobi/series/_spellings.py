@@ -16,7 +16,7 @@ _DAY, _GAP = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|\.)?", r"(?:, ?| de |\. ?|[ 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _CLOCK = (
     r"(?a:(?:t|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<meridiem>am|pm)?"
-    r" ?(?:z|utc|gmt|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
+    r" ?(?:(?P<utc>z|utc|gmt)|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
 _QUARTER = r"(?:[qtk]|qtr|quarter) ?0?(?P<quarter>[1-4])"
 SPELLINGS = [

@@ -241,3 +241,34 @@ def test_long_memory(cli):
     )
     assert "use simulate" in cli(f"passage {flags}", status=2)
     assert "one value for each" in cli(f"simulate {flags} --driver-start 1", status=2)
+
+
+@pytest.mark.heavy
+def test_forecasts_with_cycles_covariates_a_moving_threshold_and_groups(cli, tmp_path):
+    days, random = np.datetime64("2023-01-01") + np.arange(214), np.random.default_rng(1)
+    event = random.random(214) < 0.1
+    values = (0.5 + 0.1 * np.is_busday(days) + 0.2 * event + 0.02 * random.standard_normal(214)).round(3)
+    cells = [*values[:200], *[""] * 14]
+    rows = [
+        f"{day},{site},{cell},{flag:d}" for site in "AB" for day, cell, flag in zip(days, cells, event, strict=True)
+    ]
+    (tmp_path / "x.csv").write_text("\n".join(["date,site,fill,event", *rows]))
+    (tmp_path / "rule.csv").write_text("date,most\n2023-07-20,0.9\n2023-08-02,0.6\n")
+    line = "forecast --period 7d 14d x.csv --value fill --horizon 14d --upper-table rule.csv --exclude 2023-02 2023-02"
+    report = cli(line, "--where", "site=A", "--covariate", "x.csv", "event", "--table", "t.csv", "--plot", "t.png")
+    options = {"period": ["7d", "14d"], "exclude": ("2023-02", "2023-02"), "upper": (days[[200, 213]], [0.9, 0.6])}
+    ahead = pj.forecast((days[:200], values[:200]), "14d", covariates={"event": (days, event)}, **options)
+    assert (report["risk_upper"], report["time_past"]) == (ahead.risk_upper, ahead.time_past)
+    header, *_, last = (tmp_path / "t.csv").read_text().splitlines()
+    assert last.split(",")[:: header.count(",")] == ["2023-08-02", str(ahead.risk_observed)]
+    each = cli(line, "--by", "site", "--output", "risks.csv", "--table", "t.csv")["series"]
+    alone = pj.forecast((days[:200], values[:200]), "14d", **options).risk_observed
+    assert [(row["series"], row["risk_observed"]) for row in each] == [("A", alone), ("B", alone)]
+    assert [len((tmp_path / name).read_text().splitlines()) for name in ("risks.csv", "t.csv")] == [3, 29]
+    assert "would overwrite the input" in cli(line, "--table", "rule.csv", status=2)
+
+
+def test_letters_that_the_terminal_lacks_are_escaped(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "x.txt").write_text("ID\td1\tn1\td2\tn2\nZoë\t1\t10\t5\t10\n", encoding="utf-8")
+    assert "Zo\\xeb" in run("pyjacobi", "selection", "x.txt", "--times", 0, 10, "--N", 1000).stdout

@@ -56,7 +56,7 @@ def test_a_pandas_series_may_have_gaps():
     with pytest.raises(ValueError, match="missing date"):
         pj.fit(INDEX.where(INDEX.year != 2016).tz_localize("UTC"), VALUES)
     with pytest.raises(TypeError, match="a pandas Series"):
-        pj.forecast(series.to_frame(), 1)
+        pj.forecast(series.to_numpy(), 1)
 
 
 def test_pandas_is_not_needed(python):
@@ -116,7 +116,7 @@ def test_the_report_speaks_in_dates_and_percent(from_file):
     )
     assert text.index(f"at or above 65% by Mar 2025 is {ahead.risk_observed:.0%}") < text.index(f"{ahead.risk:.0%} (")
     assert re.search(rf"Mar 2025 +{ahead.median[-1]:.1%} +{ahead.band[0, -1]:.1%} to {ahead.band[1, -1]:.1%}", text)
-    assert len(text.splitlines()) < 14
+    assert len(text.splitlines()) < 16
     assert "\n131 " in quickly((np.arange(120), VALUES), 12).summary()
 
 

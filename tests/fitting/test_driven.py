@@ -20,17 +20,17 @@ def simulated(process, times, seed=1):
 def test_the_filter_conditions_as_the_joint_normal_law_does(a, rate):
     """Without X's own noise the model is Gaussian, so Cholesky's factor of the whole covariance gives the surprises."""
     rng = np.random.default_rng(1)
-    times, sigma, prior, wander = np.cumsum(rng.uniform(0.05, 0.4, 30)), 0.05, [4.0, 0.02], [1e-3, 2e-4]
+    times, sigma, prior = np.cumsum(rng.uniform(0.05, 0.4, 30)), 0.05, [4.0, 0.02]
     x, design = 0.5 + 0.02 * rng.normal(size=30), np.column_stack([np.ones(30), np.cos(times)])
-    series = Observed(x, design, np.diff(times), np.arange(1, 30, dtype=np.intc), np.zeros((29, 2)))
-    found = run_filter(series, dynamics(np.array([a]), 0.0, rate, sigma), np.array([prior]), np.array([wander]))
+    series = Observed(x, design, np.diff(times), np.arange(1, 30, dtype=np.intc))
+    found = run_filter(series, dynamics(np.array([a]), 0.0, rate, sigma), np.array([prior]))
 
     yy = sigma**2 / (2 * rate)
     stationary = yy * np.array([1 / (a * (a + rate)), 1 / (a + rate)])
     drift = np.array([[-a, 1], [0, -rate]])
     covariance = np.array([[expm(drift * abs(s - t))[0] @ stationary for s in times] for t in times])
-    for column, first, gain in zip(design.T, prior, wander, strict=True):
-        covariance += np.outer(column, column) * (first + gain * (np.minimum.outer(times, times) - times[0]))
+    for column, first in zip(design.T, prior, strict=True):
+        covariance += np.outer(column, column) * first
     root = np.linalg.cholesky(covariance)
     np.testing.assert_allclose(found.variance[0], np.diag(root) ** 2, rtol=1e-6)
     np.testing.assert_allclose(found.surprise[0], np.diag(root) * np.linalg.solve(root, x - x.mean()), atol=1e-7)

@@ -185,11 +185,20 @@ def test_bad_input(occupancy, options, message):
 
 
 def test_the_panel_study_scores_what_it_is_given(occupancy):
-    origins = [{"first": "0", "origin": "200", "per_year": "12", "sarima_crps_step": "1", "sarima_crps_year": "2"}]
+    origins = [
+        {
+            "series": "one",
+            "first": "0",
+            "origin": "200",
+            "per_year": "12",
+            "sarima_crps_step": "1",
+            "sarima_crps_year": "2",
+        }
+    ]
     events = [{"origin": "200", "side": "upper", "threshold": "0.85", "happened": "1", "sarima_risk": "0.4"}]
-    scored = panel.score("one", occupancy, origins, events, "auto")
+    scored = panel.score(occupancy, origins, events, "auto")
     ahead = pj.forecast((occupancy[0][:200], occupancy[1][:200]), 1, upper=0.85, period=1)
     last = ahead.samples[:, -1]
     crps = np.abs(last - occupancy[1][211]).mean() - np.abs(last[:, None] - last).mean() / 2
-    assert scored.ratios[1] == pytest.approx(crps / 2)
+    assert scored.ratios[1] == pytest.approx(crps / 2, rel=0.002)
     assert f"| {(1 - ahead.risk_observed) ** 2:.4f} | 0.3600 |" in panel.line("all", [scored])

@@ -25,6 +25,9 @@ def examples(name):
         "AlleleCounts": lambda: COUNTS,
         "LogLikelihood": lambda: pj.log_likelihood(COUNTS, 1000, 0.01),
         "SelectionFit": lambda: pj.fit_selection(COUNTS, pj.Epochs({0: 1000, 5: 300}), epochs=[10], tol=0.01),
+        "Forecasts": lambda: pj.forecast(
+            {"a": (range(30), [0.3 + pow(3, k, 101) / 300 for k in range(30)])}, 2, upper=0.8
+        ),
         "LongMemory": lambda: pj.LongMemory(1, 2, 0.5),
     }
     return [unreleased[name]()] if name in unreleased else unpickled(RELEASES[-1], name)

@@ -52,7 +52,7 @@ SAME = {
     "quarters": table(["1999 Q1", "1999Q2", "Q3 2000", "2000-q4"]),
     **{form: spelt(form) for form in ("%b %Y", "%B %Y", "%b-%y", "%Y-%m", "%m/%Y", "%m.%Y", "%YM%m", "%Y%m", "%Y%m%d")},
     **{form: spelt(form) for form in ("%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%y", "%A, %B %d, %Y", "%Y %b")},
-    **{form: spelt(form) for form in ("%Y-%m-%dT00:00:00Z", "%Y-%m-%d 02:30+02:30", "%Y-%m-%d 12:00 AM")},
+    **{form: spelt(form) for form in ("%Y-%m-%dT00:00:00Z", "%Y-%m-%d 00:00+02:30", "%Y-%m-%d 12:00 AM")},
 }
 
 
