@@ -48,7 +48,7 @@ def test_the_filter_its_leads_and_its_paths_follow_the_joint_normal_law():
     plan = {"known": np.zeros(7), "limit": 1e9, "thresholds": np.zeros((2, 7)), "watched": np.zeros(6, np.intc)}
     last = continue_paths(line, z[:300], many, plan | {"mark": np.ones(6, np.intc)}, 1)[0][:, -1]
     assert last.mean() == pytest.approx(z[-1] - one.surprise[0, -1], abs=0.15 * last.std())
-    assert last.var() == pytest.approx(one.variance[0, -1], rel=0.2)
+    assert last.var() == pytest.approx(one.variance[0, -1], rel=0.07)
 
 
 def evenly(values):
@@ -79,10 +79,12 @@ def test_values_that_are_mostly_zero():
 
 @pytest.mark.heavy
 def test_independent_values_and_a_threshold_that_no_path_reaches():
-    truth, found = 1 - stats.norm.cdf(2) ** 20, []
+    truth, found, counted = 1 - stats.norm.cdf(2) ** 20, [], []
     for seed in range(10):
         fit = pj.fit(*evenly(0.5 + 0.05 * np.random.default_rng(seed).standard_normal(2000)), model="auto")
         found.append(pj.forecast(fit, 20, upper=0.6))
+        counted.append(1 - np.mean(fit.values < 0.6) ** 20)
+    assert [one.risk_observed for one in found] == pytest.approx(counted, abs=0.04)
     assert np.mean([one.risk_observed for one in found]) == pytest.approx(truth, abs=0.035)
     assert sum(one.interval_observed[0] < truth < one.interval_observed[1] for one in found) >= 7
     none = pj.forecast(fit, 2, upper=0.999)
