@@ -3,7 +3,7 @@
 module pj_blocks
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, failed, checkpoint, monitor_size
-  use pj_threads, only: team_for
+  use pj_threads, only: team_for, default_threads, limit_threads
   use pj_xoshiro, only: stream_count, seeded, long_jump, jumped_streams
   use pj_dispatch, only: cohort_size
   use pj_tally, only: tally_size, absorb
@@ -12,6 +12,7 @@ module pj_blocks
   implicit none
   private
   public :: block_paths, block_count, run_blocks, total_of
+  public :: default_threads, limit_threads  ! releases offered them here
 
   integer, parameter :: most_blocks = 4096  !< bounds the memory of the tallies
 
