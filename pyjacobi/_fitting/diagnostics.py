@@ -24,13 +24,13 @@ def complaints(estimate: Estimate, clock: Clock, request: Request, cycles: tuple
     if isinstance(estimate, Blend):
         clock, (surprises, residuals) = estimate.sample.clock, (part[1:] for part in estimate.surprises)
     else:
-        surprises, residuals = np.diff(estimate.values), estimate.residuals
+        surprises, residuals = np.diff(estimate.data.values), estimate.residuals
     yield from _about_the_data(estimate, clock, request, cycles)
     missed = list(_about_missed_cycles(residuals, clock, request, cycles))
     yield from missed
     if isinstance(estimate, PlainEstimate):
         yield from _about_the_plain_model(estimate, residuals, bool(missed))
-    if stretch := past_break(estimate.values[-surprises.size :], surprises):
+    if stretch := past_break(estimate.data.values[-surprises.size :], surprises):
         first, last = (clock.written(clock.times[1:][k]) for k in stretch)
         yield (
             f"the values from {first} to {last} are unlike all others, and sway the result; if that was a closure or "
@@ -54,7 +54,9 @@ def _about_the_data(estimate: Estimate, clock: Clock, request: Request, cycles: 
         seen = estimate.sample.harmonics_seen(cycle) if isinstance(estimate, Blend) else estimate.data.seasons.harmonics
         if clock.span + clock.step < 1.9 * cycle.length:
             data = (
-                "data" if clock.times.size == estimate.times.size else f"last {MOST_POINTS:,} values, which are fitted,"
+                "data"
+                if clock.times.size == estimate.data.times.size
+                else f"last {MOST_POINTS:,} values, which are fitted,"
             )
             remedy = "add earlier data, or trust only the next few dates"
             if clock.dated and not cycle.seconds and cycle.length > 1:

@@ -29,10 +29,10 @@ _DESCRIBED = ("params", "stderr", "process")
 def _upgraded(version: int, state: State) -> State:
     if "_estimate" not in state:  # release 0.1.0
         state["_estimate"] = PlainEstimate(*(state.pop(name) for name in ("_data", "_theta", "_covariance")))
+    state["_cycles"] = (Cycle(state["period"]),) if state["period"] else ()
     if state.get("model") == "auto":  # its numbers stay, but forecasts need the present model
-        old, period = state["_estimate"], state["period"]
-        cycles, clock = (Cycle(period),) if period else (), Clock(old.times, state["_units"].dated)
-        blend = Blend.of(clock, old.values, cycles, None, ())
+        old = state["_estimate"]
+        blend = Blend.of(Clock(old.data.times, state["_units"].dated), old.data.values, state["_cycles"], None, ())
         state["_estimate"] = replace(blend, saved_residuals=old.saved_residuals)
     return state
 
@@ -88,16 +88,16 @@ class Fit:
 
     @property
     def periods(self) -> tuple[str | float, ...]:
-        return tuple(cycle.written for cycle in self._cycles) or ((self.period,) if self.period else ())
+        return tuple(cycle.written for cycle in self._cycles)
 
     @property
     def times(self) -> Floats:
         """The observation times, ascending. Dates are decimal years."""
-        return self._estimate.times
+        return self._estimate.data.times
 
     @property
     def values(self) -> Floats:
-        return self._estimate.values
+        return self._estimate.data.values
 
     @property
     def origin(self) -> float:
@@ -116,8 +116,7 @@ class Fit:
     @property
     def _of_model(self) -> str:
         """In words."""
-        cycles = self._cycles or tuple(Cycle(float(period)) for period in self.periods)
-        parts = [f"a {cycle.name(self._wording.clock)}" for cycle in cycles] or ["no cycle"]
+        parts = [f"a {cycle.name(self._wording.clock)}" for cycle in self._cycles] or ["no cycle"]
         if isinstance(self._estimate, Blend):
             parts += [f"the covariate {covariate.name!r}" for covariate in self._estimate.sample.covariates]
         listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -28,14 +28,6 @@ class PlainEstimate:
         return cls(data, theta, _sandwich(data, theta), settled)
 
     @property
-    def times(self) -> Floats:
-        return self.data.times
-
-    @property
-    def values(self) -> Floats:
-        return self.data.values
-
-    @property
     def identified(self) -> bool:
         return bool(np.isfinite(self.covariance).all())
 

@@ -43,14 +43,6 @@ class Posterior:
         return cls(data, tuple(modes[k] for k in order), weights / weights.sum())
 
     @property
-    def times(self) -> Floats:
-        return self.data.times
-
-    @property
-    def values(self) -> Floats:
-        return self.data.values
-
-    @property
     def settled(self) -> bool:
         return self.modes[0].settled
 

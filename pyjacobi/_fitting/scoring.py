@@ -31,6 +31,12 @@ class Terms(NamedTuple):
     weights: Floats | float = 1.0
     tails: Floats | float = 0.0  # 1 / nu of Student's t; 0 for a normal
 
+    def deviance(self, surprise: Floats, variance: Floats) -> Floats:
+        """Over the last axis, up to a constant."""
+        squares = surprise**2 / variance
+        misfit = (1 + 1 / self.tails) * np.log1p(self.tails * squares) if np.any(self.tails) else squares
+        return np.asarray((self.weights * (np.log(variance) + misfit)).sum(axis=-1))
+
 
 class Effort(NamedTuple):
     steps: int
@@ -80,10 +86,8 @@ def losses(model: Scored, terms: Terms, thetas: Floats, found: Any = None) -> Fl
     if found is None:
         parts = (thetas[first : first + _AT_ONCE] for first in range(0, len(thetas), _AT_ONCE))
         return np.concatenate([losses(model, terms, part, model.filtered(part)) for part in parts])
-    squares = found.surprise[: len(thetas)] ** 2 / found.variance[: len(thetas)]
-    misfit = (1 + 1 / terms.tails) * np.log1p(terms.tails * squares) if np.any(terms.tails) else squares
     departure = (thetas - model.prior[0]) / model.prior[1]
-    total = (terms.weights * (np.log(found.variance[: len(thetas)]) + misfit)).sum(axis=1)
+    total = terms.deviance(found.surprise[: len(thetas)], found.variance[: len(thetas)])
     return np.asarray((total + (departure**2).sum(axis=1)) / 2)
 
 

@@ -29,6 +29,11 @@ _SEASONAL = {"height", "decay"}
 _FASTEST = 30.0  # rate, per step
 
 
+def damping(a: Floats, rate: Floats) -> Floats:
+    """Nearly the reciprocal of the variance that a unit of a driver's noise adds in a step. Both rates are per step."""
+    return 3 + a**2 + rate**2 + (a + rate) * (2.25 + 2 * a * rate)
+
+
 @stored()
 @dataclass(frozen=True, eq=False)
 class StateSpace:
@@ -93,9 +98,7 @@ class StateSpace:
         a, rate = np.exp(thetas[:, :2].T) / self._time_unit
         u, v = a * self._step, rate * self._step
         c = size * np.exp(named["own"]) * np.sqrt(2 * a / -np.expm1(-2 * u) / self._heterozygosity)
-        # Nearly the reciprocal of the variance that a unit sigma adds to X in a step, times the step cubed.
-        damping = 3 + u**2 + v**2 + (u + v) * (2.25 + 2 * u * v)
-        sigma = size * np.exp(named["push"]) * np.sqrt(damping / self._step**3)
+        sigma = size * np.exp(named["push"]) * np.sqrt(damping(u, v) / self._step**3)
         waves = (swing * np.exp(named["height"])[:, None] * orders ** -named["decay"][:, None]) ** 2
         return dynamics(a, c, rate, sigma), np.column_stack([zero + level**2, waves])
 

@@ -150,7 +150,8 @@ def _forecast(arguments: Arguments) -> Report:
         return _forecast_each(arguments, options)
     series = read_file(arguments.file, arguments, bounded=True)
     ahead = forecast(series, **options)
-    save_table(arguments.table, ahead.table())
+    if arguments.table:
+        save_table(arguments.table, ahead.table())
     values = {"time": ahead.sample_times, "median": ahead.median, "low": ahead.band[0], "high": ahead.band[1]}
     if ahead.risk is None:
         save_table(arguments.output, values)

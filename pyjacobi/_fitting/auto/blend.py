@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,10 +32,15 @@ _DIGITS = 12  # beyond which values differ only by rounding
 
 
 @stored()
-@dataclass(frozen=True, eq=False)
-class Blend:
+class WholeSeries(NamedTuple):
     times: Floats
     values: Floats
+
+
+@stored()
+@dataclass(frozen=True, eq=False)
+class Blend:
+    data: WholeSeries
     members: tuple[tuple[Member, Mode], ...]
     saved_residuals: Floats | None = None  # of the fit that an earlier release saved
     identified = settled = True
@@ -59,7 +65,8 @@ class Blend:
         sample = Sample(recent, values[-MOST_POINTS:], cycles, harmonics, covariates)
         sample.regression(sample.values)  # the members share what this keeps
         return cls(
-            clock.times, values, tuple(in_order(partial(learnt, sample), _RECIPES, "fit", False, None, len(_RECIPES)))
+            WholeSeries(clock.times, values),
+            tuple(in_order(partial(learnt, sample), _RECIPES, "fit", False, None, len(_RECIPES))),
         )
 
     @property
@@ -92,7 +99,7 @@ class Blend:
     def residuals(self) -> Floats:
         if self.saved_residuals is not None:
             return self.saved_residuals
-        return (self.surprises if self.times.size <= MOST_POINTS else self._surprises(self.times, self.values))[1][1:]
+        return (self.surprises if self.data.times.size <= MOST_POINTS else self._surprises(*self.data))[1][1:]
 
     @cached_property
     def _resolution(self) -> float:
@@ -105,7 +112,7 @@ class Blend:
         """Rounded as the data are, so that a rate which moves in quarter points can reach the next one."""
         if not self._resolution:
             return x
-        rounded = self.values[-1] + np.rint((x - self.values[-1]) / self._resolution) * self._resolution
+        rounded = self.data.values[-1] + np.rint((x - self.data.values[-1]) / self._resolution) * self._resolution
         rounded = rounded.round(_DIGITS)
         for level in levels:
             rounded = np.where(np.abs(rounded - level) < 10.0**-_DIGITS, level, rounded)
@@ -139,6 +146,6 @@ class Blend:
         if dates and plan.thresholds.exist:  # rounding may take a value onto a threshold
             touched = np.maximum(touched, passed(x[:, :dates], levels[:, 1 : dates + 1])[np.minimum(marked, dates - 1)])
         paths = Paths.from_start(
-            self.values[-1], levels[:, 0], x[:, :dates], ends[marked], x[:, marked].T, touched, 0.0
+            self.data.values[-1], levels[:, 0], x[:, :dates], ends[marked], x[:, marked].T, touched, 0.0
         )
         return paths._replace(family=SCENARIO_PATHS // 2)

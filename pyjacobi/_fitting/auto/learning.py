@@ -45,11 +45,8 @@ def learnt(sample: Sample, recipe: Recipe) -> tuple[Member, Mode]:
 def _simplest(member: Member, mode: Mode) -> Mode:
     """Without all that is slow, if the data are hardly less likely so. The few long leads can fit it to chance."""
     thetas = np.array([mode.theta, np.where(np.isin(list(PRIORS), _SLOW), member.bounds[0], mode.theta)])
-    found, (weights, tails) = member.filtered(thetas), member.evidence
-    variances = found.variance * _RESCALINGS[:, None, None]
-    misfits = (weights * (np.log(variances) + (1 + 1 / tails) * np.log1p(tails * found.surprise**2 / variances))).sum(
-        axis=2
-    )
+    found = member.filtered(thetas)
+    misfits = member.evidence.deviance(found.surprise, found.variance * _RESCALINGS[:, None, None])
     if misfits[:, 1].min() > misfits[:, 0].min() + _CHANCE_GAIN:
         return mode
     return mode._replace(theta=thetas[1], loss=float(losses(member, member.terms, thetas[1:])[0]))

@@ -16,6 +16,7 @@ from ..._support.arguments import Floats
 from ..._support.stored import stored
 from ..covariates import Covariate
 from ..scoring import Terms
+from ..state_space import damping
 from .sample import Sample
 
 # The mean and standard deviation of the prior of each logarithm. Sizes are standard deviations, over that of a step.
@@ -165,9 +166,13 @@ class Member:
             "memory": unit,
             "robustness": self.recipe.robustness * self._moving,
         }
-        # Nearly the reciprocal of the variance that a unit of y's noise adds to u in a step.
-        damping = 3 + a**2 + rate**2 + (a + rate) * (2.25 + 2 * a * rate)
-        factors = {"u": 2 * a / -np.expm1(-2 * a), "y": damping, "level": 1, "slope": 2 * fading / unit, "white": 1}
+        factors = {
+            "u": 2 * a / -np.expm1(-2 * a),
+            "y": damping(a, rate),
+            "level": 1,
+            "slope": 2 * fading / unit,
+            "white": 1,
+        }
         models |= {name: factor * named[name] ** 2 for name, factor in factors.items()}
         effects = np.ones(3 * len(self.sample.covariates))
         wander = np.outer(
@@ -178,7 +183,7 @@ class Member:
     @cached_property
     def _kalman(self) -> tuple[Kalman, Floats]:
         sample, (past, known) = self.sample, self.timeline(self.sample.times, self.sample.covariates)
-        if self.waves is None and sample.waves.size:  # only its coefficients are wanted
+        if self.waves is None:  # only its coefficients are wanted
             return Kalman(past), known
         origins, targets, _ = sample.leads
         return Kalman(past, origins, targets, sample.gaps(sample.times[origins], sample.times[targets])), known
