@@ -14,6 +14,7 @@ from pyjacobi._support.files import atomic
 from pyjacobi._support.parallel import completed
 
 from . import (
+    auto_fit,
     bias,
     chain,
     closed_forms,
@@ -69,6 +70,7 @@ SECTIONS = {
     "bias": bias.section,
     "coverage": coverage.section,
     "driven-fit": driven_fit.section,
+    "auto-fit": auto_fit.section,
     "forecast-paths": forecast_paths.section,
 }
 

@@ -30,7 +30,7 @@ module pj_continuation
 
 contains
 
-  !> Each scenario has streams of its own, so any threads give the same paths.
+  !> Each scenario has streams of its own. The members of a blend run side by side, so this starts no threads.
   subroutine continue_series(asked, models, wander, seed, values, touched, monitor, status)
     type(question), intent(in) :: asked
     type(structure), intent(in) :: models(:)
@@ -41,29 +41,19 @@ contains
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     type(kernel_set) :: kernels
-    type(outcome) :: own_status
     integer(i8), allocatable :: starts(:, :)
     integer :: k, first, last
 
     call choose_kernels(kernels, status)
-    call checkpoint(monitor, status)
     if (failed(status)) return
     allocate (starts, source=long_jumps(seed, size(models)))
-    !$omp parallel default(none) shared(asked, models, wander, kernels, starts, values, touched, monitor, status) &
-    !$omp private(k, first, last) firstprivate(own_status)
-    !$omp do schedule(dynamic)
     do k = 1, size(models)
-      if (failed(own_status)) cycle
       last = k*scenario_paths
       first = last - scenario_paths + 1
       call run_paths(kernels, starts(:, k), asked, models(k), wander(:, k), values(:, first:last), touched(first:last, :))
-      call checkpoint(monitor, own_status, real(k, dp)/size(models))
+      call checkpoint(monitor, status, real(k, dp)/size(models))
+      if (failed(status)) return
     end do
-    !$omp end do
-    !$omp critical (pj_continuation_status)
-    if (failed(own_status)) status = own_status
-    !$omp end critical (pj_continuation_status)
-    !$omp end parallel
   end subroutine continue_series
 
   pure subroutine run_paths(kernels, start, asked, model, wander, values, touched)

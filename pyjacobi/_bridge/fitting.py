@@ -50,13 +50,17 @@ def moments(
     return mean, variance
 
 
-def dynamics(a: Floats, c: Any, rate: Any = 1.0, sigma: Any = 0.0) -> Floats:
-    """The rows that dynamics.f90 reads."""
-    parts = {"a": a, "c": c, "rate": rate, "sigma": sigma}
-    rows = np.empty((a.size, len(DYNAMICS_COLUMNS)))
-    for name, column in DYNAMICS_COLUMNS.items():
+def as_rows(count: int, parts: dict[str, Any], columns: dict[str, int]) -> Floats:
+    """A row for each set of parameters, with the parts in the columns that Fortran gives them."""
+    rows = np.empty((count, len(columns)))
+    for name, column in columns.items():
         rows[:, column] = parts[name]
     return rows
+
+
+def dynamics(a: Floats, c: Any, rate: Any = 1.0, sigma: Any = 0.0) -> Floats:
+    """The rows that dynamics.f90 reads."""
+    return as_rows(a.size, {"a": a, "c": c, "rate": rate, "sigma": sigma}, DYNAMICS_COLUMNS)
 
 
 def run_filter(series: Observed, models: Floats, prior: Floats) -> Filtered:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._support.arguments import Floats
 from .extension import core
+from .fitting import as_rows
 from .long_calls import run
 from .parcels import call
 from .system import QUAD, SCENARIO_PATHS, STRUCTURE_COLUMNS
@@ -48,9 +49,7 @@ def _padded(moving: Any, rest: Floats) -> Floats:
 
 
 def _model_arguments(structures: Structures) -> dict[str, Floats]:
-    rows = np.empty((len(structures.wander), len(STRUCTURE_COLUMNS)))
-    for name, column in STRUCTURE_COLUMNS.items():
-        rows[:, column] = structures.models[name]
+    rows = as_rows(len(structures.wander), structures.models, STRUCTURE_COLUMNS)
     prior = _padded([0, 0, structures.level_prior, 0], structures.prior)
     return {"models": rows.T, "prior": prior, "wander": _padded(0, structures.wander).T}
 
@@ -87,15 +86,6 @@ def continue_paths(
     paths = len(structures.wander) * SCENARIO_PATHS
     values, touched = np.empty((paths, plan["mark"].size)), np.empty((plan["mark"].max(), paths))
     arguments = _time_arguments(times)[0] | _model_arguments(structures) | plan
-    run(
-        core.structures.continue_paths,
-        {},
-        "",
-        False,
-        z=z,
-        seed=seed,
-        values=values.T,
-        touched=touched.T,
-        **arguments,
-    )
+    arguments |= {"z": z, "seed": seed, "values": values.T, "touched": touched.T}
+    run(core.structures.continue_paths, {}, "", False, **arguments)
     return values, touched

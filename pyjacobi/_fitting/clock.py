@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,33 +15,11 @@ from .._support.stored import stored
 from .._support.zones import Zone
 from ..series._dates import to_moment
 from ..series._spellings import is_date
+from .lengths import DAY, YEAR, Length, length_in
 from .observations import moments_of
 from .pattern import closed_places
 
-DAY, YEAR = 86400, 365.2425 * 86400  # in seconds
-_MONTHS_IN = {"y": 12, "yr": 12, "year": 12, "q": 3, "quarter": 3, "m": 1, "mo": 1, "month": 1}
-_SECONDS_IN = {"w": 7 * DAY, "week": 7 * DAY, "d": DAY, "day": DAY, "h": 3600, "hour": 3600}
-_SECONDS_IN |= {"min": 60, "minute": 60}
-_LENGTH = re.compile(
-    rf"(\d{{1,9}}\.?\d*|\.\d+) *({'|'.join([*_MONTHS_IN, *_SECONDS_IN])})(?:(?<=[a-z]{{2}})s)?", re.ASCII
-)
 _MOST_SLOTS = 200_000  # of the past, from which the pattern of dates is taken
-
-
-class Length(NamedTuple):
-    """One of the two is 0."""
-
-    months: float = 0.0
-    seconds: float = 0.0
-
-
-def length_in(given: str | datetime.timedelta | np.timedelta64) -> Length | None:
-    if isinstance(given, np.timedelta64) and np.datetime_data(given.dtype)[0] in ("Y", "M"):
-        return Length(float(given / np.timedelta64(1, "M")))
-    if not isinstance(given, str):
-        return Length(0.0, float(np.timedelta64(given) / np.timedelta64(1, "s")))
-    found = _LENGTH.fullmatch(given.strip().lower())
-    return found and Length(*(float(found[1]) * units.get(found[2], 0) for units in (_MONTHS_IN, _SECONDS_IN)))
 
 
 @stored()
@@ -189,7 +167,8 @@ class Clock:
 
     def _after(self, length: Length) -> float:
         if length.seconds:
-            return float(decimal_years(dates_of(self.origin) + np.timedelta64(round(length.seconds), "s")))
+            whole, rest = divmod(length.seconds, 1)
+            return float(decimal_years(dates_of(self.origin) + np.timedelta64(int(whole), "s"))) + rest / YEAR
         if self._dates is None or length.months != round(length.months) or length.months > 1e6:
             return self.origin + length.months / 12
         return float(self._months_later(self._dates, round(length.months)))

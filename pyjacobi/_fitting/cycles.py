@@ -11,7 +11,8 @@ import numpy as np
 from .._support.arguments import Floats, real
 from .._support.dates import dates_of
 from .._support.stored import stored
-from .clock import DAY, YEAR, Clock, length_in
+from .clock import Clock
+from .lengths import DAY, YEAR, length_in
 
 AUTO = "auto"
 Period = float | str | datetime.timedelta | np.timedelta64

@@ -101,12 +101,12 @@ def series_in(data: Any, by: Any) -> dict[Any, Any]:
 
 
 def forecasts_of(sources: Mapping[Any, Any], forecast: Callable[[Any], Forecast], progress: bool | None) -> Forecasts:
-    """A source is a series, or a function that reads one. One that fails stops no other, unless all do."""
+    """One that fails stops no other, unless all do."""
     found, errors = {}, {}
     with ProgressBar("series", progress) as bar:
         for done, (name, source) in enumerate(sources.items(), 1):
             try:
-                found[name] = forecast(source() if callable(source) else source)
+                found[name] = forecast(source)
             except (ValueError, TypeError, ConvergenceError) as error:
                 errors[name] = error
             bar.show(done / len(sources))

@@ -42,6 +42,7 @@ class Effort(NamedTuple):
     steps: int
     enough: float  # a step that promises less, in the logarithm of the posterior, is not taken
     least_gain: float
+    damping: float = 0.0  # a parameter's curvature gains this times its slope, so that a flat one cannot zigzag
 
 
 @stored()
@@ -70,9 +71,8 @@ class Slopes(NamedTuple):
         by_mean, by_variance = self.by_mean * np.sqrt(1 + terms.tails), self.by_variance
         root = np.sqrt(terms.weights / (1 + 3 * terms.tails))
         by_mean, by_variance = by_mean * root, by_variance * root
-        mean, variance = (
-            np.einsum("it,jt->ij", part, part) for part in (by_mean, by_variance)
-        )  # BLAS would start threads
+        # BLAS would start threads.
+        mean, variance = (np.einsum("it,jt->ij", part, part) for part in (by_mean, by_variance))
         return np.asarray(mean + variance / 2 + np.diag(model.prior[1] ** -2))
 
 
@@ -111,9 +111,10 @@ def climb(
         if any(mode.distance(theta) < 1 and mode.loss < slopes.loss + 0.5 for mode in known):
             return None
         slope = slopes.scores.sum(axis=1) + (theta - model.prior[0]) / model.prior[1] ** 2
+        curvature = slopes.information(model, terms) + np.diag(effort.damping * np.abs(slope))
         free = np.where(slope < 0, theta < model.bounds[1], theta > model.bounds[0])
         step = np.zeros_like(theta)
-        step[free] = -np.linalg.solve(slopes.information(model, terms)[free][:, free], slope[free])
+        step[free] = -np.linalg.solve(curvature[free][:, free], slope[free])
         if -step @ slope <= effort.enough:
             return theta, slopes, True
         step /= max(np.abs(step).max() / 1.5, 1)

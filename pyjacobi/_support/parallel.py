@@ -75,6 +75,11 @@ def in_order(
     return [results[index] for index in range(len(tasks))]
 
 
+def side_by_side(function: Callable[[Any], T], tasks: Sequence[Any], label: str, progress: bool | None) -> list[T]:
+    """For a few tasks of one size. Each has a thread, unless the user allows fewer, so none runs alone at the end."""
+    return in_order(function, tasks, label, progress, None, _allowed(len(tasks)))
+
+
 @contextmanager
 def streamed(function: Callable[[Any], T], tasks: Iterable[Any], executor: Executor | None) -> Iterator[Iterator[T]]:
     """The results in order, of tasks that are too many to hold at once. Without an executor, they run here."""
@@ -109,10 +114,14 @@ def _check_executor(executor: Any) -> None:
 
 
 def _processors() -> int:
-    """This job's share of them. A task of one of our pools has had its share already."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """This job's share of them."""
+    return _allowed(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+def _allowed(wanted: int) -> int:
+    """Of these threads. A task of one of our pools has had its share already."""
     limits = (os.environ.get(name, "").split(",")[0].strip() for name in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT"))
-    return 1 if in_pool() else min(usable, *(int(limit) or usable if limit.isdecimal() else usable for limit in limits))
+    return 1 if in_pool() else min(wanted, *(int(limit) or wanted if limit.isdecimal() else wanted for limit in limits))
 
 
 def in_pool() -> bool:

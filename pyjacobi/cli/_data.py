@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._bridge.options import DEFAULTS
 from .._fitting.backtest import LEVEL, ORIGINS, backtest
-from .._fitting.clock import length_in
 from .._fitting.estimates import MODELS
 from .._fitting.fit import Fit, fit
-from .._fitting.forecast import PATHS, forecast
+from .._fitting.forecast import forecast
+from .._fitting.lengths import length_in
+from .._fitting.many import forecasts_of
+from .._fitting.outlook import Forecast
+from .._fitting.question import PATHS
 from .._support.files import is_same_file
 from ..series import Series
 from ..series._read import distinct_cells
@@ -138,7 +140,7 @@ def _fit(arguments: Arguments) -> Report:
     return _about(series) | _about_fit(found) | {"summary": found.summary(), "warnings": found.warnings}
 
 
-def _forecast(arguments: Arguments) -> Report:
+def _forecasting(arguments: Arguments) -> dict[str, Any]:
     options = given(arguments, "horizon", "lower", "upper", "level", "paths", "seed") | _fitting(arguments)
     for name, words in given(arguments, "lower_table", "upper_table").items():
         side = name.removesuffix("_table")
@@ -146,10 +148,14 @@ def _forecast(arguments: Arguments) -> Report:
         if len(words) > 2:
             raise ValueError(f"--{side}-table takes a file and at most one column, got {len(words)} words")
         (options[side],) = _beside(words, arguments, bounded=True)
+    return options
+
+
+def _forecast(arguments: Arguments) -> Report:
     if arguments.by is not None:
-        return _forecast_each(arguments, options)
+        return _forecast_each(arguments)
     series = read_file(arguments.file, arguments, bounded=True)
-    ahead = forecast(series, **options)
+    ahead = forecast(series, **_forecasting(arguments))
     if arguments.table:
         save_table(arguments.table, ahead.table())
     values = {"time": ahead.sample_times, "median": ahead.median, "low": ahead.band[0], "high": ahead.band[1]}
@@ -176,17 +182,19 @@ def _forecast(arguments: Arguments) -> Report:
     }
 
 
-def _forecast_each(arguments: Arguments, options: dict[str, Any]) -> Report:
+def _forecast_each(arguments: Arguments) -> Report:
+    """Covariates and thresholds in the data's own file are each series' own. Those in another are for all."""
     refuse(arguments, ("plot",), "with --by; pick one series with --where")
 
-    def read(name: str) -> Series:
-        where = [*(arguments.where or ()), f"{arguments.by}={name}"]
-        return read_file(arguments.file, Arguments(**vars(arguments) | {"where": where}), bounded=True)
+    def of_one(name: str) -> Forecast:
+        own = Arguments(**vars(arguments) | {"where": [*(arguments.where or ()), f"{arguments.by}={name}"]})
+        ahead: Forecast = forecast(read_file(own.file, own, bounded=True), progress=False, **_forecasting(own))
+        return ahead
 
     names = distinct_cells(
         arguments.file, arguments.by, arguments.sheet, arguments.encoding, bool(arguments.time_format)
     )
-    found = forecast({name: partial(read, name) for name in names}, **options)
+    found = forecasts_of({name: name for name in names}, of_one, None)
     save_table(arguments.output, risks := found.table())
     if arguments.table:
         tables = [{"series": [name] * ahead.sample_times.size} | ahead.table() for name, ahead in found.items()]

@@ -159,7 +159,7 @@ def distinct_cells(path: FilePath, column: str, sheet: Any, encoding: str | None
         place = find(table, column)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    return list({row.cells[place].casefold(): row.cells[place] for row in table.rows}.values())
+    return list({row.cells[place].casefold().rstrip("."): row.cells[place] for row in table.rows}.values())
 
 
 def _rows(

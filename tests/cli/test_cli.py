@@ -249,9 +249,8 @@ def test_forecasts_with_cycles_covariates_a_moving_threshold_and_groups(cli, tmp
     event = random.random(214) < 0.1
     values = (0.5 + 0.1 * np.is_busday(days) + 0.2 * event + 0.02 * random.standard_normal(214)).round(3)
     cells = [*values[:200], *[""] * 14]
-    rows = [
-        f"{day},{site},{cell},{flag:d}" for site in "AB" for day, cell, flag in zip(days, cells, event, strict=True)
-    ]
+    flags = {"A": event, "B": np.roll(event, 1)}
+    rows = [f"{days[k]},{site},{cells[k]},{flags[site][k]:d}" for site in "AB" for k in range(214)]
     (tmp_path / "x.csv").write_text("\n".join(["date,site,fill,event", *rows]))
     (tmp_path / "rule.csv").write_text("date,most\n2023-07-20,0.9\n2023-08-02,0.6\n")
     line = "forecast --period 7d 14d x.csv --value fill --horizon 14d --upper-table rule.csv --exclude 2023-02 2023-02"
@@ -261,9 +260,12 @@ def test_forecasts_with_cycles_covariates_a_moving_threshold_and_groups(cli, tmp
     assert (report["risk_upper"], report["time_past"]) == (ahead.risk_upper, ahead.time_past)
     header, *_, last = (tmp_path / "t.csv").read_text().splitlines()
     assert last.split(",")[:: header.count(",")] == ["2023-08-02", str(ahead.risk_observed)]
-    each = cli(line, "--by", "site", "--output", "risks.csv", "--table", "t.csv")["series"]
-    alone = pj.forecast((days[:200], values[:200]), "14d", **options).risk_observed
-    assert [(row["series"], row["risk_observed"]) for row in each] == [("A", alone), ("B", alone)]
+    each = cli(line, "--by", "site", "--covariate", "x.csv", "event", "--output", "risks.csv", "--table", "t.csv")
+    other = pj.forecast((days[:200], values[:200]), "14d", covariates={"event": (days, flags["B"])}, **options)
+    assert [(row["series"], row["median"]) for row in each["series"]] == [
+        ("A", ahead.median[-1]),
+        ("B", other.median[-1]),
+    ]
     assert [len((tmp_path / name).read_text().splitlines()) for name in ("risks.csv", "t.csv")] == [3, 29]
     assert "would overwrite the input" in cli(line, "--table", "rule.csv", status=2)
 

@@ -82,7 +82,7 @@ def test_independent_values_and_a_threshold_that_no_path_reaches():
     truth, found, counted = 1 - stats.norm.cdf(2) ** 20, [], []
     for seed in range(10):
         fit = pj.fit(*evenly(0.5 + 0.05 * np.random.default_rng(seed).standard_normal(2000)), model="auto")
-        found.append(pj.forecast(fit, 20, upper=0.6))
+        found.append(pj.forecast(fit, 20, upper=0.6, paths=32768))  # so that the noise of the paths is small
         counted.append(1 - np.mean(fit.values < 0.6) ** 20)
     assert [one.risk_observed for one in found] == pytest.approx(counted, abs=0.04)
     assert np.mean([one.risk_observed for one in found]) == pytest.approx(truth, abs=0.035)

@@ -1,10 +1,13 @@
 """What a forecast can be asked, whatever its model: on which dates, of which thresholds, and for how many series."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyjacobi as pj
+from pyjacobi._support.parallel import side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjacobi.FitWarning")
 NOISE = 0.5 + 0.02 * np.random.default_rng(1).standard_normal(2000)
@@ -74,6 +77,18 @@ def test_a_moving_threshold_and_each_side(occupancy, model):
         assert ahead.risk == pytest.approx(solved.p_lower + solved.p_upper, abs=0.04)
     with pytest.raises(ValueError, match=r"they meet at t = 0\.6"):
         pj.forecast(fit, 1, lower=0.8, upper=rule)
+
+
+def test_a_horizon_keeps_its_fraction_of_a_second():
+    times = np.datetime64("2023-01-01") + np.arange(200) * np.timedelta64(1, "s")
+    ahead = pj.forecast((times, NOISE[:200]), np.timedelta64(2500, "ms"), model="plain")
+    assert ahead.horizon * 365 * 86400 == pytest.approx(2.5, abs=0.01)
+
+
+def test_the_members_of_auto_keep_to_the_threads_that_are_allowed(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    pause = threading.Event()
+    assert len(set(side_by_side(lambda _: pause.wait(0.02) or threading.get_ident(), range(3), "", False))) == 1
 
 
 def test_many_series_and_one_that_fails(occupancy):

@@ -9,7 +9,7 @@ import numpy as np
 from ..._bridge.structures import Kalman, continue_paths
 from ..._bridge.system import SCENARIO_PATHS
 from ..._support.arguments import Floats
-from ..._support.parallel import in_order
+from ..._support.parallel import side_by_side
 from ..._support.stored import stored
 from ..clock import Clock
 from ..covariates import Covariate
@@ -65,8 +65,7 @@ class Blend:
         sample = Sample(recent, values[-MOST_POINTS:], cycles, harmonics, covariates)
         sample.regression(sample.values)  # the members share what this keeps
         return cls(
-            WholeSeries(clock.times, values),
-            tuple(in_order(partial(learnt, sample), _RECIPES, "fit", False, None, len(_RECIPES))),
+            WholeSeries(clock.times, values), tuple(side_by_side(partial(learnt, sample), _RECIPES, "fit", False))
         )
 
     @property
@@ -122,10 +121,8 @@ class Blend:
         clock, dates = self.sample.clock, plan.leads.size
         ends_on_a_date = dates and plan.horizon < plan.leads[-1] + clock.step / 100
         ends = plan.leads if ends_on_a_date else np.append(plan.leads, plan.horizon)
-        levels, (marked, mark) = (
-            plan.thresholds.at(np.minimum(np.append(0, ends), plan.horizon)),
-            marks_among(ends.size),
-        )
+        levels = plan.thresholds.at(np.minimum(np.append(0, ends), plan.horizon))
+        marked, mark = marks_among(ends.size)
         watched = clock.is_open_before(np.append(0, ends)).astype(np.intc)
         pairs = np.array_split(normals(plan.seed, plan.scenarios // 2, len(PRIORS)), len(self.members))
 
@@ -141,7 +138,7 @@ class Blend:
             values, touched = continue_paths(timeline, z, member.structures(thetas), question, seed)
             return self._as_recorded(link.x(values), levels[:, 1:]), touched
 
-        found = in_order(of_member, range(len(pairs)), "forecast", plan.progress, None, len(pairs))
+        found = side_by_side(of_member, range(len(pairs)), "forecast", plan.progress)
         x, touched = np.vstack([one[0] for one in found]), np.hstack([one[1] for one in found])
         if dates and plan.thresholds.exist:  # rounding may take a value onto a threshold
             touched = np.maximum(touched, passed(x[:, :dates], levels[:, 1 : dates + 1])[np.minimum(marked, dates - 1)])

@@ -16,16 +16,14 @@ _STARTS = (
     {"u": -0.4, "y": -3.0, "level": -5.0, "a": 9.0, "slope": -5.0, "reaction": -3.5},  # none
     {"u": -1.5, "y": -1.5, "level": -3.0, "rate": 1.0},  # smooth
 )
-_ROUGH, _FINE = Effort(8, 1.0, 0.3), Effort(20, 0.3, 0.05)
+_ROUGH, _FINE = Effort(8, 1.0, 0.3, 0.5), Effort(20, 0.3, 0.05, 0.5)
 _EFFORT_SIZE = 400  # values; with more, those gains are for each so many, since a forecast shows no less
 _SLOW, _RESCALINGS = ["y", "level", "slope", "reaction"], np.geomspace(0.5, 2, 21)
 _CHANCE_GAIN = 2.0  # in the deviance, that four parameters too many may bring at any one lead
 _LONG_ENOUGH = 250  # values; fewer can hide those parts
 _MOST_IN_STATE = 24  # waves; a step of the filter costs their square
 _LEAST_SIGNAL = 0.25  # of a wave's likely variance, over that of its estimate
-_FEW_TURNS = (
-    2.0  # the estimates from so many turns of a cycle are doubted twice as much: one flood can pass for a season
-)
+_FEW_TURNS = 2.0  # of a cycle, whose estimates are then doubted twice as much: one flood can pass for a season
 _SWING_PRIOR, _SWING_FREEDOM, _SWING_STEPS = 0.15, 5.0, 6
 
 

@@ -151,9 +151,8 @@ class Member:
         sample, waves = self.sample, self.sample.waves_at(times)
         design = np.hstack([waves[:, self._waves.in_state], sample.effects_at(times, covariates)])
         swing = np.ones(times.size) if self.swing is None else np.exp(sample.swings_at(times) @ self.swing)
-        return Timeline(design, swing, np.append(1, sample.gaps(times[:-1], times[1:]))), np.einsum(
-            "tk,k->t", waves, self._waves.fixed
-        )
+        known = np.einsum("tk,k->t", waves, self._waves.fixed)
+        return Timeline(design, swing, np.append(1, sample.gaps(times[:-1], times[1:]))), known
 
     def structures(self, thetas: Floats) -> Structures:
         unit, named = self.sample.time_unit, dict(zip(PRIORS, np.exp(thetas.T), strict=True))
