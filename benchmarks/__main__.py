@@ -10,7 +10,7 @@ import numpy as np
 
 import pyjacobi as pj
 
-from . import driven, forecasts, passage, peers, selection
+from . import driven, forecasts, passage, peers, reading, selection
 from .measure import alternate, in_new_process
 from .tables import Line, compared, duration, table
 
@@ -178,6 +178,7 @@ if __name__ == "__main__":
         ("a fit and a forecast", "time", "peer", "its time", "ratio", "target", "met"), forecasts.beside_statsmodels()
     )
     table(("selection", "time", "peer", "its time", "ratio", "target", "met"), selection.beside_peers())
+    table(("reading", "time", "peer", "its time", "ratio", "target", "met"), reading.beside_pandas())
     table(("instructions", "Euler step", "Bessel step", "with a threshold", "spectral, tol 1e-8"), instruction_sets())
     if sys.platform == "linux":
         table(("work", "usual size", "time", "at ten times", "ratio", "peak memory", "at ten times"), growth())

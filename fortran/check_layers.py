@@ -8,7 +8,7 @@ from pathlib import Path
 # From the bottom up. Folders in one layer do not use each other.
 LAYERS = [
     ["common"],
-    ["model"],
+    ["model", "text"],
     ["simd"],
     ["sweep", "marcher", "fit", "counts"],
     ["contour", "structural"],

@@ -92,6 +92,7 @@ kernels = static_library(
     'fit/dynamics.f90', 'fit/ensemble.f90', 'fit/filter.f90', 'fit/moments.f90', 'fit/root_step.f90', 'fit/scenario.f90',
     'fit/transition.f90',
     'structural/components.f90', 'structural/continuation.f90', 'structural/kalman.f90', 'structural/shocks.f90',
+    'text/classes.f90', 'text/decimals.f90', 'text/fields.f90',
     'counts/band.f90', 'counts/first_guess.f90', 'counts/frequency_grid.f90', 'counts/guided_pass.f90', 'counts/history.f90',
     'counts/interpolant.f90', 'counts/likeliest_path.f90', 'counts/likelihood.f90', 'counts/propagator.f90',
     'counts/resolution.f90', 'counts/samples.f90', 'counts/search.f90', 'counts/selection.f90', 'counts/shared_pass.f90',
@@ -134,7 +135,7 @@ executable(
   files(
     windows ? 'app/files_windows.c' : 'app/files_posix.c', 'app/entropy.c',
     'app/inputs.f90', 'app/main.f90', 'app/namelist.f90', 'app/output.c', 'app/passage_task.f90', 'app/policy_task.f90',
-    'app/report.f90', 'app/settings.f90', 'app/table_file.f90', 'app/tasks.f90', 'app/text_file.f90',
+    'app/report.f90', 'app/settings.f90', 'app/table_file.f90', 'app/tasks.f90', 'app/text_file.f90', 'app/tokens.f90',
   ),
   fortran_args: flags,
   c_args: c_flags,
@@ -148,7 +149,7 @@ if get_option('python')
   facade = files(
     'facade/alleles.f90', 'facade/fitting.f90', 'facade/hitting.f90', 'facade/models.f90', 'facade/parcels.f90',
     'facade/policies.f90', 'facade/probes.f90', 'facade/processes.f90', 'facade/sampling.f90', 'facade/solvers.f90',
-    'facade/structures.f90', 'facade/system.f90',
+    'facade/structures.f90', 'facade/system.f90', 'facade/texts.f90',
   )
   facade_library = static_library(
     'pj_facade', facade, 'facade/parcel.f90', 'facade/record.f90', 'facade/series_in_x.f90',

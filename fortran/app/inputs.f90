@@ -15,7 +15,8 @@ module pj_inputs
   use pj_simulation, only: simulate_options
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
   use pj_names, only: take_process, take_population, take_feedback, take_planner, pass_fields
-  use pj_namelist, only: setting, lower_case
+  use pj_namelist, only: setting
+  use pj_tokens, only: lower_case
   use pj_settings, only: has, is_word, take_number, take_list, take_word, take_path, refuse_unused
   use pj_table_file, only: read_table
   use pj_report, only: is_same_file, warn

@@ -2,21 +2,10 @@
 !> group or final newline as end of file, and cannot name the key that a decimal comma belongs to.
 module pj_namelist
   use pj_status, only: outcome, fail, failed, bad_input, text
-  use pj_text_file, only: line_feed
+  use pj_tokens, only: token, split, opens, closes, is_mark, lower_case, numerals
   implicit none
   private
-  public :: parse_group, lower_case
-
-  character(len=*), parameter, public :: numerals = "0123456789"
-
-  type, public :: token
-    character(len=:), allocatable :: text
-    integer :: line = 0
-    logical :: quoted = .false., unclosed = .false.
-    logical :: attached = .false.     !< to the token before, with nothing between
-    logical :: after_comma = .false.  !< a comma with no blank beside it joins this to the token before
-    integer :: commas = 0             !< between this and the token before
-  end type token
+  public :: parse_group
 
   type, public :: setting
     character(len=:), allocatable :: key  !< in lower case
@@ -26,17 +15,6 @@ module pj_namelist
   end type setting
 
 contains
-
-  pure function lower_case(word)
-    character(len=*), intent(in) :: word
-    character(len=:), allocatable :: lower_case
-    integer :: k
-
-    lower_case = word
-    do k = 1, len(word)
-      if (lge(word(k:k), "A") .and. lle(word(k:k), "Z")) lower_case(k:k) = achar(iachar(word(k:k)) + 32)
-    end do
-  end function lower_case
 
   !> As the standard has it, other groups and what follows the closing slash are passed over, and so is a null value.
   subroutine parse_group(content, group, keys, settings, ignored, status)
@@ -171,31 +149,62 @@ contains
       settings(place)%line = name%line
       allocate (settings(place)%values(0))
     end if
-    call check_subscript(name, name%text(bracket:), settings(place), status)
+    call check_subscript(name, name%text(bracket:), settings(place), values, status)
     if (bracket <= len(name%text)) values(1)%line = -size(settings(place)%values)  ! on no line with the one before
     if (.not. failed(status)) settings(place)%values = [settings(place)%values, values]
   end subroutine add_setting
 
-  !> An element or a section, like (3) or (3:5), must go on from the values so far.
-  subroutine check_subscript(name, subscript, item, status)
-    type(token), intent(in) :: name
+  !> An element or a section, like (3), (3:5) or (:2), must go on from the values so far. A section must hold the new ones.
+  subroutine check_subscript(name, subscript, item, values, status)
+    type(token), intent(in) :: name, values(:)
     character(len=*), intent(in) :: subscript
     type(setting), intent(in) :: item
     type(outcome), intent(inout) :: status
-    character(len=:), allocatable :: next
-    integer :: k, colons
+    integer, parameter :: most_pieces = 2000  ! since each copies those before it
+    character(len=:), allocatable :: rest
+    integer :: bounds(3), k, colon
 
     if (subscript == "" .or. subscript == "(:)") then
       if (size(item%values) > 0) call complain(name, item%key//" is set twice", status)
       return
     end if
-    next = "("//trim(text(size(item%values) + 1))
-    colons = count([(subscript(k:k) == ":", k=1, len(subscript))])
-    if ((subscript /= next//")" .and. index(subscript, next//":") /= 1) .or. colons > 1 .or. size(item%values) > 2000 .or. &
-        any([(index(item%values(k)%text, "*") > 0, k=1, size(item%values))])) then
+    bounds = [1, huge(k), 1]  ! the first, the last and the stride
+    rest = subscript(2:len(subscript) - 1)
+    do k = 1, 3
+      colon = index(rest//":", ":")
+      if (colon > 1) bounds(k) = whole_number(rest(:colon - 1))
+      rest = rest(colon + 1:)
+    end do
+    if (bounds(1) /= counted(item%values) + 1 .or. bounds(3) /= 1 .or. rest /= "" .or. len(subscript) < 3 .or. &
+        subscript(len(subscript):) /= ")" .or. size(item%values) > most_pieces) then
       call complain(name, "give "//item%key//" as one list, or up to 2000 of its elements in order from 1", status)
+    else if (counted(values) > bounds(2) - bounds(1) + 1) then
+      call complain(name, name%text//" has no room for "//trim(text(counted(values)))//" values", status)
     end if
   end subroutine check_subscript
+
+  !> With their repeats, as in 3*0.5.
+  pure integer function counted(values)
+    type(token), intent(in) :: values(:)
+    integer :: k
+
+    counted = 0
+    do k = 1, size(values)
+      associate (star => merge(0, index(values(k)%text, "*"), values(k)%quoted))
+        counted = min(counted + max(whole_number(values(k)%text(:star - 1)), 1), 10**9)
+      end associate
+    end do
+  end function counted
+
+  !> 0 if it is none.
+  pure integer function whole_number(word) result(number)
+    character(len=*), intent(in) :: word
+    integer :: first
+
+    number = 0
+    first = merge(2, 1, index(word, "+") == 1)
+    if (len(word) >= first .and. len(word) < 10 .and. verify(word(first:), numerals) == 0) read (word, *) number
+  end function whole_number
 
   !> Like 3*.
   pure logical function is_null(item)
@@ -204,27 +213,6 @@ contains
     is_null = .not. item%quoted .and. len(item%text) > 1 .and. verify(item%text, numerals) == len(item%text)
     if (is_null) is_null = item%text(len(item%text):) == "*"
   end function is_null
-
-  pure logical function opens(item)
-    type(token), intent(in) :: item
-
-    opens = .not. item%quoted .and. len(item%text) > 1 .and. .not. closes(item)
-    if (opens) opens = scan(item%text, "&$") == 1 .and. scan(item%text(2:2), numerals) == 0
-  end function opens
-
-  pure logical function closes(item)
-    type(token), intent(in) :: item
-
-    closes = is_mark(item, "/") .or. is_mark(item, "&end") .or. is_mark(item, "$end")
-  end function closes
-
-  pure logical function is_mark(item, mark)
-    type(token), intent(in) :: item
-    character(len=*), intent(in) :: mark
-
-    is_mark = .false.
-    if (.not. item%quoted) is_mark = lower_case(item%text) == mark
-  end function is_mark
 
   pure logical function starts_setting(tokens, k)
     type(token), intent(in) :: tokens(:)
@@ -241,96 +229,4 @@ contains
 
     call fail(status, bad_input, "line "//trim(text(item%line))//": "//message)
   end subroutine complain
-
-  !> Quotes count only within a group, since a title may hold an apostrophe.
-  subroutine split(content, tokens, n)
-    character(len=*), intent(in) :: content
-    type(token), allocatable, intent(out) :: tokens(:)
-    integer, intent(out) :: n
-    type(token) :: next
-    integer :: at, last, previous
-    logical :: inside
-
-    allocate (tokens(64))
-    n = 0
-    next%line = 1
-    at = 1
-    previous = 0
-    inside = .false.
-    do while (at <= len(content))
-      last = at
-      select case (content(at:at))
-      case (line_feed)
-        next%line = next%line + 1
-      case (",")
-        next%commas = next%commas + 1
-      case ("!", "#")
-        last = end_before(content, at, line_feed)
-      case (" ")
-      case default
-        next%quoted = inside .and. scan(content(at:at), "'""") == 1
-        next%unclosed = .false.
-        if (next%quoted) then
-          call read_quoted(content, at, last, next)
-        else
-          if (scan(content(at:at), "=/") == 0) last = end_before(content, at, " ,=/!"//line_feed)
-          next%text = content(at:last)
-        end if
-        next%after_comma = next%commas == 1 .and. at == previous + 2
-        next%attached = at == previous + 1
-        call append(tokens, n, next)
-        inside = (inside .or. opens(next)) .and. .not. closes(next)
-        next%commas = 0
-        previous = last
-      end select
-      at = last + 1
-    end do
-  end subroutine split
-
-  pure integer function end_before(content, at, marks) result(last)
-    character(len=*), intent(in) :: content, marks
-    integer, intent(in) :: at
-
-    last = scan(content(at:), marks)
-    last = merge(at + last - 2, len(content), last > 0)
-  end function end_before
-
-  !> A doubled quote stands for itself. One that is not closed ends with its line.
-  subroutine read_quoted(content, at, last, item)
-    character(len=*), intent(in) :: content
-    integer, intent(in) :: at
-    integer, intent(out) :: last
-    type(token), intent(inout) :: item
-    integer :: from
-
-    item%text = ""
-    from = at + 1
-    do
-      last = end_before(content, from, content(at:at)//line_feed) + 1
-      if (content(last:min(last, len(content))) /= content(at:at) .or. len(item%text) > 4096) then
-        item%unclosed = .true.
-        last = last - 1
-        return
-      end if
-      item%text = item%text//content(from:last - 1)
-      if (content(last + 1:min(last + 1, len(content))) /= content(at:at)) return
-      item%text = item%text//content(at:at)
-      from = last + 2
-    end do
-  end subroutine read_quoted
-
-  subroutine append(tokens, n, item)
-    type(token), allocatable, intent(inout) :: tokens(:)
-    integer, intent(inout) :: n
-    type(token), intent(in) :: item
-    type(token), allocatable :: larger(:)
-
-    if (n == size(tokens)) then
-      allocate (larger(2*n))
-      larger(:n) = tokens
-      call move_alloc(larger, tokens)
-    end if
-    n = n + 1
-    tokens(n) = item
-  end subroutine append
 end module pj_namelist

@@ -4,7 +4,8 @@ module pj_settings
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, text
   use pj_checks, only: word_length
-  use pj_namelist, only: setting, lower_case, numerals
+  use pj_namelist, only: setting
+  use pj_tokens, only: lower_case, numerals
   implicit none
   private
   public :: has, is_word, read_real, take_number, take_list, take_word, take_path, take_seed, refuse_unused
@@ -138,12 +139,11 @@ contains
     logical, intent(in) :: may_be_infinite
     real(dp), intent(inout) :: value
     logical, intent(out) :: valid
+    character(len=9), parameter :: infinities(4) = [character(len=9) :: "inf", "+inf", "infinity", "+infinity"]
     integer :: stat
 
     stat = 1
-    if (is_number(word) .or. (may_be_infinite .and. any(lower_case(word) == ["inf     ", "infinity"]))) then
-      read (word, *, iostat=stat) value
-    end if
+    if (is_number(word) .or. (may_be_infinite .and. any(lower_case(word) == infinities))) read (word, *, iostat=stat) value
     valid = stat == 0
   end subroutine read_real
 

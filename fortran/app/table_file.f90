@@ -3,7 +3,7 @@ module pj_table_file
   use pj_kinds, only: dp
   use pj_status, only: outcome, fail, failed, bad_input, text
   use pj_text_file, only: read_text, line_feed
-  use pj_namelist, only: lower_case
+  use pj_tokens, only: lower_case
   use pj_settings, only: read_real
   implicit none
   private

@@ -80,15 +80,19 @@ contains
   pure function plain(content)
     character(len=*), intent(in) :: content
     character(len=:), allocatable :: plain
-    integer :: k, n
+    integer :: k, n, kept
 
     plain = content
     n = len(content)
+    kept = 0
     do k = 1, n
       if (plain(k:min(k + 2, n)) == char(239)//char(187)//char(191)) plain(k:k + 2) = ""
       if (plain(k:min(k + 1, n)) == char(194)//char(160)) plain(k:k + 1) = ""
-      if (plain(k:min(k + 1, n)) == achar(13)//line_feed .or. scan(plain(k:k), achar(9)//achar(26)) > 0) plain(k:k) = ""
-      if (plain(k:k) == achar(13)) plain(k:k) = line_feed
+      if (scan(plain(k:k), achar(9)//achar(26)) > 0) plain(k:k) = ""
+      if (plain(k:min(k + 1, n)) == achar(13)//line_feed) cycle
+      kept = kept + 1
+      plain(kept:kept) = merge(line_feed, plain(k:k), plain(k:k) == achar(13))
     end do
+    plain = plain(:kept)
   end function plain
 end module pj_text_file

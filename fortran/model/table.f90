@@ -47,7 +47,8 @@ contains
     if (first <= 0 .and. last >= horizon*(1 - 1.0e-12_dp)) return
     if (first <= 0 .and. horizon > huge(horizon)) then
       call fail(status, bad_input, "horizon must be finite, since the table of "//trim(name_or_b(name))//" ends at time " &
-                //trim(text(last))//"; to hold its last value for ever, repeat that in a row at time inf")
+                //trim(text(last))//"; to hold its last value for ever, give the pyjacobi command --hold, " &
+                //"or in Python and jacobi repeat that value in a row at time inf")
     end if
     call fail(status, bad_input, "the table of "//trim(name_or_b(name))//" covers times "//trim(text(first))//" to " &
               //trim(text(last))//", but must cover 0 to the horizon, "//trim(text(horizon)))

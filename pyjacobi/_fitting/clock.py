@@ -175,7 +175,8 @@ class Clock:
 
     def _need_years(self, name: str, given: Any) -> None:
         if not self.in_years:
-            raise ValueError(f"{name} must be a plain number, as the series has no dates, got {given!s:.80}")
+            unix = "; read Unix times with --time-format unix" * bool(self.times[0] > 1e8)
+            raise ValueError(f"{name} must be a plain number, as the series has no dates, got {given!s:.80}{unix}")
 
     def label(self, time: float) -> str:
         """As exact as the spacing: "2024", "2024 Q3", "Mar 2024", "3 Mar 2024" or "3 Mar 2024 14:00"."""

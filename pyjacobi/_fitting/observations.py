@@ -3,12 +3,14 @@
 import datetime
 from dataclasses import dataclass, replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from .._support.arguments import Floats, vector
 from .._support.dates import Dates, decimal_years
 from .._support.stored import stored
+from .._support.text import printable
 from .._support.zones import Zone, on_one_clock
 from ..series import Series
 
@@ -26,6 +28,7 @@ class Units:
     fiscal: bool = False
     zone: Zone | None = None
     excluded: int = 0
+    note: str = ""
 
 
 def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
@@ -58,12 +61,12 @@ def is_pandas_series(data: Any) -> bool:
 
 def unpacked(data: Any) -> tuple[Any, Any, Units]:
     if isinstance(data, Series):
-        fiscal = data.spelling == "fiscal year"
+        fiscal = data.spelling == "fiscal year" and not data.note
         units = Units(data.dated, data.percent, data.columns[1], data.skipped, data.clipped, fiscal, data._zone)
-        return data[0], data[1], units
+        return data[0], data[1], replace(units, note=data.note)
     if is_pandas_series(data):
         known = data.dropna()
-        name = Units.name if data.name is None else str(data.name)
+        name = Units.name if data.name is None else printable(str(data.name))
         return known.index, known.tolist(), Units(name=name, skipped=data.size - known.size)
     if isinstance(data, tuple | list) and len(data) == 2 and np.ndim(data[0]) > 0:
         return data[0], data[1], Units()
@@ -83,6 +86,12 @@ def moments_of(name: str, times: Any) -> tuple[Dates, Any, datetime.tzinfo | Non
         offsets = local - np.asarray(zoned.tz_convert(None))
     elif kind.startswith("datetime64"):
         local = np.asarray(times)
+    elif kind.startswith("Datetime") or str(getattr(times, "type", "")).startswith("timestamp"):  # polars, pyarrow
+        local = np.asarray(times)
+        if zone := getattr(getattr(times, "dtype", None), "time_zone", None) or getattr(
+            getattr(times, "type", None), "tz", None
+        ):
+            return moments_of(name, [_in_zone(moment, zone) for moment in local.astype("datetime64[us]").tolist()])
     else:
         given = np.asarray(times, object)
         items = [getattr(item, "start_time", item) for item in given.flat]  # a pandas Period has one
@@ -97,3 +106,9 @@ def moments_of(name: str, times: Any) -> tuple[Dates, Any, datetime.tzinfo | Non
     if np.isnat(local).any():
         raise ValueError(f"{name} has a missing date (NaT); remove it first")
     return local, offsets, rules
+
+
+def _in_zone(utc: datetime.datetime | None, zone: str) -> datetime.datetime | np.datetime64:
+    """The zone is a name, or an offset like +02:00."""
+    rules = datetime.datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)
+    return np.datetime64("NaT") if utc is None else utc.replace(tzinfo=datetime.timezone.utc).astimezone(rules)

@@ -9,6 +9,7 @@ from typing import Any
 from .._plots.scales import Scales
 from .._support.arguments import Floats
 from .._support.stored import stored
+from .._support.text import printable
 from .clock import Clock
 from .observations import Units
 
@@ -36,7 +37,7 @@ def page(sentences: Iterable[str], rows: Sequence[Sequence[str]]) -> str:
     text = "\n".join(textwrap.fill(sentence, 100) for sentence in sentences)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-    return "\n".join([text, "", *lines]) if len(rows) > 1 else text
+    return printable("\n".join([text, "", *lines]) if len(rows) > 1 else text)
 
 
 def _decimals(error: float) -> int:
@@ -75,6 +76,7 @@ class Wording:
         clock, units = self.clock, self.units
         notes = [
             " A fiscal year stands at the start of the year in which it begins." * units.fiscal,
+            f" {units.note}" * bool(units.note),
             f" Rows with no time or value were skipped: {units.skipped}." * (units.skipped > 0),
             f" Values were clipped to the limits: {units.clipped}." * (units.clipped > 0),
             f" Observations were excluded: {units.excluded}." * (units.excluded > 0),

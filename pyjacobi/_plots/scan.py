@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.arguments import Floats
+from .._support.text import literal
 from .axes import given_or_new
 
 _FAMILY_LEVEL = 0.05
@@ -33,7 +34,7 @@ def draw_along_genome(ax: Axes | None, surprise: Floats, chromosomes: Any, posit
     ax.set(xlabel="locus" if positions is None else "position (Mb)", ylabel=_LABEL, ylim=(0, None))
     if len(numbers) > 1:
         longest = np.sort(np.argsort(-lengths)[:_MOST_LABELS])
-        ax.set_xticks((shifts + (first + last) / 2)[longest], np.array(list(numbers))[longest])
+        ax.set_xticks((shifts + (first + last) / 2)[longest], np.array(list(map(literal, numbers)))[longest])
         ax.set_xlabel("chromosome")
     ax.legend(loc="upper left")
     return ax

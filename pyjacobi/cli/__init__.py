@@ -12,6 +12,7 @@ from .. import __version__
 from .._bridge.system import build_info
 from .._support.errors import ConvergenceError, ExecutorError, FitWarning
 from .._support.files import explained
+from .._support.text import printable
 from . import _data, _passage, _policy, _scan, _selection, _tourism
 from ._options import Report, command
 from ._output import check_outputs, print_report
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             report = arguments.run(arguments)
         _print(report, arguments.json)
     except (ValueError, TypeError, ConvergenceError, ExecutorError, OSError, MemoryError, ImportError) as error:
-        print(f"pyjacobi: error: {_describe(error)}", file=sys.stderr)
+        print(f"pyjacobi: error: {printable(_describe(error))}", file=sys.stderr)
         return 2 if isinstance(error, ValueError | TypeError) else 1
     except KeyboardInterrupt:
         print("pyjacobi: interrupted", file=sys.stderr)

@@ -16,8 +16,21 @@ from .._fitting.outlook import Forecast
 from .._fitting.question import PATHS
 from .._support.files import is_same_file
 from ..series import Series
-from ..series._read import distinct_cells
-from ._options import Arguments, Parser, Report, add_reader, as_read, command, count, given, read_file, refuse, shown
+from ..series._read import DataFile
+from ._options import (
+    Arguments,
+    Parser,
+    Report,
+    add_reader,
+    as_read,
+    command,
+    count,
+    given,
+    read_file,
+    reader_options,
+    refuse,
+    shown,
+)
 from ._output import save_plot, save_table
 
 _LENGTH = "a number (years, if the file has dates), or like 18months, 6m, 90d or 2y"
@@ -81,7 +94,7 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _add_fitting(parser: Parser, model: str) -> None:
-    parser.add_argument("file", help="a CSV or Excel file of times, and fractions, percentages or counts")
+    parser.add_argument("file", help="a table or workbook of times, and fractions, percentages or counts")
     parser.add_argument("--period", help="of one cycle or several: like 1d 7d 1y, or numbers; or auto")
     parser.add_argument(
         "--exclude", type=_number_or_text, nargs=2, action="append", metavar=("FIRST", "LAST"), help="may be repeated"
@@ -112,7 +125,9 @@ def _beside(words: list[str], arguments: Arguments, bounded: bool) -> list[Serie
     """Columns of another file, or of the data's own. The options about the data's values are not theirs."""
     path, *columns = words
     shared: tuple[str, ...] = ("dayfirst", "decimal", "encoding")
-    shared += ("time", "time_format", "where", "sheet", "repeats") if is_same_file(path, arguments.file) else ()
+    if is_same_file(path, arguments.file):
+        shared += ("time", "time_format", "year_starts", "where", "sheet", "repeats", "header", "rows", "columns")
+        path = arguments.file
     options = [given(arguments, *shared) | {"value": name} for name in columns] or [given(arguments, *shared)]
     return [read_file(path, Arguments(**each), bounded) for each in options]
 
@@ -186,14 +201,15 @@ def _forecast_each(arguments: Arguments) -> Report:
     """Covariates and thresholds in the data's own file are each series' own. Those in another are for all."""
     refuse(arguments, ("plot",), "with --by; pick one series with --where")
 
+    file = DataFile(arguments.file)
+
     def of_one(name: str) -> Forecast:
-        own = Arguments(**vars(arguments) | {"where": [*(arguments.where or ()), f"{arguments.by}={name}"]})
+        where = [*(arguments.where or ()), f"{arguments.by}={name}"]
+        own = Arguments(**vars(arguments) | {"file": file, "where": where})
         ahead: Forecast = forecast(read_file(own.file, own, bounded=True), progress=False, **_forecasting(own))
         return ahead
 
-    names = distinct_cells(
-        arguments.file, arguments.by, arguments.sheet, arguments.encoding, bool(arguments.time_format)
-    )
+    names = file.groups(arguments.by, **reader_options(arguments))
     found = forecasts_of({name: name for name in names}, of_one, None)
     save_table(arguments.output, risks := found.table())
     if arguments.table:

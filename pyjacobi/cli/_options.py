@@ -10,7 +10,9 @@ from typing import Any
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
 from .._fitting.clock import Clock
+from .._support.files import FilePath
 from ..series import Series, read_series
+from ..series._dates import TIME_FORMATS
 
 Report = dict[str, Any]
 Parser = argparse.ArgumentParser
@@ -43,6 +45,11 @@ READER_OPTIONS = (
     "capacity",
     "clip",
     "sheet",
+    "year_starts",
+    "censored",
+    "header",
+    "rows",
+    "columns",
 )
 
 
@@ -130,15 +137,20 @@ def add_reader(parser: Parser) -> None:
     order = group.add_mutually_exclusive_group()
     order.add_argument("--dayfirst", action="store_true", default=None, help="03/04/2020 is 3 April")
     order.add_argument("--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is 4 March")
-    group.add_argument(
-        "--time-format", metavar="FORMAT", help="a strptime format; or quarter, month, week, serial or number"
-    )
+    group.add_argument("--time-format", metavar="FORMAT", help=f"a strptime format; or {', '.join(TIME_FORMATS)}")
+    group.add_argument("--year-starts", metavar="MONTH", help="of a fiscal year, a water year or a season")
     group.add_argument("--percent", action=argparse.BooleanOptionalAction, help="whether values are percentages")
-    group.add_argument("--capacity", metavar="COLUMN|NUMBER", help="the values are counts out of this")
+    group.add_argument("--capacity", metavar="COLUMN|NUMBER", help="the values are counts out of this, or out of A+B")
     group.add_argument(
         "--clip", action="store_true", default=None, help="move values just outside 0 to 1 onto the limit"
     )
-    group.add_argument("--sheet", help="of an Excel workbook, by name or position")
+    group.add_argument("--censored", help="a value like <1 counts as missing (skip), its limit, or half of that")
+    group.add_argument("--sheet", help="of a workbook, or the file in a .zip, by name or position")
+    group.add_argument("--header", type=count, metavar="LINE", help="the line with the columns' names; 0 for none")
+    for name, what in (("rows", "lines"), ("columns", "columns")):
+        group.add_argument(
+            f"--{name}", type=count, nargs=2, metavar=("FIRST", "LAST"), help=f"the data's {what}, from 1"
+        )
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
     group.add_argument("--repeats", help="where a time is repeated, keep the first, last or mean")
     group.add_argument("--encoding", help="needed only for an unusual one")
@@ -158,7 +170,11 @@ def start_of(arguments: Arguments) -> dict[str, float]:
     return {"x": DEFAULTS["x"], "z": DEFAULTS["z"]} | given(arguments, "x", "z")
 
 
-def read_file(path: str, arguments: Arguments, bounded: bool) -> Series:
+def read_file(path: FilePath, arguments: Arguments, bounded: bool) -> Series:
+    return read_series(path, bounded=bounded, **reader_options(arguments))
+
+
+def reader_options(arguments: Arguments) -> dict[str, Any]:
     options = given(arguments, *READER_OPTIONS)
     conditions: dict[str, str] = {}
     for condition in options.pop("where", ()):
@@ -166,7 +182,7 @@ def read_file(path: str, arguments: Arguments, bounded: bool) -> Series:
         if not sign or name in conditions:
             raise ValueError(f"--where must look like State=Victoria, once for each column, got {condition!r}")
         conditions[name] = wanted
-    return read_series(path, where=conditions, bounded=bounded, **options)
+    return options | {"where": conditions}
 
 
 def as_read(series: Series) -> Report:
@@ -176,4 +192,5 @@ def as_read(series: Series) -> Report:
     if times.size > 1:
         clock = Clock(times, series.dated, series._zone)
         read |= {"first": clock.label(times[0]), "last": clock.label(times[-1]), "spacing": clock.spacing}
+    read |= {"note": series.note} if series.note else {}
     return {"skipped": series.skipped, "clipped": series.clipped, "times": read}

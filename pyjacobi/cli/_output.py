@@ -13,6 +13,7 @@ import numpy as np
 from .._bridge.digits import Measured
 from .._support.files import atomic, check_writable, is_same_file
 from .._support.stats import Stats
+from .._support.text import printable
 from ._options import Arguments, Report, given
 from ._scan_file import csv_lines
 
@@ -64,14 +65,14 @@ def print_report(report: Report, as_json: bool) -> None:
     if "summary" in report:
         notes = (textwrap.fill(f"Warning: {note}.", 100) for note in report.get("warnings", ()))
         notes = (note for note in notes if note not in report["summary"])  # the gravest opens it
-        print(report["summary"], *notes, sep="\n\n")
+        print(printable("\n\n".join([report["summary"], *notes])))
         return
     width = max(map(len, report)) + 2
     for key, value in report.items():
         if key == "warnings":
-            print(*(f"{'warning':{width}}{note}\n" for note in value), sep="", end="")
+            print(*(f"{'warning':{width}}{printable(note)}\n" for note in value), sep="", end="")
         elif value is not None:
-            print(f"{key:{width}}{_for_reading(value)}")
+            print(f"{key:{width}}{printable(_for_reading(value))}")
 
 
 def _for_json(value: Any) -> Any:

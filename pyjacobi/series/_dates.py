@@ -1,22 +1,27 @@
 """Cells that hold times. A column is read as a whole, since one date alone may not show what its parts mean."""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone
-from itertools import pairwise
-from typing import NamedTuple
+from contextlib import suppress
+from datetime import datetime, timezone
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.arguments import Floats
-from .._support.dates import dates_of, decimal_years
+from .._support.dates import Dates, dates_of, decimal_years
 from .._support.zones import Zone, on_one_clock
-from ._numbers import Cell, is_number, to_number
-from ._periods import UNITS, Period, read_periods, starts_of
-from ._spellings import JOINED, SPELLINGS, Parts, parts_of
-from ._words import month_numbers, unit_named
+from ._cells import Cell, Cells
+from ._doubts import come_in_bursts, doubt_the_order, full_year, settle_century, settle_order
+from ._numbers import is_number, is_year, to_numbers
+from ._parts import Parts, has, moments_of, no_parts, offsets_of, parts_of
+from ._periods import IN_A_YEAR, is_period, read_periods
+from ._spellings import JOINED, SPELLINGS, is_date, unit_of
+from ._year_start import YearStart, in_calendar_years
 
-Dated = Sequence[tuple[Cell, Parts]]
+_WEEKS = {"mmwr": True, "iso": False}  # whether they start on Sunday
+TIME_FORMATS = ("year", *IN_A_YEAR, *_WEEKS, "serial", "unix", "number")  # and strptime's
+_CODES = {"day": "djxc", "week": "UWV", "month": "mbB"}  # of strptime, that show a format's unit
+_LATEST_UNIX = 1e11  # seconds, in the year 5138; larger numbers count thousandths or less
 
 
 class Times(NamedTuple):
@@ -25,215 +30,160 @@ class Times(NamedTuple):
     values: Floats
     spelling: str  # "number", "date", or a unit such as "quarter"
     zone: Zone | None = None
+    note: str = ""
 
 
-def to_times(cells: Sequence[Cell], name: str, dayfirst: bool | None, time_format: str | None) -> Times:
-    if time_format in (None, *UNITS) and all(re.fullmatch(r"\d{5,}\.0", cell.text) for cell in cells):
-        cells = [cell._replace(text=cell.text[:-2]) for cell in cells]  # as a column of floats is saved
-    if time_format in (None, *UNITS) and (periods := read_periods(cells, name, time_format)):
-        return Times(decimal_years(periods[0]), periods[1])
-    if time_format in UNITS:
-        raise cells[0].error(f"or a later time is not a year and a number, as --time-format {time_format} needs")
-    if time_format == "serial" or (time_format is None and _are_serial_days(cells, name)):
-        return Times(decimal_years([_from_serial(cell) for cell in cells]), "date")
-    if time_format not in (None, "number"):
-        return _placed([_by_format(cell, str(time_format)) for cell in cells])
-    joined = time_format is None and all(JOINED.fullmatch(cell.text) for cell in cells)
-    if not joined and (time_format == "number" or is_number(cells[0].text)):
-        return Times(_numbers(cells, doubt=time_format is None), "number")
-    dates = []
-    for cell in cells:
-        parts = parts_of(cell.text, [JOINED] if joined else SPELLINGS)
-        if parts is None:
-            garbled = "if its letters are garbled, name the file's --encoding; else " * (not cell.text.isascii())
-            raise cell.error(
-                f"is not a date in a known spelling; {garbled}describe it with --time-format, in strptime's codes"
-            )
-        dates.append((cell, parts))
-    _settle_order(dates, dayfirst)
-    _settle_century(dates)
-    _settle_names(dates)
-    _settle_weeks(dates)
-    if dayfirst is None or "first" not in dates[0][1]:
-        _doubt_the_order(dates, name)
-    return _placed([_to_datetime(cell, parts) for cell, parts in dates])
+class Hints(NamedTuple):
+    """What is known of a column of times, beside its cells."""
+
+    names: tuple[str, ...] = ("",)  # of the columns that it was joined from
+    time_format: str | None = None
+    dayfirst: bool | None = None
+    year_start: YearStart | None = None
+    from_1904: bool = False
+
+    @property
+    def name(self) -> str:
+        return "+".join(self.names)
+
+    @property
+    def unit(self) -> str | None:
+        """The one that was asked for."""
+        unit = "week" if self.time_format in _WEEKS else self.time_format
+        return unit if unit == "year" or unit in IN_A_YEAR else None
+
+    def fits_the_format(self, text: str) -> bool:
+        if self.time_format not in (None, *TIME_FORMATS):
+            with suppress(ValueError):
+                return bool(_by_format(Cell(0, text), str(self.time_format)))
+        return False
+
+    def is_date(self, text: str) -> bool:
+        return is_date(text) or self.fits_the_format(text)
+
+    def is_time(self, text: str) -> bool:
+        return is_number(text) or self.is_date(text)
+
+
+def of_one_unit(cells: Cells, hints: Hints) -> Any:
+    """For each cell: whether it is of the unit that was asked for, where years, quarters and months are stacked."""
+    units = cells.spread([unit_of(cell.text) for cell in cells.samples])
+    if hints.time_format not in (None, *TIME_FORMATS):
+        own = next((unit for unit, codes in _CODES.items() if re.search(f"%[{codes}]", str(hints.time_format))), "year")
+        matching = cells.are(hints.fits_the_format)
+        return matching | np.isin(units, ("", own)) | ~matching.any()
+    if hints.unit is None:
+        if "year" in units and cells.are(is_date).any():
+            raise _stacked(cells)
+        return np.ones(len(cells), bool)
+    kept = units == hints.unit if hints.unit in units else units == ""
+    return kept | ~cells.are(hints.is_time) if kept.any() else ~kept
+
+
+def _stacked(cells: Cells) -> ValueError:
+    units = {unit_of(cell.text) or "month" * is_period(cell.text): cell for cell in cells.samples[::-1]}
+    listed = {unit: cell for unit, cell in sorted(units.items(), key=lambda item: item[1].line) if unit}
+    kinds = ", ".join(f"{cell.text!r} on line {cell.line}" for cell in listed.values())
+    return ValueError(f"the times are of several kinds ({kinds}); pick one with --time-format {'|'.join(listed)}")
+
+
+def to_times(cells: Cells, hints: Hints) -> Times:
+    time_format, unit = hints.time_format, hints.unit
+    if (time_format is None or unit) and cells.are(re.compile(r"\d{5,}\.0").fullmatch).all():
+        cells = Cells.of([text[:-2] for text in cells], cells.lines)  # as a column of floats is saved
+    if (time_format is None or unit in IN_A_YEAR) and (found := read_periods(cells, hints.name, unit)):
+        (periods, unit), parts = found, no_parts(len(cells))
+        parts["year"] = np.array([period.year for period in periods])
+        parts[{"day": "ordinal", "fiscal year": "until"}.get(unit, unit)] = np.array([one.number for one in periods])
+        return _from_parts(cells, parts, hints)._replace(spelling=unit)
+    if unit and unit_of(cells.cell(0).text) != unit:
+        raise cells.cell(0).error(f"or a later time is not a {unit}, as --time-format {time_format} needs")
+    if hints.year_start and time_format in (None, "year") and all(map(is_year, cells)):
+        parts = no_parts(len(cells))
+        parts["year"] = to_numbers(cells).astype(int)
+        return _from_parts(cells, parts, hints)
+    joined = time_format is None and all(map(JOINED.fullmatch, cells))
+    if joined or ((time_format is None or unit) and not is_number(cells.cell(0).text)):
+        parts = parts_of(cells, [JOINED] if joined else SPELLINGS)
+        settle_order(cells, parts, hints.dayfirst)
+        settle_century(cells, parts)
+        if hints.dayfirst is None or not has(parts, "first")[0]:
+            doubt_the_order(cells, parts, hints.name)
+        times = _from_parts(cells, parts, hints)
+        if len(units := {unit_of(cell.text) for cell in cells.samples} - {""}) > 1:
+            kinds = cells.spread([unit_of(cell.text) for cell in cells.samples])
+            if sum(np.unique(times.values[kinds == unit]).size for unit in units) > np.unique(times.values).size:
+                raise _stacked(cells)
+        return times
+    if hints.year_start and hints.year_start.month > 1:
+        raise ValueError("--year-starts needs each time to be a year, alone or with one kind of its parts")
+    return (
+        _from_numbers(cells, hints) if time_format in (None, *TIME_FORMATS) else _from_format(cells, str(time_format))
+    )
 
 
 def to_moment(text: str) -> datetime:
     """One date, with its zone if it has one."""
-    parts, cell = parts_of(text, SPELLINGS) or {}, Cell(1, text)
-    moment = dates_of(to_times([cell], "", None, None).values[0]).item() if not is_number(text) else None
+    cells = Cells.of([text], 1)
+    moment = None if is_number(text) else dates_of(to_times(cells, Hints()).values[0]).item()
     if not isinstance(moment, datetime):
-        raise cell.error("is not a date")
-    return moment.replace(tzinfo=_zone_of(parts))
+        raise cells.cell(0).error("is not a date")
+    offsets = None if is_period(cells.cell(0).text) else offsets_of(cells, parts_of(cells, SPELLINGS))
+    return moment if offsets is None else moment.replace(tzinfo=timezone(offsets[0].item()))
 
 
-def _placed(moments: list[datetime]) -> Times:
-    local, zone = np.array([moment.replace(tzinfo=None) for moment in moments], "datetime64[us]"), None
-    if any(moment.tzinfo for moment in moments):
-        local, zone = on_one_clock(local, np.array([moment.utcoffset() or 0 for moment in moments], "timedelta64[s]"))
-    return Times(decimal_years(local), "date", zone)
+def _from_parts(cells: Cells, parts: Parts, hints: Hints) -> Times:
+    note = in_calendar_years(cells, parts, hints.year_start, hints.names[0], len(hints.names) > 1)
+    sunday = _WEEKS.get(str(hints.time_format), True if "mmwr" in hints.name.casefold() else None)
+    return _placed(moments_of(cells, parts, sunday), offsets_of(cells, parts))._replace(note=note)
 
 
-def _numbers(cells: Sequence[Cell], doubt: bool) -> Floats:
-    for cell in cells:
-        if not is_number(cell.text) or cell.text.endswith("%"):
-            raise cell.error(f"is not a plain number like the time on line {cells[0].line}; keep one kind of period")
-    numbers = np.array([to_number(cell) for cell in cells])
-    if doubt and _come_in_bursts(np.unique(numbers)):
-        raise cells[0].error(
+def _placed(local: Dates, offsets: Any = None) -> Times:
+    moments, zone = (local, None) if offsets is None else on_one_clock(local, offsets)
+    return Times(decimal_years(moments), "date", zone)
+
+
+def _from_numbers(cells: Cells, hints: Hints) -> Times:
+    plain = cells.are(lambda text: is_number(text) and not text.endswith("%"))
+    like = f" like the time on line {cells.lines[0]}; keep one kind of period" if plain[0] else ""
+    cells.refuse(~plain, f"is not a plain number{like}")
+    numbers, unasked = to_numbers(cells), hints.time_format is None
+    # Numbers like 43843 under a name like "date" are a spreadsheet's dates that have lost their format.
+    named = re.search(r"date|month|quarter", hints.name, re.I) and numbers.min() > 10_000 and numbers.max() < 80_000
+    if hints.time_format == "serial" or (unasked and named):
+        cells.refuse((numbers <= 60) | (numbers >= 2e6), "is not a spreadsheet's number for a day after February 1900")
+        whole, rest = np.divmod(numbers, 1)
+        start = np.datetime64("1904-01-01" if hints.from_1904 else "1899-12-30")
+        return _placed(start + whole.astype("m8[D]") + np.rint(rest * 864e8).astype("m8[us]"))
+    if hints.time_format == "unix":
+        cells.refuse(np.abs(numbers) >= _LATEST_UNIX * 1e9, "is too large for a Unix time")
+        per_second = next(unit for unit in (1, 1e3, 1e6, 1e9) if np.abs(numbers).max() < _LATEST_UNIX * unit)
+        return _placed(np.rint(numbers / per_second * 1e6).astype("M8[us]"))
+    if unasked and come_in_bursts(np.unique(numbers)):
+        raise cells.cell(0).error(
             "and the other times come in bursts, as the digits of dates do; give their --time-format, such as '%y%m', "
             "'%y%m%d' or '%m%Y', or say --time-format number"
         )
-    return numbers
+    return Times(numbers, "number")
 
 
-def _come_in_bursts(times: Floats) -> bool:
-    """Whether they count up in one decimal place, and jump whenever a higher place changes. No date is 0."""
-    gaps = np.diff(times)
-    if gaps.size < 6 or times[0] <= 0:
-        return False
-    step = np.sort(gaps)[gaps.size // 2]
-    starts = times[1:][gaps > 2.5 * step]
-    if starts.size < 2:
-        return False
-    places = np.log10([step, step / 2, np.median(np.diff(starts))])
-    whole = np.abs(places - places.round()) < 0.005
-    return bool(whole[2] and whole[:2].any() and 0.5 < places[2] - places[0] < 4.5)
-
-
-def _are_serial_days(cells: Sequence[Cell], name: str) -> bool:
-    """Numbers like 43843 under a name like "date" are a spreadsheet's dates that have lost their format."""
-    named = re.search(r"date|month|quarter", name, re.I) is not None
-    return named and all(is_number(cell.text) and 10_000 < to_number(cell) < 80_000 for cell in cells)
-
-
-def _from_serial(cell: Cell) -> datetime:
-    days = to_number(cell)
-    if not 60 < days < 2_000_000:
-        raise cell.error("is not a spreadsheet's number for a day after February 1900")
-    return datetime(1899, 12, 30) + timedelta(days)
+def _from_format(cells: Cells, time_format: str) -> Times:
+    moments = [_by_format(cells.cell(k), time_format) for k in range(len(cells))]
+    local = np.array([moment.replace(tzinfo=None) for moment in moments], "M8[us]")
+    return _placed(local, np.array([one.utcoffset() for one in moments], "m8[s]") if moments[0].tzinfo else None)
 
 
 def _by_format(cell: Cell, time_format: str) -> datetime:
+    def parsed(text: str, form: str) -> datetime:
+        try:
+            return datetime.strptime(text, form)
+        except (ValueError, OverflowError, re.error) as error:
+            raise cell.error(f"does not match the time format {time_format!r}") from error
+
     codes, text, form = set(re.findall(r"%(.)", time_format)), cell.text, time_format
+    if "y" in codes:  # the century must be right before a week is counted
+        short = parsed(text, re.sub("%[UWV]", "%S", form)).year % 100
+        text, form = f"{text} {full_year(cell, short)}", f"{form.replace('%y', f'{short:02}')} %Y"
     if codes & set("UWV") and not codes & set("aAuwdj"):  # strptime ignores a week without a day
         text, form = f"{text} {7 if 'U' in codes else 1}", f"{form} %u"
-    try:
-        moment = datetime.strptime(text, form.replace("%Y", "%G") if "V" in codes else form)
-    except (ValueError, OverflowError, re.error) as error:
-        raise cell.error(f"does not match the time format {time_format!r}") from error
-    return moment.replace(year=_full_year(cell, moment.year % 100)) if "y" in codes else moment
-
-
-def _full_year(cell: Cell, year: int) -> int:
-    """Two-digit years run from 1950 to 2039."""
-    if 40 <= year < 50:
-        raise cell.error("is ambiguous: write the year with four digits")
-    return year + (1900 if year >= 50 else 2000)
-
-
-def _settle_order(dates: Dated, dayfirst: bool | None) -> None:
-    unsettled = [(cell, parts) for cell, parts in dates if "first" in parts]
-    if dayfirst is None:
-        days, months = ([cell for cell, parts in unsettled if int(parts[key]) > 12] for key in ("first", "middle"))
-        if days and months:
-            raise days[0].error(f"has the day first, but line {months[0].line} has {months[0].text!r}")
-        dayfirst = not months
-        for cell, parts in [] if days or months else unsettled:
-            # With dots the day is always first.
-            if parts["mark"] != "." and int(parts["first"]) != int(parts["middle"]):
-                raise cell.error(f"is ambiguous: no date shows whether the day comes first; say {_orders(unsettled)}")
-    for _, parts in unsettled:
-        parts["day"], parts["month"] = (parts["first"], parts["middle"])[:: 1 if dayfirst else -1]
-
-
-def _orders(dates: Dated) -> str:
-    """The two options, and first the one that gives months rather than a few days of each year."""
-    for fixed, likely, other in (("first", "--dayfirst", "--monthfirst"), ("middle", "--monthfirst", "--dayfirst")):
-        if len({int(parts[fixed]) for _, parts in dates}) == 1 and len({parts["year"] for _, parts in dates}) > 1:
-            return f"{likely} if the rows are months or quarters, or {other} if they are a few days of each year"
-    return "--dayfirst or --monthfirst"
-
-
-def _settle_century(dates: Dated) -> None:
-    short = [(cell, parts) for cell, parts in dates if len(parts["year"]) == 2]
-    for cell, parts in short:
-        parts["year"] = str(_full_year(cell, int(parts["year"])))
-    # "Jan 05, Jan 06, ..., Feb 01" has days, not years: the number mostly moves while the month stands still.
-    monthly = [(cell, parts) for cell, parts in short if "name" in parts and "day" not in parts]
-    steps = [(one["name"], other["name"]) for (_, one), (_, other) in pairwise(monthly)]
-    if 0.8 * len(steps) < sum(one == other for one, other in steps) < len(steps):
-        raise monthly[0][0].error("is ambiguous: it may be a day without a year; give --time-format")
-
-
-def _settle_names(dates: Dated) -> None:
-    named = [parts for _, parts in dates if "name" in parts]
-    numbers = month_numbers({parts["name"] for parts in named}) if named else {}
-    for parts in named:
-        parts["month"] = str(numbers[parts["name"]])
-    for _, parts in dates:
-        if "roman" in parts:
-            parts["quarter"] = str(("i", "ii", "iii", "iv").index(parts["roman"]) + 1)
-        for unit, months in (("quarter", 3), ("half", 6)):
-            if unit in parts:
-                parts["month"] = str(months * (int(parts[unit]) - 1) + 1)
-
-
-def _settle_weeks(dates: Dated) -> None:
-    weekly = [(cell, parts) for cell, parts in dates if "week" in parts]
-    starts = starts_of([Period(cell, int(parts["year"]), parts["week"]) for cell, parts in weekly], "week")
-    for (_, parts), start in zip(weekly, starts, strict=True):
-        day = start + timedelta(int(parts.get("weekday", 1)) - 1)
-        parts.update(year=str(day.year), month=str(day.month), day=str(day.day))
-
-
-def _doubt_the_order(dates: Dated, name: str) -> None:
-    """Days and months that have changed places show as a few days of each year, or as rows out of order."""
-    if not all("day" in parts and not {"name", "week"} & parts.keys() for _, parts in dates):
-        return
-    cell, first = dates[0]
-    read = [(int(parts["year"]), int(parts["month"]), int(parts["day"])) for _, parts in dates]
-    years, months, days = (set(part) for part in zip(*read, strict=True))
-    mark = first.get("mark", "")
-    usual, swapped = (f"--time-format '{mark.join(['%Y', *order])}'" for order in (["%m", "%d"], ["%d", "%m"]))
-    if "first" in first:
-        usual, swapped = "--dayfirst", "--monthfirst"
-    if len(months) == 1 and max(days) <= 12 and len(days) > 2 and len(years) > 1:
-        if unit_named(name) not in ("month", "quarter") or max(days) < 10:
-            raise cell.error(
-                f"and the other dates are the same few days of each year, so the day and the month may have changed "
-                f"places; say {swapped} if the rows are months, or {usual} if they are days"
-            )
-        for _, parts in dates:
-            parts["day"], parts["month"] = parts["month"], parts["day"]
-        return
-    other = [(year, day, month) if day <= 12 else (year, month, day) for year, month, day in read]
-    if len(read) > 20 and _is_sorted(other) and not _is_sorted(read):
-        cell = next(cell for (cell, _), one, two in zip(dates, read, other, strict=True) if one != two)
-        raise cell.error(
-            "and other dates are in order only if their day and month change places, as when a spreadsheet has misread "
-            f"them; export the file again, or say {usual} if they are right"
-        )
-
-
-def _is_sorted(items: list[tuple[int, int, int]]) -> bool:
-    return sorted(items) in (items, items[::-1])
-
-
-def _zone_of(parts: Parts) -> timezone | None:
-    if "zone" not in parts:
-        return timezone.utc if "utc" in parts else None
-    return timezone(timedelta(hours=int(parts["zone"]), minutes=int(parts["zone"][0] + parts.get("zone_minutes", "0"))))
-
-
-def _to_datetime(cell: Cell, parts: Parts) -> datetime:
-    hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
-    if "meridiem" in parts and hour <= 12:
-        hour = hour % 12 + 12 * (parts["meridiem"] == "pm")
-    midnight = (hour, minute) == (24, 0)  # the end of a day, as grid operators write it
-    try:
-        day = datetime(int(parts["year"]), int(parts["month"]), int(parts.get("day", 1)), hour - 24 * midnight, minute)
-        return (day + timedelta(midnight, float(parts.get("second", 0)))).replace(tzinfo=_zone_of(parts))
-    except (ValueError, OverflowError) as error:
-        raise cell.error(f"is not a real date: {error}") from error
+    return parsed(text, form.replace("%Y", "%G") if "V" in codes else form)

@@ -24,8 +24,6 @@ def read_bytes(path: Path) -> bytes:
 
 def decoded(raw: bytes, encoding: str | None, sought: Sequence[str]) -> str:
     """Numbers read the same in every code page, so only the ``sought`` names can decide between them."""
-    if raw.startswith(b"\x1f\x8b"):
-        raise ValueError("the file is compressed; unpack it first")
     encoding = encoding or marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")

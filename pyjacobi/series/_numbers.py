@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import NamedTuple
+
+from .._support.arguments import Floats
+from ._cells import Cell, Cells
 
 _NUMBER = re.compile(r"([+-]?(?:\d{1,40}[.,]?\d{0,400}|[.,]\d{1,400})(?:e[+-]?\d{1,2})?) ?(%?)", re.ASCII | re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -13,14 +15,6 @@ _THOUSANDS = re.compile(
 NEAR_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"  # a number that may be a year
 _YEAR = re.compile(NEAR_YEAR, re.ASCII)
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nil", "missing", "?", ":"}
-
-
-class Cell(NamedTuple):
-    line: int
-    text: str
-
-    def error(self, problem: str) -> ValueError:
-        return ValueError(f"line {self.line}: {self.text!r:.60} {problem}")
 
 
 def is_missing(text: str) -> bool:
@@ -65,3 +59,22 @@ def to_number(cell: Cell, hundredths: bool = False) -> float:
         raise cell.error("is not a number; leave a missing value empty, or write NA")
     digits = found[1].replace(",", ".")
     return float(Decimal(digits).scaleb(-2)) if hundredths else float(digits)
+
+
+def ungrouped_columns(columns: Sequence[Cells], decimal: str | None, usual: str) -> list[Cells]:
+    """As ``ungrouped``, for columns that have one decimal mark."""
+    plain, found = iter(ungrouped([cell for column in columns for cell in column.samples], decimal, usual)), []
+    for column in columns:
+        marks = ["".join(set(cell.text) - set(next(plain).text)) for cell in column.samples]
+        if any(marks):
+            pairs = zip(column, column.spread(marks).tolist(), strict=True)
+            column = Cells.of([text.replace(mark, "") for text, mark in pairs], column.lines)
+        found.append(column)
+    return found
+
+
+def to_numbers(column: Cells, hundredths: bool = False) -> Floats:
+    """As ``to_number``, for a column."""
+    for cell in column.samples:
+        to_number(cell)
+    return column.pieces.numbers(-2 * hundredths)

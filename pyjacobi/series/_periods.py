@@ -1,15 +1,14 @@
 """Times written as a year and a number, like 2000-1, 2000.1 or 200001. Only the whole column tells what they count."""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
-from ._numbers import NEAR_YEAR, Cell, is_number
+from ._cells import Cell, Cells
+from ._numbers import NEAR_YEAR, is_number
 from ._words import unit_named
 
-_IN_A_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53, "day": 366}
-UNITS = tuple(_IN_A_YEAR)
+IN_A_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53, "day": 366}
 _SPELLINGS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
@@ -35,26 +34,25 @@ class Period(NamedTuple):
 
 def is_period(text: str) -> bool:
     """Those that do not read as numbers too."""
-    return any(spelling.fullmatch(text) for spelling in _SPELLINGS[:2])
+    return any(spelling.fullmatch(text) for spelling in (*_SPELLINGS[:2], _SPELLINGS[-1]))
 
 
-def read_periods(cells: Sequence[Cell], name: str, unit: str | None) -> tuple[list[datetime], str] | None:
-    """The first day of each, and the unit; None if the column is something else, such as plain numbers."""
+def read_periods(cells: Cells, name: str, unit: str | None) -> tuple[list[Period], str] | None:
+    """And their unit; None if the column is something else, such as plain numbers."""
     for spelling in _SPELLINGS:
-        found = (
-            [match for cell in cells if (match := spelling.fullmatch(cell.text))]
-            if spelling.fullmatch(cells[0].text)
-            else []
-        )
+        if not all(spelling.fullmatch(cell.text) for cell in cells.samples):
+            continue
+        found: list[Any] = list(takewhile(bool, map(spelling.fullmatch, cells)))
         if len(found) < len(cells):
             continue
-        periods = [Period(cell, int(match["year"]), match["part"]) for cell, match in zip(cells, found, strict=True)]
+        pairs = zip(cells.lines.tolist(), found, strict=True)
+        periods = [Period(Cell(line, match.string), int(match["year"]), match["part"]) for line, match in pairs]
         if spelling is _SPELLINGS[2]:
             periods = _with_octobers(periods)
         if unit is None and spelling is _SPELLINGS[0] and _are_fiscal(periods):
-            return [starts_of([period._replace(part="1")], "month")[0] for period in periods], "fiscal year"
+            return periods, "fiscal year"
         unit = unit or _judged(periods, name, found[0]["mark"])
-        return None if unit is None else (starts_of(periods, unit), unit)
+        return None if unit is None else (periods, unit)
     return None
 
 
@@ -82,7 +80,7 @@ def _judged(periods: list[Period], name: str, mark: str) -> str | None:
     if numeric and (min(numbers) == 0 or most > (366 if digits == {3} else 53)):
         return None
     named = unit_named(name, abroad=False)
-    fits = named in _IN_A_YEAR and most <= _IN_A_YEAR[named] and (named != "day" or digits == {3})
+    fits = named in IN_A_YEAR and most <= IN_A_YEAR[named] and (named != "day" or digits == {3})
     if named == "month" and restarts and most == 4 and digits == {1}:
         raise _ambiguous(first, most, ["quarter", "month"])
     if fits and (mark not in (".", ",") or restarts or digits == {2} or named == "quarter"):
@@ -111,37 +109,3 @@ def _judged(periods: list[Period], name: str, mark: str) -> str | None:
 def _ambiguous(cell: Cell, most: int, choices: list[str]) -> ValueError:
     options = " or ".join(f"--time-format {choice}" for choice in choices)
     return cell.error(f"is ambiguous: the number beside the year never passes {most}; say {options}")
-
-
-def starts_of(periods: Sequence[Period], unit: str) -> list[datetime]:
-    """Weeks are ISO's, from Monday; or the health agencies', from Sunday, if only those have every week 53."""
-    late = [period.year for period in periods if unit == "week" and period.number == 53]
-    sunday = not all(_has_week_53(year, False) for year in late) and all(_has_week_53(year, True) for year in late)
-    starts = []
-    for period in periods:
-        year, k = period.year, period.number - 1
-        if not (0 <= k < _IN_A_YEAR[unit] and 1 < year < 9999):
-            raise period.cell.error(f"is not a real {unit}; describe the spelling with --time-format")
-        if unit == "week" and k == 52 and not _has_week_53(year, sunday):
-            raise period.cell.error(
-                f"is not a real week, as {year} has 52; for other rules, give a --time-format with %U or %W"
-            )
-        if unit == "week":
-            starts.append(_first_week(year, sunday) + timedelta(weeks=k))
-        elif unit == "day":
-            starts.append(datetime(year, 1, 1) + timedelta(k))
-            if starts[-1].year > year:
-                raise period.cell.error(f"is not a real day, as {year} has 365")
-        else:
-            starts.append(datetime(year, 1 + k * 12 // _IN_A_YEAR[unit], 1))
-    return starts
-
-
-def _first_week(year: int, sunday: bool) -> datetime:
-    """The one that holds 4 January."""
-    fourth = datetime(year, 1, 4)
-    return fourth - timedelta((fourth.weekday() + sunday) % 7)
-
-
-def _has_week_53(year: int, sunday: bool) -> bool:
-    return 1 < year < 9999 and (_first_week(year + 1, sunday) - _first_week(year, sunday)).days > 364

@@ -1,23 +1,26 @@
 """The reader's entry point."""
 
 import numbers
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from .._support.arguments import Floats, instance, real
+from .._support.arguments import Floats, instance, integer
 from .._support.files import FilePath, as_path
 from .._support.stored import stored
 from .._support.zones import Zone
-from ._calendar_columns import joined
-from ._columns import choose, find, is_named, label, select_rows
-from ._dates import to_times
-from ._decode import decoded, read_bytes
-from ._numbers import Cell, is_missing, is_number, to_number, ungrouped
-from ._repeats import REPEATS, in_order, refuse_repeats
-from ._table import Row, Table, table_of, text_rows
-from ._values import to_shares, to_values, within_limits
-from ._wide import lengthened
-from ._workbook import is_workbook, sheet_rows
+from ._cells import Sheet
+from ._columns import key_column, keys_in, selected
+from ._dates import TIME_FORMATS, Hints
+from ._decode import read_bytes
+from ._extract import Options, extracted
+from ._file import sheet_in
+from ._layout import Block, cut, table_of
+from ._repeats import REPEATS
+from ._values import CENSORED
+from ._wide import Layout, Wide, Years, wide_table
+from ._year_start import YearStart
 
 
 @stored(keys={"_zone": "zone"})
@@ -27,7 +30,7 @@ class Series(tuple[Floats, Floats]):
     Attributes
     ----------
     skipped : int
-        Rows that were left out because their time or value is missing.
+        Rows that were left out because their time or value is missing, as in a total.
     dated : bool
         Whether the file has dates, so that the times are decimal years.
     spelling : str
@@ -38,6 +41,8 @@ class Series(tuple[Floats, Floats]):
         Values that ``clip`` changed.
     columns : (str, str)
         The names of the two columns read.
+    note : str
+        With ``year_starts``, the calendar year in which the first label's year was taken to start.
     """
 
     skipped: int
@@ -46,6 +51,7 @@ class Series(tuple[Floats, Floats]):
     percent: bool = False
     clipped: int = 0
     columns: tuple[str, str]
+    note: str = ""
     _zone: Zone | None = None
 
 
@@ -65,8 +71,13 @@ def read_series(
     capacity: str | float | None = None,
     clip: bool = False,
     sheet: str | int | None = None,
+    year_starts: str | int | None = None,
+    censored: str | None = None,
+    header: int | None = None,
+    rows: tuple[int, int] | None = None,
+    columns: tuple[int, int] | None = None,
 ) -> Series:
-    """Read times and values from a text file or an Excel workbook, of up to 64 MiB.
+    """Read times and values from a table of text, JSON records or a workbook, of up to 64 MiB and perhaps compressed.
 
     Where the file is ambiguous, the ValueError names the line or column, and the option that settles it.
     Its ``--time-format`` is the keyword ``time_format`` here, and so on.
@@ -80,8 +91,9 @@ def read_series(
     dayfirst : bool, optional
         Whether 03/04/2020 is in April.
     time_format : str, optional
-        A ``strptime`` format; "half", "quarter", "month", "week" or "day" for a year beside such a number; "serial"
-        for a spreadsheet's day numbers; or "number" for plain numbers.
+        A ``strptime`` format; "year", "half", "quarter", "month", "week" or "day", for a year beside such a number or
+        to pick among several kinds; "iso" or "mmwr" for those weeks; "serial" for a spreadsheet's day numbers; "unix"
+        for seconds or their thousandths since 1970; or "number" for plain numbers.
     percent : bool, optional
         Whether the values are percentages.
     decimal : {".", ","}, optional
@@ -93,110 +105,136 @@ def read_series(
     bounded : bool
         Whether the values must lie in [0, 1]. False suits a table of b(t).
     capacity : str or float, optional
-        The values are counts, to be divided by the column of this name or by this number.
+        The values are counts, to be divided by the column of this name, by a sum like "occupied+free", or by this
+        number.
     clip : bool
         Move values that are a little outside [0, 1] to the nearer limit, instead of refusing them.
     sheet : str or int, optional
-        Of a workbook, by name or by position from 1.
+        Of a workbook, by name or by position from 1 among those that are not hidden. Or a file in a .zip.
+    year_starts : str or int, optional
+        The month in which a fiscal year, a water year or a season starts. See ``Series.note`` for how it was applied.
+    censored : {"skip", "limit", "half"}, optional
+        What a value like <1 counts as: missing, 1 or 0.5. One like >99 is never halved.
+    header : int, optional
+        The line with the columns' names, or 0 for none.
+    rows, columns : (int, int), optional
+        The first and last line and column of the data. All lines and positions count from 1, in the whole file.
     """
-    for name, given, choices in (
-        ("dayfirst", dayfirst, (True, False)),
-        ("percent", percent, (True, False)),
-        ("clip", clip, (True, False)),
-        ("decimal", decimal, (".", ",")),
-        ("repeats", repeats, REPEATS),
-    ):
-        if given is not None and given not in choices:
-            raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {given!r:.80}")
-    for name, text in (("time_format", time_format), ("encoding", encoding)):
-        if text is not None:
-            instance(name, text, str)
-    if capacity is not None and percent:
-        raise ValueError("percent does not apply to counts with a capacity")
-    if isinstance(sheet, bool) or not isinstance(sheet, str | numbers.Integral | None):
-        raise TypeError(f"sheet must be a name or a position, got {sheet!r:.80}")
-    conditions = _conditions(where)
-    try:
-        sought = [str(time), str(value), str(capacity), *conditions, *conditions.values()]
-        rows, delimiter = _rows(read_bytes(as_path(path)), sheet, encoding, sought, time_format is not None)
-        if time is None and (table := lengthened(rows, delimiter, conditions, value)):
-            time, value, conditions = 1, 2, {}
-        else:
-            table = table_of(rows, delimiter, time_format is not None)
-        size = _capacity(table, capacity)
-        sizes = [size] if isinstance(size, int) else []
-        taken = [*sizes, *(find(table, name) for name in conditions)]
-        table, time = joined(table, time, taken + ([] if value is None else [find(table, value)]), repeats is None)
-        rows = select_rows(table, conditions)
-        columns = [*choose(table, rows, time, value, taken), *sizes]
-        complete = [row for row in rows if not any(is_missing(row.cells[k]) for k in columns)]
-        if not complete:
-            raise ValueError("every row lacks its time or its value")
-        time_cells, cells, *size_cells = _cells(table, complete, columns, decimal, capacity is not None)
-        times = to_times(time_cells, table.names[columns[0]], dayfirst, time_format)
-        name = label(table, columns[1])
-        values = to_values(cells, name, percent) if size is None else to_shares(cells, size_cells[0] if sizes else size)
-        fractions, clipped = values.fractions, 0
-        if bounded:
-            fractions, clipped = within_limits(values, cells, name, clip, size is not None)
-        if repeats is None:
-            refuse_repeats(times.values, table, complete, columns)
-        series = Series(in_order(times.values, fractions, repeats))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    series.skipped, series.clipped, series.percent = len(rows) - len(complete), clipped, values.percent
-    series.dated, series.spelling = times.spelling != "number", times.spelling
-    if times.zone:
-        series._zone = times.zone
-    series.columns = (label(table, columns[0]), name)
+    options = _checked(
+        Options(
+            time,
+            value,
+            _conditions(where),
+            dayfirst,
+            time_format,
+            percent,
+            decimal,
+            repeats,
+            encoding,
+            bounded,
+            capacity,
+            clip,
+            sheet,
+            None if year_starts is None else YearStart.of(year_starts),
+            censored,
+            _block(header, rows, columns),
+        )
+    )
+    file = path if isinstance(path, DataFile) else DataFile(path)
+    with file.named_in_errors():
+        pair, about = extracted(*file.laid_out(options), options)
+    series = Series(pair)
+    vars(series).update(about)
     return series
 
 
-def distinct_cells(path: FilePath, column: str, sheet: Any, encoding: str | None, any_time: bool) -> list[str]:
-    """Of one column, in order, as ``where`` tells them apart."""
-    try:
-        table = table_of(*_rows(read_bytes(as_path(path)), sheet, encoding, [column], any_time), any_time)
-        place = find(table, column)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    return list({row.cells[place].casefold().rstrip("."): row.cells[place] for row in table.rows}.values())
+class DataFile(os.PathLike[str]):
+    """A path that keeps its table, for reading many series from one file."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._path, self._found = as_path(path), dict[Any, tuple[Sheet, Layout]]()
+        self._given = path
+
+    def __fspath__(self) -> str:
+        return str(self._path)
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self._given}: {error}") from error
+
+    def laid_out(self, options: Options) -> tuple[Sheet, Layout]:
+        sought = [str(options.time), str(options.value), str(options.capacity), *options.where, *options.where.values()]
+        any_time, block = options.time_format not in (None, *TIME_FORMATS), options.block
+        by_year = options.value is None and not options.where
+        key = options.sheet, options.encoding, options.time_format, block, options.time is None, by_year
+        if key not in self._found:
+            sheet = cut(sheet_in(read_bytes(self._path), options.sheet, options.encoding, sought, any_time), block)
+            wide = wide_table(sheet.cells, block, by_year) if options.time is None else None
+            self._found[key] = (
+                sheet,
+                table_of(sheet, block, Hints(time_format=options.time_format).is_date) if wide is None else wide,
+            )
+        return self._found[key]
+
+    def groups(self, by: str, where: Mapping[str, str], **given: Any) -> list[str]:
+        """The distinct cells of that column, in order, among the rows that match."""
+        block = _block(*(given.pop(name, None) for name in Block._fields))
+        given.pop("year_starts", None)
+        options = Options(where={**where, by: ""}, block=block, **given)
+        with self.named_in_errors():
+            layout = self.laid_out(options)[1]
+            assert not isinstance(layout, Years)
+            table = layout.keys if isinstance(layout, Wide) else layout
+            rows = selected(table, where)
+            if not isinstance(layout, Wide):  # without headings
+                rows &= table.cells.filled_counts > 1
+            return keys_in(key_column(table, by)[rows])
 
 
-def _rows(
-    raw: bytes, sheet: str | int | None, encoding: str | None, sought: list[str], any_time: bool
-) -> tuple[list[Row], str]:
-    """And their delimiter, which a workbook has not."""
-    if is_workbook(raw):
-        return sheet_rows(raw, sheet), ""
-    if sheet is not None:
-        raise ValueError("--sheet applies only to an Excel workbook, and this is a text file")
-    return text_rows(decoded(raw, encoding, sought), any_time)
+def _checked(options: Options) -> Options:
+    for name, choices in (
+        ("dayfirst", (True, False)),
+        ("percent", (True, False)),
+        ("clip", (True, False)),
+        ("decimal", (".", ",")),
+        ("repeats", REPEATS),
+        ("censored", CENSORED),
+    ):
+        if (given := getattr(options, name)) is not None and given not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {given!r:.80}")
+    for name in ("time_format", "encoding"):
+        if (text := getattr(options, name)) is not None:
+            instance(name, text, str)
+    if options.time_format not in (None, *TIME_FORMATS) and "%" not in str(options.time_format):
+        raise ValueError(
+            f"time_format must have strptime's codes, or be one of {', '.join(TIME_FORMATS)}, "
+            f"got {options.time_format!r:.80}"
+        )
+    if options.capacity is not None and options.percent:
+        raise ValueError("percent does not apply to counts with a capacity")
+    if isinstance(options.sheet, bool) or not isinstance(options.sheet, str | numbers.Integral | None):
+        raise TypeError(f"sheet must be a name or a position, got {options.sheet!r:.80}")
+    return options
 
 
-def _capacity(table: Table, capacity: str | float | None) -> int | float | None:
-    """An int is the place of a column, and a float is the capacity itself."""
-    if capacity is None:
-        return None
-    if isinstance(capacity, str) and (is_named(table, capacity) or not is_number(capacity)):
-        return find(table, capacity)
-    if isinstance(capacity, str) and "," in capacity:
-        raise ValueError(f"capacity must be written with a decimal point and no separators, got {capacity!r}")
-    size = to_number(Cell(0, capacity)) if isinstance(capacity, str) else real("capacity", capacity)
-    if size <= 0:
-        raise ValueError(f"capacity must be positive, got {capacity}")
-    return size
+def _block(header: Any, rows: Any, columns: Any) -> Block:
+    def ends(name: str, given: Any) -> tuple[int, int] | None:
+        if given is None:
+            return None
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise TypeError(f"{name} must be a pair (first, last), counted from 1, got {given!r:.80}")
+        first = integer(f"the first of {name}", given[0], 1, 10**9)
+        return first, integer(f"the last of {name}", given[1], first, 10**9)
 
-
-def _cells(table: Table, rows: list[Row], columns: list[int], decimal: str | None, counts: bool) -> list[list[Cell]]:
-    """Of each column, without thousands separators. Among whole counts, 1.234 is as doubtful as 1,234."""
-    cells = [[Cell(row.line, row.cells[k]) for row in rows] for k in columns]
-    first = 0 if is_number(cells[0][0].text) else 1
-    together = [cell for column in cells[first:] for cell in column]
-    usual = "," if table.delimiter == ";" else "."
-    if counts and table.delimiter and any(cell.text.isdigit() for cell in cells[1]):
-        usual = ""
-    together = ungrouped(together, decimal, usual)
-    return [*cells[:first], *(together[k : k + len(rows)] for k in range(0, len(together), len(rows)))]
+    block = Block(
+        None if header is None else integer("header", header, 0, 10**9), ends("rows", rows), ends("columns", columns)
+    )
+    if block.header and block.rows and block.header >= block.rows[1]:
+        raise ValueError(f"header must be above the rows, got {header} and {rows}")
+    return block
 
 
 def _conditions(where: Mapping[str, Any] | str | None) -> dict[str, str]:

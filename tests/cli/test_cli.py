@@ -2,6 +2,7 @@ import importlib.metadata
 import json
 import math
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -274,3 +275,21 @@ def test_letters_that_the_terminal_lacks_are_escaped(run, tmp_path, monkeypatch)
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     (tmp_path / "x.txt").write_text("ID\td1\tn1\td2\tn2\nZoë\t1\t10\t5\t10\n", encoding="utf-8")
     assert "Zo\\xeb" in run("pyjacobi", "selection", "x.txt", "--times", 0, 10, "--N", 1000).stdout
+
+
+def test_a_table_of_sizes_is_told_of_hold(cli, tmp_path):
+    (tmp_path / "n.csv").write_text("time,N\n0,500\n300,1000\n")
+    line = "fixation --N-table n.csv --x 0.1"
+    assert "--hold" in cli(line, status=2)
+    assert cli(line, "--hold")["p_fixation"] == pytest.approx(0.1)
+
+
+def test_control_characters_reach_neither_the_terminal_nor_a_picture(run, tmp_path):
+    name = "\x1b[2J\x07$\\a$"
+    rows = "".join(f"{k},{0.4 + k % 7 / 50}\n" for k in range(40))
+    (tmp_path / "x.csv").write_text(f"t,{name}\n{rows}")
+    (tmp_path / "x.txt").write_text(f"ID\td1\tn1\td2\tn2\n{name}\t1\t10\t5\t10\n")
+    for line in ("forecast x.csv --horizon 3", "selection x.txt --times 0 10 --N 1000"):
+        text = run("pyjacobi", *line.split(), "--plot", "x.svg").stdout
+        assert "\ufffd[2J\ufffd$" in text
+        assert ElementTree.parse(tmp_path / "x.svg").getroot().tag.endswith("svg")

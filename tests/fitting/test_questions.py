@@ -79,6 +79,23 @@ def test_a_moving_threshold_and_each_side(occupancy, model):
         pj.forecast(fit, 1, lower=0.8, upper=rule)
 
 
+@pytest.mark.parametrize(("zone", "last"), [(None, "07:00"), ("Asia/Tokyo", "16:00"), ("+02:00", "09:00")])
+def test_nanoseconds_as_pyarrow_hands_them_over(zone, last):
+    class Type:
+        tz = zone
+
+        def __str__(self):
+            return "timestamp[ns]"
+
+    class Column:
+        type = Type()
+
+        def __array__(self, dtype=None, copy=None):
+            return np.asarray(np.datetime64("2023-01-01", "ns") + np.arange(200) * np.timedelta64(1, "h"), dtype)
+
+    assert f"9 Jan 2023 {last}" in " ".join(pj.fit(Column(), NOISE[:200]).summary().split())
+
+
 def test_a_horizon_keeps_its_fraction_of_a_second():
     times = np.datetime64("2023-01-01") + np.arange(200) * np.timedelta64(1, "s")
     ahead = pj.forecast((times, NOISE[:200]), np.timedelta64(2500, "ms"), model="plain")

@@ -146,3 +146,14 @@ def test_the_coefficients_of_a_population_can_be_read_at_any_time():
     population = pj.wright_fisher(pj.Epochs({0: 50, 10: 200}), u=pj.Epochs({0: 1e-3, 10: 3e-3}), v=5e-4)
     assert population.a([0, 20]) == pytest.approx([1.5e-3, 3.5e-3])
     assert population.c([0, 20]) == pytest.approx([0.1, 0.05])
+
+
+def test_aliases_in_a_demes_file_have_a_limit(tmp_path):
+    model = "time_units: generations\ndemes:\n- {name: a, epochs: [{start_size: 10}]}\nmetadata:\n  k0: &k0 [1, 2]\n"
+    nested = [f"  k{k + 1}: &k{k + 1} [{', '.join([f'*k{k}'] * 9)}]\n" for k in range(9)]
+    (path := tmp_path / "model.yaml").write_text(model + nested[0])
+    assert pj.read_demes(path).deme == "a"
+    for more in ("".join(nested), "  own: &own [*own]\n"):
+        path.write_text(model + more)
+        with pytest.raises(ValueError, match="aliases stand for more than the limit"):
+            pj.read_demes(path)

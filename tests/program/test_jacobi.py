@@ -186,6 +186,21 @@ def test_elements_of_a_list(jacobi):
     assert jacobi(FROM_FILE.replace("b_file='b.csv'", apart)) == jacobi(FROM_FILE.replace("b_file='b.csv'", whole))
 
 
+@pytest.mark.parametrize(
+    "lists",
+    [
+        "b_times( 1 ) = 0 b_times( 2 : 3 ) = 1, +Infinity b_values(:2) = .5, .6 b_values(3) = .6",
+        "b_times = 0, 1, +inf b_values(1:3:1) = .5, 2*.6",
+        "b_times = 0, 1, Infinity b_values(1) = 1*.5 b_values(2:) = 2*.6",
+    ],
+)
+def test_forms_of_the_standard(jacobi, lists):
+    plain = FROM_FILE.replace("b_file='b.csv'", "b_times=0,1,inf b_values=.5,.6,.6")
+    other = FROM_FILE.replace("b_file='b.csv'", lists).replace("'passage'", "1*'pas\r\nsage'")
+    assert "1*'pas" in other
+    assert jacobi(other) == jacobi(plain)
+
+
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
 def test_namelists_as_editors_save_them(jacobi, content):
     assert jacobi(content) == jacobi(CLEAN)
@@ -212,6 +227,11 @@ def test_namelists_as_editors_save_them(jacobi, content):
         ("&jacobi output = /tmp/v.csv /", "put a path in quotes"),
         ("&jacobi output = out/v.csv /", "put a path in quotes"),
         ("&jacobi b_times(2) = 1 /", "elements in order"),
+        ("&jacobi b_times(1:2) = 0, 1, 3 /", "b_times(1:2) has no room for 3 values"),
+        ("&jacobi b_times(:2) = 3*0 /", "no room for 3 values"),
+        ("&jacobi b_times(1:5:2) = 0, 1, 3 /", "elements in order"),
+        ("&jacobi payoff = 'f1\n task = 'solve' /", "line 1: a quote is not closed"),
+        ("&jacobi payoff = 'f\n1' detla = 1 /", "line 2: unknown key"),
         ("&jacobi b_times = 0, 2*, 1 /", "b_times has an empty value"),
         ("&jacobi detla = , /", "unknown key"),
         ("&jacobi output = 'in.nml' /", "would overwrite the input"),

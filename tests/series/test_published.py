@@ -277,7 +277,7 @@ def test_counts(read):
         ("t,fill\n1,0.991\n2,1.002\n3,0.9\n", {}, "line 3.*--clip(?!.*--percent)"),
         ("t,fill\n1,99.1\n2,100.2\n", {"clip": True}, "--percent and --clip"),
         ("t,fill\n1,0.5\n2,-999\n", {"clip": True}, "missing value"),
-        ("t,fill\n1,0.5\n2,0.6\n", {"sheet": 1}, "only to an Excel workbook"),
+        ("t,fill\n1,0.5\n2,0.6\n", {"sheet": 1}, "only to a workbook"),
     ],
 )
 def test_advice_leads_to_the_right_answer(read, content, options, advice):

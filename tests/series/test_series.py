@@ -78,7 +78,11 @@ def test_variants_give_the_clean_result(read, content):
             "'Fill', 'rain'.*--value",
             {"value": "FILL"},
         ),
-        (table([f"2020-01-01,{date}" for date in DATES], header="made,on,fill"), "'made', 'on'.*--time", {"time": 2}),
+        (
+            table([f"{date + dt.timedelta(9)},{date}" for date in DATES], header="made,on,fill"),
+            "'made', 'on'.*--time",
+            {"time": 2},
+        ),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, content, message, option):
@@ -96,7 +100,8 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, message, opti
         (CLEAN.replace("04-01", "02-30"), "line 3.*not a real date"),
         (CLEAN.replace("1999-04-01", "1999.25"), "line 3.*not a date"),
         (CLEAN.replace("1999-04-01", "#REF!"), "line 3: '#REF!'"),
-        (CLEAN + "Total,0.4\n", "line 6: 'Total'"),
+        (CLEAN.replace("2000-07-01", "July"), "line 4: 'July'.*--rows 2 3"),
+        (CLEAN + "November,0.4\n", "line 6: 'November'"),
         (CLEAN + "2001-01-0l,0.4x\n", "line 6"),
         (CLEAN.replace("1999-04", '"1999-04'), "line 3: a quote is not closed"),
         (table(["13/01/1999", "01/14/1999", "1/1/2000", "2/2/2000"]), "line 2.*day first.*line 3"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..._support.files import as_path
-from ...series._numbers import Cell
+from ...series._cells import Cell
 from .source import Options, Stamps
 from .text import Table, about, key_of, table_in
 

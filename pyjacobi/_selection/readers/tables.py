@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...series._numbers import Cell, to_number
-from ...series._table import Row
+from ...series._cells import Cell
+from ...series._numbers import to_number
 from .sample_table import REPLICATES, has_time, time_column
 from .source import Locus, Options, Source, Stamps, listed_stamps
-from .text import Table, key_of, table_in
+from .text import Row, Table, key_of, table_in
 
 _WIDE, _LONG = "a table with a row for each locus", "a table with a row for each sample"
 _NAMES = ("locus", "id", "snp", "rsid", "site", "marker", "variant", "name")

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from ..._bridge.system import LARGEST_SAMPLE
+from ...series._cells import Cell, tidy
 from ...series._decode import marked_encoding, read_bytes
-from ...series._numbers import Cell, is_missing, to_number, ungrouped
-from ...series._table import Row, tidy
-from ...series._workbook import is_workbook, sheet_rows
+from ...series._layout import Block, cut
+from ...series._numbers import is_missing, to_number, ungrouped
+from ...series.workbooks import WORKBOOK_STARTS, workbook_sheet
 from .source import Options
 
 _DELIMITERS = "\t;,| "
@@ -69,6 +70,11 @@ def key_of(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\S)\s*[(\[].*[)\]]$", "", tidy(name))).casefold()
 
 
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
 class Table(NamedTuple):
     """Each row has a cell for each name."""
 
@@ -120,8 +126,9 @@ class Table(NamedTuple):
 @contextmanager
 def table_in(path: Path, options: Options, is_header: Callable[[list[str]], bool], wanted: str) -> Iterator[Table]:
     """From the first line whose keys, split by any delimiter, make a header."""
-    if is_workbook(first_bytes(path)):
-        source = ((row.line, "\t".join(row.cells)) for row in sheet_rows(read_bytes(path), None))
+    if first_bytes(path).startswith(WORKBOOK_STARTS):
+        cells = cut(workbook_sheet(read_bytes(path), None), Block()).cells
+        source = ((int(line), "\t".join(cells.row(k))) for k, line in enumerate(cells.lines))
     else:
         source = (line for line in lines_of(path, options))
     with closing(source) as lines:
