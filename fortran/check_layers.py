@@ -13,7 +13,7 @@ LAYERS = [
     ["sweep", "marcher", "fit", "counts"],
     ["contour", "structural"],
     ["solve", "passage"],
-    ["montecarlo"],
+    ["montecarlo", "spectrum"],
     ["exchange"],
     ["facade", "app"],
 ]

@@ -17,17 +17,20 @@ from ._montecarlo.simulate import simulate
 from ._passage.passage import first_passage
 from ._passage.result import FirstPassage
 from ._passage.start_map import PassageMap
+from ._process.demes_line import read_demes
 from ._process.driver import Driver, LongMemory
 from ._process.epochs import Epochs
 from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
 from ._process.seasonal import Seasonal
-from ._process.size_history import SizeHistory, read_demes
+from ._process.size_history import SizeHistory
 from ._selection.counts import AlleleCounts
 from ._selection.fit import fit_selection
 from ._selection.likelihood import LogLikelihood, log_likelihood
 from ._selection.readers.read import read_counts
 from ._selection.result import SelectionFit
+from ._spectrum.result import Spectrum
+from ._spectrum.spectrum import frequency_spectrum
 from ._support.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -80,6 +83,7 @@ __all__ = [
     "Series",
     "SizeHistory",
     "Solution",
+    "Spectrum",
     "Stats",
     "TanhFeedback",
     "TourismModel",
@@ -90,6 +94,7 @@ __all__ = [
     "fit",
     "fit_selection",
     "forecast",
+    "frequency_spectrum",
     "load",
     "log_likelihood",
     "read_counts",

@@ -25,6 +25,7 @@ _MOST_WORK = 1e6  # nodes times steps of a grid, past which it is the last
 _HOPELESS = 30 * _MOST_WORK  # past which it is not finished
 _ROUGH_DENSITY = 0.02  # one that the last halving changed by more than this share is in the tail of a blur
 _NEGLIGIBLE = 1e-200  # is added to every node, since subnormal numbers are slow
+_FIRST_STEP, _STEPS_PER_LOG = 0.1, 60  # of weighed: beside the process's own time, and for each factor e in time
 
 _compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
 
@@ -261,3 +262,60 @@ def _advance(
             t = length if dt >= length - t else t + dt
         dt *= min(0.85 / (error + 1e-9) ** (1 / _ORDER), 4.0) if error <= 1 else max(0.7 / error**0.3, 0.01)
     return tries
+
+
+class Weighed(NamedTuple):
+    """By a path's fate: a hit on the lower side, on the upper, at the arrival at the horizon, and any."""
+
+    chance: Floats
+    stay: Floats  # the mean time in a range, given that fate
+    position: Floats  # the mean of X at a time, likewise
+
+
+def weighed(
+    schedule: Schedule, sides: tuple[Any, Any], x: float, marks: Floats, times: Floats, levels: int
+) -> tuple[Weighed, Weighed]:
+    """For a schedule of epochs, with the errors. The marks are a range and an arrival; the last time is the horizon.
+
+    Plain implicit Euler steps keep the digits of a rare fate. Each level has half the cells and a quarter of the steps.
+    """
+    edges = _first_grid(schedule, sides, x, float(times[0]) / 20, marks)
+    places = np.abs(edges - np.clip(logit([x, *marks]), edges[0], edges[-1])[:, None]).argmin(axis=1)
+    table: list[list[Floats]] = []
+    for level in range(levels):
+        n = 2**level
+        s = np.interp(np.arange(n * (edges.size - 1) + 1) / n, np.arange(edges.size), edges)
+        table.append([_weighed_on(s, n * places, schedule, sides, times, 4**level)])
+        for k in range(level):
+            table[-1].append(table[-1][k] + (table[-1][k] - table[-2][k]) / (4 ** (k + 1) - 1))
+    return Weighed(*table[-1][-1]), Weighed(*np.abs(table[-1][-1] - table[-2][-1]))
+
+
+def _weighed_on(
+    s: Floats, places: Any, schedule: Schedule, sides: tuple[Any, Any], times: Floats, parts: int
+) -> Floats:
+    (_, low, high, arrival), chain = places, _Chain.on(s, places[0], sides, schedule.h)
+    cells = np.diff(s) * (np.arange(s.size - 1) >= low) * (np.arange(s.size - 1) < high)
+    inside = np.pad(np.convolve(cells, [1, 1]) / np.convolve(np.diff(s), [1, 1]), 1)
+    inside[[1, -2]] *= chain.kinds != 0
+    masses = np.array([chain.p, 0 * chain.p, 0 * chain.p])  # and each path's mass times its stay, and times its X
+    for first, last in pairwise(np.unique([*schedule.times[schedule.times < times[-1]], *times])):
+        a, b, c, selection = row = schedule.rows[np.searchsorted(schedule.times, first, "right") - 1]
+        down, up, _ = _rates(*chain[1:], row)
+        own = min(1 / (a + abs(b) + c**2 + abs(selection)), last - first)
+        count = int(_STEPS_PER_LOG * math.log1p((last - first) / (_FIRST_STEP * own)))
+        for dt in np.diff(np.geomspace(_FIRST_STEP * own, _FIRST_STEP * own + last - first, count + 1)):
+            _weigh_steps(masses, inside, down, up, dt / parts, parts)
+        if last == times[0]:
+            masses[2] = masses[0] * np.concatenate([[0], expit(s), [1]])
+    fates = [[*chain._replace(p=p).hits(), p[arrival + 1], p.sum()] for p in masses]
+    return np.array([fates[0], *np.divide(fates[1:], np.maximum(fates[0], _NEGLIGIBLE))])
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def _weigh_steps(masses: Floats, inside: Floats, down: Floats, up: Floats, dt: float, steps: int) -> None:
+    _euler(masses[2], down, up, dt, steps)
+    for _ in range(steps):
+        _euler(masses[0], down, up, dt, 1)
+        masses[1] += dt * inside * masses[0]
+        _euler(masses[1], down, up, dt, 1)

@@ -29,6 +29,8 @@ module pj_propagator
     logical :: finite = .true.  !< until a function blows up
     real(dp) :: rounding = 0  !< the relative error that rounding and the cutoff add in a unit of time
     logical :: forward = .false.  !< whether it carries masses forward instead, by the transpose over the whole grid
+    !> A mutation rate at infinitely many sites. f is then 0 at x = 0, and the first node adds up its slope there instead.
+    real(dp) :: supply = 0
     integer :: nodes = 0, span(2) = 0
     type(band_matrix) :: generator  !< plus `shift`, which leaves it nearly positive
     real(dp) :: shift = 0, norm = 0
@@ -83,7 +85,7 @@ contains
       spread = part%now%c**2/2*grid%x(i)*grid%rest(i)
       push = piece_drift(part, grid%x(i), grid%rest(i)) + 2*spread*tilt
       if (i == 1 .or. i == p%nodes) then
-        by_bend = push/grid%bend(i)
+        by_bend = (push + merge(p%supply, 0.0_dp, i == 1))/grid%bend(i)
         speed = 0
         by_slope = 0
       else
@@ -95,6 +97,9 @@ contains
       rows(0, i) = tilt_growth(part, tilt, grid%x(i), grid%rest(i)) - growth - 2*sum(rows(1:, i))
       rows(-1:-radius:-1, i) = rows(1:, i) - by_slope*slope_stencil
       rows(1:, i) = rows(1:, i) + by_slope*slope_stencil
+    end do
+    do i = ends(1), merge(radius + 1, 0, p%supply > 0)
+      rows(1 - i, i) = 0
     end do
     p%shift = -minval(rows(0, :))
     rows(0, :) = rows(0, :) + p%shift

@@ -10,7 +10,7 @@ module pj_count_resolution
   use pj_samples, only: allele_counts
   implicit none
   private
-  public :: middle_nodes, first_level, grid_at, cutoff_at, fineness_at
+  public :: middle_nodes, first_level, grid_at, crowded_grid, drift_layer, cutoff_at, fineness_at
 
   real(dp), parameter :: coarsest = 32, growth = 1.39_dp  !< nodes; each level gains two digits or more once it resolves f
   real(dp), parameter :: nodes_per_root = 3    !< of a sample's size: a cell is then as wide as its standard error
@@ -47,15 +47,30 @@ contains
 
     span = maxval(data%times) - data%origin
     extreme = extremes(group%process, data%origin, data%origin + max(span, 0.0_dp))
-    ! Going back, selection squeezes f towards an end, until drift stops that at about 1/(4 N s).
     rate = maxval(logit_rate(extreme, group%heterosis))
-    least = max(plain_scale*exp(-min(rate*max(span, 0.0_dp), deepest)), extreme(1)%c**2/(2*rate + extreme(1)%c**2))
+    least = max(plain_scale*exp(-min(rate*max(span, 0.0_dp), deepest)), drift_layer(extreme, group%heterosis))
     if (given(data%start) .and. span > 0) then
       least = min(least, min(data%start, 1 - data%start) &
                   + extreme(1)%c**2/2*(minval(data%times, data%times > data%origin) - data%origin))
     end if
-    grid = new_grid(middle_nodes(level), sqrt(plain_scale/max(least, tiny(least)))**min(((level - 1)/crowding_levels)**2, 1.0_dp))
+    grid = crowded_grid(level, least, min(((level - 1)/crowding_levels)**2, 1.0_dp))
   end function grid_at
+
+  !> Going back, selection squeezes f towards an end, until drift stops that at this frequency: about 1/(4 N s).
+  pure real(dp) function drift_layer(extreme, heterosis)
+    type(instant), intent(in) :: extreme(2)
+    real(dp), intent(in) :: heterosis
+
+    drift_layer = extreme(1)%c**2/(2*maxval(logit_rate(extreme, heterosis)) + extreme(1)%c**2)
+  end function drift_layer
+
+  pure function crowded_grid(level, least, share) result(grid)
+    integer, intent(in) :: level
+    real(dp), intent(in) :: least, share  !< the frequency to resolve, and how far the nodes draw to the ends for that
+    type(frequency_grid) :: grid
+
+    grid = new_grid(middle_nodes(level), sqrt(plain_scale/max(least, tiny(least)))**share)
+  end function crowded_grid
 
   !> Beside a function's largest value.
   pure real(dp) function cutoff_at(level)

@@ -1,11 +1,11 @@
 !> Counts of an allele in samples from several times, and their probability at a given frequency.
 module pj_samples
-  use pj_kinds, only: dp
+  use pj_kinds, only: dp, largest_log
   use pj_status, only: outcome
   use pj_checks, only: unset, given, need, need_range
   implicit none
   private
-  public :: check_counts, runs_of, is_carried, gap_before, log_chances, log_ratio, constant_part
+  public :: check_counts, runs_of, is_carried, gap_before, log_chances, log_ratio, constant_part, add_binomials
 
   real(dp), parameter, public :: largest_sample = 1.0e6_dp, impossible = -huge(1.0_dp)
 
@@ -106,6 +106,29 @@ contains
     end do
     if (k <= size(data%times)) total = impossible
   end function constant_part
+
+  !> To the total of each count, its probability at each of these frequencies times a weight.
+  pure subroutine add_binomials(x, rest, weights, totals)
+    real(dp), intent(in) :: x(:), rest(:), weights(:)
+    real(dp), intent(inout) :: totals(0:)
+    real(dp), allocatable :: ways(:)
+    real(dp) :: logs(2), term
+    integer :: n, i, k
+
+    n = ubound(totals, 1)
+    allocate (ways(0:n))
+    do k = 0, n
+      ways(k) = log_factorial(n) - log_factorial(k) - log_factorial(n - k)
+    end do
+    do i = 1, size(x)
+      if (abs(weights(i)) <= 0) cycle
+      logs = log_chances(0.0_dp, x(i), rest(i))
+      do k = 0, n
+        term = ways(k) + (k*logs(1) + (n - k)*logs(2))
+        if (term > -largest_log) totals(k) = totals(k) + weights(i)*exp(term)
+      end do
+    end do
+  end subroutine add_binomials
 
   !> By Stirling's series, since the system's log_gamma sets a global sign, and threads would share that.
   pure real(dp) function log_factorial(n)

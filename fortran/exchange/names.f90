@@ -18,12 +18,13 @@ module pj_names
   use pj_solve_options, only: solve_options
   use pj_profile, only: profile
   use pj_passage, only: passage_options
+  use pj_chance, only: event
   use pj_simulation, only: simulate_options
   use pj_exchange, only: exchange, no_form, number_form, word_form, series_form
   implicit none
   private
   public :: take_process, take_driver, take_drivers, take_population, take_passage, take_tourism, take_feedback, take_planner
-  public :: gives_process, gives_population, gives_planner, pass_fields, pass_profile
+  public :: gives_process, gives_population, gives_planner, pass_fields, pass_profile, take_event
 
   interface pass_fields
     module procedure pass_model, pass_solve_options, pass_passage_options, pass_simulate_options, pass_stats
@@ -315,6 +316,23 @@ contains
     call pass_threshold(other, lower_side, options%lower, status)
     call pass_threshold(other, upper_side, options%upper, status)
   end subroutine pass_simulate_options
+
+  !> "given" is the name of a side, or a value of X.
+  subroutine take_event(other, wanted, status)
+    class(exchange), intent(inout) :: other
+    type(event), intent(out) :: wanted
+    type(outcome), intent(inout) :: status
+    character(len=word_length) :: word
+
+    if (other%form("given") == number_form) then
+      call other%number("given", wanted%arrival, status)
+    else
+      word = ""
+      call other%word("given", word, status)
+      wanted%side = findloc(side_names == word, .true., dim=1)
+      if (wanted%side == 0) call fail(status, bad_input, "given must be 'lower', 'upper' or a number, got '"//trim(word)//"'")
+    end if
+  end subroutine take_event
 
   subroutine pass_profile(other, prefix, p, status)
     class(exchange), intent(inout) :: other

@@ -1,10 +1,10 @@
-!> What Python sees of the likelihood of allele counts. Each request holds a population, and what pj_count_names says of counts.
+!> What Python sees of allele counts. Each request holds a population; for a likelihood, also what pj_count_names says of counts.
 !> The arrays of counts and sizes go by sample and locus. A number of 1e100 or more stands for infinity.
 module alleles
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: likelihoods, fit, quantiles
+  public :: likelihoods, fit, quantiles, check_sample, spectrum
 
 contains
 
@@ -90,4 +90,41 @@ contains
     call take_counts(p%request, times, replicate, counts, sizes, group, data, p%status)
     if (.not. failed(p%status)) call frequency_quantiles(group, data, shares, values, monitor, p%status)
   end subroutine quantiles
+
+  subroutine check_sample(handle, n, time, rtol)
+    use pj_spectrum, only: check_spectrum
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: n, time, rtol
+    type(parcel), pointer :: p
+
+    p => parcel_at(handle)
+    call check_spectrum(n, time, rtol, p%status)
+  end subroutine check_sample
+
+  !> The results go by copies, and by s unless the population's own is meant.
+  subroutine spectrum(handle, times, sites, errors, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_history, only: population
+    use pj_spectrum, only: spectra, default_spectrum_rtol
+    use pj_names, only: take_process
+    use pj_count_names, only: take_effort
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: times(2)
+    real(c_double), intent(inout) :: sites(:, :), errors(:, :)
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(population) :: group
+    real(c_double), allocatable :: each_s(:)
+    real(c_double) :: rtol
+    integer :: threads
+
+    p => parcel_at(handle)
+    call take_process(p%request, group%process, p%status)
+    call take_effort(p%request, default_spectrum_rtol, rtol, threads, p%status)
+    call p%request%list("each_s", each_s, p%status)
+    if (.not. failed(p%status)) call spectra(group, times, each_s, rtol, threads, sites, errors, monitor, p%status)
+  end subroutine spectrum
 end module alleles

@@ -3,8 +3,8 @@ module hitting
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: resolve, run_values, run_mean, run_curve, run_quick_curves, run_masses, run_warnings
-  public :: curve_values, curve_quantiles, mass_values, plan_curves, level_errors, advise
+  public :: resolve, run_values, run_mean, run_sojourn, run_curve, run_quick_curves, run_masses, run_warnings
+  public :: curve_values, curve_quantiles, mass_values, sample_values, plan_curves, level_errors, advise
 
 contains
 
@@ -82,6 +82,31 @@ contains
     call mean_time(process, side, x, options%tol, mean, error, monitor, p%status)
     call p%reply%put("mean", mean)
   end subroutine run_mean
+
+  subroutine run_sojourn(handle, x, side, within, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_process, only: jacobi_process
+    use pj_passage, only: passage_options
+    use pj_sojourn, only: sojourn_time
+    use pj_names, only: take_passage
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: x(:), within(2)
+    integer(c_int), intent(in) :: side
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(jacobi_process) :: process
+    type(passage_options) :: options
+    real(c_double), allocatable :: mean(:)
+
+    p => parcel_at(handle)
+    call take_passage(p%request, process, options, p%status)
+    if (failed(p%status)) return
+    allocate (mean(size(x)))
+    call sojourn_time(process, options%horizon, side, within, x, options%tol, mean, monitor, p%status)
+    call p%reply%put("mean", mean)
+  end subroutine run_sojourn
 
   !> By the marcher. With a side, that side's CDF is accurate relative to the floor.
   subroutine run_curve(handle, x, side, floor, monitor)
@@ -192,6 +217,24 @@ contains
     call read_masses(masses, x, below, density, error)
     call p%reply%put_warning("warning", blur_warning(masses, x, tol))
   end subroutine mass_values
+
+  !> The request holds one profile.
+  subroutine sample_values(handle, levels, stopped, chances)
+    !f2py threadsafe
+    use pj_profile, only: profile
+    use pj_sample, only: sample_chances
+    use pj_names, only: pass_profile
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: levels(2), stopped(2)
+    real(c_double), intent(inout) :: chances(:)
+    type(parcel), pointer :: p
+    type(profile) :: masses
+
+    p => parcel_at(handle)
+    call pass_profile(p%request, "", masses, p%status)
+    call sample_chances(masses, levels, stopped, chances)
+  end subroutine sample_values
 
   !> For a process that stands for a population.
   subroutine run_warnings(handle, x, monitor)

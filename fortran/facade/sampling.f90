@@ -3,7 +3,7 @@ module sampling
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: resolve, layout, value_axes, run_paths, summarise, interval, check_method, check_table
+  public :: resolve, layout, value_axes, condition, run_paths, summarise, interval, check_method, check_table
 
 contains
 
@@ -54,6 +54,41 @@ contains
     call p%reply%put("z", z)
   end subroutine value_axes
 
+  !> The "table" for paths that are conditioned. The request is that of run_paths.
+  subroutine condition(handle, monitor)
+    !f2py threadsafe
+    use pj_status, only: failed
+    use pj_checks, only: need_choice
+    use pj_process, only: jacobi_process, check_thresholds, side_at_start, no_side
+    use pj_memory, only: driver_sum
+    use pj_chance, only: event, check_event
+    use pj_doob_table, only: tabulate_doob
+    use pj_simulation, only: simulate_options
+    use pj_names, only: pass_fields, take_process, take_event
+    use pj_parcel, only: parcel, parcel_at
+    integer(c_int64_t), intent(in) :: handle
+    integer(c_int64_t), intent(inout) :: monitor(*)
+    type(parcel), pointer :: p
+    type(simulate_options) :: options
+    type(jacobi_process) :: process
+    type(driver_sum) :: drivers
+    type(event) :: wanted
+    real(c_double), allocatable :: table(:, :)
+
+    p => parcel_at(handle)
+    call pass_fields(p%request, options, p%status)
+    call take_process(p%request, process, p%status, drivers)
+    call take_event(p%request, wanted, p%status)
+    call need_choice("with given, scheme", options%scheme, ["bessel"], p%status)
+    process%threshold = [options%lower, options%upper]
+    call check_thresholds(process, options%horizon, p%status)
+    if (.not. failed(p%status)) call check_event(process, options%horizon, options%x, wanted, p%status)
+    if (failed(p%status)) return
+    if (side_at_start(process, options%x) /= no_side) return
+    call tabulate_doob(process, options%horizon, options%x, wanted, table, monitor, p%status)
+    if (.not. failed(p%status)) call p%reply%put("table", table)
+  end subroutine condition
+
   !> Run size(tallies, 2) blocks from block `first`. The request holds resolved options, and either a process or a
   !> model with its payoff and any planner. Records of size 0 are not kept.
   subroutine run_paths(handle, table, times, seed, paths, first, tallies, hit_times, hit_sides, x, z, monitor)
@@ -65,10 +100,12 @@ contains
     use pj_memory, only: driver_sum
     use pj_planner, only: planner
     use pj_simulation, only: simulate_options, simulation, prepare_tourism, prepare_process, following
+    use pj_chance, only: event
+    use pj_conditioned, only: guide, new_guide
     use pj_cohort, only: path_record
     use pj_blocks, only: run_blocks
     use pj_cautions, only: bias_warning
-    use pj_names, only: pass_fields, take_process, take_tourism, take_planner, gives_process, gives_planner
+    use pj_names, only: pass_fields, take_process, take_tourism, take_planner, take_event, gives_process, gives_planner
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle, seed, paths
     real(c_double), intent(in) :: table(:, :), times(:)
@@ -84,6 +121,8 @@ contains
     type(piecewise) :: payoff
     type(driver_sum) :: drivers
     type(planner) :: chooser
+    type(event) :: wanted
+    type(guide), allocatable :: guided
     type(simulation) :: run
     type(path_record) :: record
 
@@ -91,7 +130,9 @@ contains
     call pass_fields(p%request, options, p%status)
     if (gives_process(p%request)) then
       call take_process(p%request, process, p%status, drivers)
-      if (.not. failed(p%status)) call prepare_process(process, options, times, run, p%status, drivers)
+      if (p%request%has("given")) call take_event(p%request, wanted, p%status)
+      if (size(table) > 0) guided = new_guide([options%lower, options%upper], options%horizon, wanted, table)
+      if (.not. failed(p%status)) call prepare_process(process, options, times, run, p%status, drivers, guided)
     else
       call take_tourism(p%request, model, payoff, p%status)
       if (gives_planner(p%request)) then
@@ -101,7 +142,7 @@ contains
       if (.not. failed(p%status)) call prepare_tourism(model, payoff, options, times, run, p%status)
     end if
     if (failed(p%status)) return
-    run%table = table
+    if (run%is_tourism) run%table = table
     if (size(hit_times) > 0) record%hit_time => hit_times
     if (size(hit_sides) > 0) record%hit_side => hit_sides
     if (size(x) > 0) record%x => x

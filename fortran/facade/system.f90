@@ -77,6 +77,7 @@ contains
     use pj_tally, only: default_level
     use pj_count_likelihood, only: default_count_tol
     use pj_selection, only: default_fit_tol
+    use pj_spectrum, only: default_spectrum_rtol, most_copies
     use pj_names, only: pass_fields
     use pj_parcel, only: parcel, parcel_at
     integer(c_int64_t), intent(in) :: handle
@@ -91,6 +92,8 @@ contains
     call p%reply%put("level", default_level)
     call p%reply%put("count_tol", default_count_tol)
     call p%reply%put("selection_tol", default_fit_tol)
+    call p%reply%put("spectrum_rtol", default_spectrum_rtol)
+    call p%reply%put("most_copies", most_copies)
   end subroutine defaults
 
   subroutine describe(handle)

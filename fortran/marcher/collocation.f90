@@ -12,6 +12,7 @@ module pj_collocation
   use pj_chart, only: frame, point, terms, locate, terms_at, terms_over
   use pj_equation, only: kolmogorov_equation, frame_at, robin_exponent, dirichlet, natural
   use pj_mesh, only: element, node_offsets
+  use pj_recording, only: recorded_values
   implicit none
   private
   public :: stage_data_of, single_instant, element_equations, stage_terms, close_equations, weigh_equations
@@ -22,6 +23,7 @@ module pj_collocation
     integer :: count = 0
     type(instant) :: at(most_stages)
     type(frame) :: span(most_stages)
+    real(dp) :: times(most_stages) = 0
     logical :: travels = .false.               !< whether the mesh does, by this shift in s and at this velocity
     real(dp) :: shift(simd_width) = 0, velocity(simd_width) = 0
     real(dp) :: time_factor(simd_width) = 0    !< speed over half the step
@@ -46,6 +48,7 @@ contains
     s = time%degree
     stage%count = s
     offsets = h*(time%nodes(1:) + 1)/2
+    stage%times(:s) = t + offsets
     stage%at(:s) = instant_at(equation%process, t, offsets)
     if (equation%moving) stage%span(:s) = frame_at(equation, t, offsets, t)
     stage%scale(:s) = 1
@@ -230,6 +233,8 @@ contains
       load(k, :) = equation%source%at(points_of(space, stage%span(k), at_stage(equation, space, stage, part, k))) &
                    *merge(q(k, own, :), q(k, inertia, :), equation%steady) &
                    /merge(equation%discount, stage%time_factor(k), equation%steady)
+      if (.not. allocated(equation%factor) .or. all(abs(load(k, :)) <= 0)) cycle
+      load(k, :) = load(k, :)*recorded_values(equation%factor, stage%times(k), node_offsets(space, part, 0.0_dp))
     end do
   end function source_at
 

@@ -1,5 +1,5 @@
 !> The one equation that the spectral solvers know: Kolmogorov's backward equation of a Jacobi process,
-!>   speed(t) omega(V) V_t + discount V = (c^2/2) x (1 - x) V_xx + drift V_x + source(x),   V = terminal(x) at the start,
+!>   speed(t) omega(V) V_t + discount V = (c^2/2) x (1 - x) V_xx + drift V_x + source(x, t),   V = terminal(x) at the start,
 !> where t runs back from the horizon; or its dual (Siegmund, Ann. Probab. 4, 1976), whose drift is (c^2/2)(1 - 2 x) minus
 !> that one. pj_chart turns it into an equation in s. Nothing here says how accurately it is solved.
 module pj_equation
@@ -13,6 +13,7 @@ module pj_equation
   use pj_coefficients, only: jacobi_process, default_threshold, varies, range_of, extremes, series_of, has_jump
   use pj_ends, only: threshold_at, is_interior, ever_attainable, change_times
   use pj_chart, only: chart, frame, point, new_chart, coordinate
+  use pj_recording, only: recording
   implicit none
   private
   public :: new_equation, is_nonlinear, frame_at, robin_exponent, stops_of, is_jump
@@ -58,6 +59,8 @@ module pj_equation
     real(dp), allocatable :: switches(:)   !< the times at which feedback changes what an end is worth
     real(dp) :: discount = 0
     class(function_of_x), allocatable :: terminal, source  !< 0 unless they are set
+    type(recording), allocatable :: factor  !< on the source: the V of an earlier march, with this chart and clock
+    real(dp), allocatable :: pins(:)        !< the s at which those have a jump or a peak, and no element may span; ascending
     type(piecewise) :: boundary(2)   !< f(t), by side
     integer :: condition(2) = robin
     real(dp) :: start = 0, finish = 1

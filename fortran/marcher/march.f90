@@ -10,7 +10,7 @@ module pj_march
   use pj_modes, only: modes_of
   use pj_equation, only: kolmogorov_equation, is_nonlinear, stops_of, dirichlet, time_rounding
   use pj_march_settings, only: solve_settings
-  use pj_mesh, only: new_mesh, coarse_edges, splittable, adapt, most_degree, most_elements
+  use pj_mesh, only: new_mesh, edges_through, splittable, adapt, most_degree, most_elements
   use pj_marcher, only: marcher
   use pj_profile, only: profile, profile_of, edges_after
   use pj_terminal, only: load_terminal
@@ -65,13 +65,16 @@ contains
     if (equation%steady) orders = [most_degree, 1]
     call choose_kernels(m%kernels, status)
     m%equation = equation
+    if (.not. allocated(equation%pins)) allocate (m%equation%pins(0))
     m%settings = settings
     m%space = lobatto_basis(orders(1))
     if (holds_kink(equation%feedback, -huge(m%t), huge(m%t))) call add_fine_rule(m%space)
     m%time = radau_basis(orders(2))
     m%modes = modes_of(m%space, m%time)
     if (present(edges)) m%mesh = new_mesh(m%space, equation%chart, edges)
-    if (.not. present(edges)) m%mesh = new_mesh(m%space, equation%chart, coarse_edges(equation%chart, equation%ends))
+    associate (map => equation%chart)
+      if (.not. present(edges)) m%mesh = new_mesh(m%space, map, edges_through(map, equation%ends, m%equation%pins))
+    end associate
     m%tol = settings%tol*settings%magnitude
     m%t = equation%start
     m%batch_start = equation%start
@@ -257,8 +260,12 @@ contains
     logical :: split(size(m%mesh))
     real(dp), allocatable :: weights(:)
     real(dp) :: allowed
+    integer :: k
 
-    if (m%settings%tracking) call find_front(m)
+    if (m%settings%tracking .and. .not. m%settings%fixed_mesh) call find_front(m)
+    do k = 1, size(m%equation%pins)
+      where (abs(m%mesh%right - m%equation%pins(k)) <= 0) m%mesh%age = 0  ! so that it does not merge
+    end do
     split = m%mesh%error*min(max(m%mesh%error/max(m%mesh%earlier_error, negligible), growth_limits(1)), growth_limits(2)) > 1
     allowed = m%tol*relaxation(m, m%t + m%next_h)
     if (allocated(m%axis)) then

@@ -9,7 +9,6 @@ module pj_march_settings
 
   real(dp), parameter, public :: loosest = 1.0e-3_dp  !< tol of a step: past it, the last coefficients no longer tell the error
   real(dp), parameter :: most_smoothing = 200     !< held to the tolerance by the study in validation/passage_honesty.py
-  real(dp), parameter :: least_ratio = 1.0e-5_dp  !< of V to its largest on an element: below it, rounding would be the error
 
   !> An error may be tol (|V| + floor), and at most tol. From a start close to an end that stops paths, the chance to get
   !> to a distance d from that end is about (start/d)^exponent, and the floor rises where that makes errors count less.
@@ -17,6 +16,7 @@ module pj_march_settings
     real(dp) :: floor = 1
     integer :: side = no_side  !< of that end
     real(dp) :: start = 1, exponent = 1
+    real(dp) :: least_ratio = 1.0e-5_dp  !< of |V| to its largest on an element: below it, rounding would be the error
   end type error_scale
 
   type, public :: solve_settings
@@ -32,6 +32,7 @@ module pj_march_settings
     real(dp) :: first_step = 0        !< in place of a share of the start's window
     real(dp) :: thinnest = 1.0e-8_dp  !< in s: on a thinner element, an error in the terminal function counts by its width
     logical :: tracking = .false.     !< the mesh may travel with a front, and a march that stalls is given up at once
+    logical :: fixed_mesh = .false.   !< but it may not, as with pins or a recording
     real(dp) :: short_row = 0         !< stops that are closer than this are crossed by pj_rows
     !> V is wanted only on this range of x, and only this long after the finish. So errors count by their chance to be met.
     logical :: final_only = .false.
@@ -68,6 +69,6 @@ contains
       share = share*max((minval(distances)/scale%start)**scale%exponent, 1.0_dp)
     end if
     share = max(share, exp(min(log(scale%floor) - log_reach, 0.0_dp)))
-    share = min(share + max(minval(abs(values)), least_ratio*maxval(abs(values))), 1.0_dp)
+    share = min(share + max(minval(abs(values)), scale%least_ratio*maxval(abs(values))), 1.0_dp)
   end function allowed_share
 end module pj_march_settings

@@ -7,12 +7,13 @@ module pj_mesh
   use pj_chart, only: chart, locate
   implicit none
   private
-  public :: most_degree, new_mesh, coarse_edges, node_offsets, splittable, adapt, remesh, move_edges
+  public :: most_degree, new_mesh, coarse_edges, edges_through, node_offsets, splittable, adapt, remesh, move_edges
 
   integer, parameter, public :: most_elements = 1000
   real(dp), parameter :: steepest_grading = 30  !< of the widths of neighbours in the dual, whose curve needs it at tol 1e-10
   !> In s. The coefficients vary near x = 1/2 and settle exponentially, so each element may be about thrice the one before.
   real(dp), parameter :: usual_edges(*) = [-400, -100, -25, -9, -3, 0, 3, 9, 25, 100], middle_width = 4, widening = 3
+  real(dp), parameter :: sliver = 1.0e-9_dp  !< in s: nothing so close to an end needs an edge
   real(dp), parameter :: thinnest = 64, least_scale = 1.0e-30_dp  !< a width, in units of the last place of |s| or of the second
   real(dp), parameter :: overshoot = 1.001_dp, on_edge = 1 + 1.0e-12_dp  !< the rounding of a node, in an element's own coordinate
   !> Elements merge after this many steps, if their errors are under this share of the tolerance, and are tiny or not doubling.
@@ -43,6 +44,22 @@ contains
     edges = merged(ends, pack(usual_edges - map%origin, usual_edges - (abs(usual_edges) + 1)/2 > ends(1) + map%origin .and. &
                               usual_edges + (abs(usual_edges) + 1)/2 < ends(2) + map%origin))
   end function coarse_edges
+
+  !> The same, with these ascending ones among them.
+  pure function edges_through(map, ends, fixed) result(edges)
+    type(chart), intent(in) :: map
+    real(dp), intent(in) :: ends(2), fixed(:)
+    real(dp), allocatable :: edges(:), kept(:)
+    real(dp) :: inset
+    integer :: k
+
+    inset = sliver*min(ends(2) - ends(1), 1.0_dp)
+    allocate (kept, source=merged(ends, pack(fixed, fixed > ends(1) + inset .and. fixed < ends(2) - inset)))
+    edges = ends
+    do k = 2, size(kept)
+      edges = merged(edges, coarse_edges(map, kept(k - 1:k)))
+    end do
+  end function edges_through
 
   pure function new_mesh(space, map, edges) result(mesh)
     type(basis), intent(in) :: space

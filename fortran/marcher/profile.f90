@@ -1,20 +1,19 @@
 !> The solution at one time as a function of x, apart from the march that made it.
 module pj_profile
   use pj_kinds, only: dp, largest_log
-  use pj_sorted, only: merged
   use pj_piecewise, only: piecewise, new_piecewise, value_at
   use pj_instant, only: instant, settling_rate, lower_side, upper_side
   use pj_coefficients, only: instant_at
   use pj_chart, only: chart, frame, point, coordinate, locate
   use pj_equation, only: kolmogorov_equation, function_of_x, frame_at, robin_exponent, robin
-  use pj_mesh, only: coarse_edges
+  use pj_mesh, only: edges_through
   use pj_marcher, only: marcher
   implicit none
   private
   public :: profile_of, profile_at, profile_gap, place_in, series_ends, edges_after
 
   real(dp), parameter :: probes(*) = [0.1_dp, 0.45_dp, 0.8_dp]  !< uneven shares of a piece, so that none is a node of two solves
-  real(dp), parameter :: sliver = 1.0e-9_dp, far_out = 30       !< in s: no kink so close to an end, or so far out, needs an edge
+  real(dp), parameter :: far_out = 30  !< in s: no kink so far out needs an edge
 
   type, extends(function_of_x), public :: profile
     type(chart) :: chart = chart()
@@ -124,18 +123,13 @@ contains
     type(profile), intent(in) :: p
     type(kolmogorov_equation), intent(in) :: equation
     real(dp), allocatable :: edges(:), kinks(:)
-    real(dp) :: w(2), rest(2), inset
-    integer :: k
+    real(dp) :: w(2), rest(2)
 
     call locate(p%chart, series_ends(p), 0.0_dp, w, rest)
     kinks = place_in(equation%chart, frame_at(equation, equation%start, 0.0_dp, equation%start), &
                      p%span%gap(1) + p%span%width*w, p%span%gap(2) + p%span%width*rest)
-    inset = sliver*min(equation%ends(2) - equation%ends(1), 1.0_dp)
-    kinks = merged(equation%ends, pack(kinks, kinks > equation%ends(1) + inset .and. kinks < equation%ends(2) - inset &
-                                      .and. abs(kinks + equation%chart%origin) < far_out))
-    edges = equation%ends
-    do k = 2, size(kinks)
-      edges = merged(edges, coarse_edges(equation%chart, kinks(k - 1:k)))
-    end do
+    kinks = pack(kinks, abs(kinks + equation%chart%origin) < far_out)
+    if (allocated(equation%pins)) kinks = equation%pins  ! its thresholds stand still
+    edges = edges_through(equation%chart, equation%ends, kinks)
   end function edges_after
 end module pj_profile

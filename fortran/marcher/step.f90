@@ -149,6 +149,8 @@ contains
       m%mesh(e)%v(:n) = m%mesh(e)%v(:n) + m%change(s, :, e)
       if (is_nonlinear(m%equation)) m%mesh(e)%trend(:n) = m%change(s, :, e)/h
     end do
+    ! Two elements get the same change at their edge, so a gap that rounding left there would last, however far V falls.
+    if (m%settings%scale%floor < 1 .and. .not. m%equation%dual) m%mesh(2:)%v(0) = m%mesh(:size(m%mesh) - 1)%v(n)
     call carry_mesh(m)
     m%mesh%age = m%mesh%age + 1
     if (allowed <= m%tol) m%worst = max(m%worst, time_error*max(1.0_dp, m%inherited/allowed), maxval(m%mesh%error))

@@ -11,7 +11,7 @@ module pj_ends
   implicit none
   private
   public :: threshold_at, is_interior, can_stop, ever_attainable, reflecting_out_of_reach, side_at_start
-  public :: change_times, leg_times, check_thresholds
+  public :: change_times, leg_times, check_thresholds, need_plain_sides
 
   real(dp), parameter :: fit_error = 1.0e-9_dp  !< by which the polynomial of a user's function may miss it
   !> A threshold keeps this far from the ends while it moves, since the layer beside it is as thin as that gap.
@@ -201,4 +201,13 @@ contains
       call fail(status, bad_input, side_names(side)//" must stay in [0, 1], but leaves it at t = "//trim(when))
     end if
   end subroutine check_thresholds
+
+  pure subroutine need_plain_sides(process, what, status)
+    type(jacobi_process), intent(in) :: process
+    character(len=*), intent(in) :: what
+    type(outcome), intent(inout) :: status
+
+    if (process%driver%active) call fail(status, bad_input, what//" is not offered with a driver")
+    if (any(varies(process, [lower_side, upper_side]))) call fail(status, bad_input, what//" needs thresholds that stand still")
+  end subroutine need_plain_sides
 end module pj_ends

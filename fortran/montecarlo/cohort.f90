@@ -17,6 +17,7 @@ module pj_cohort
   use pj_driving, only: step_drivers
   use pj_mean_field, only: move_z, choose_steps
   use pj_steered, only: step_steered, worth_at_start
+  use pj_conditioned, only: advance_conditioned
   use pj_schedule, only: step_at
   use pj_simulation, only: simulation, score
   implicit none
@@ -131,6 +132,9 @@ contains
       if (driven) call step_drivers(run%kernels, streams, run%noisy, dt, n, group%offset, b)
       call advance_euler(run%kernels, streams, group%watch, now, n, b(:merge(n, 0, driven .or. run%model%feedback%active)), dt, &
                          group%state, report)
+    else if (allocated(run%guide)) then
+      call advance_conditioned(run%guide, run%kernels, streams, run%process, group%watch, run%fineness, middle, t, dt, n, &
+                               group%state, report)
     else
       call advance_bessel(run%kernels, streams, group%watch, run%noisy, now, run%fineness, n, b, dt, group%state, &
                           group%offset, report)

@@ -3,6 +3,7 @@ module pj_simulation
   use pj_kinds, only: dp, i8
   use pj_status, only: outcome, fail, failed, bad_input, monitor_size
   use pj_checks, only: unset, word_length, given, default_to, need, need_range, need_count, need_choice, need_absent
+  use pj_sorted, only: merged
   use pj_threads, only: check_threads
   use pj_piecewise, only: piecewise, linear_table, value_at
   use pj_feedback, only: omega_range, acts_on_x
@@ -18,6 +19,7 @@ module pj_simulation
   use pj_mean_time, only: longest_stay, why_uncertain
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_schedule, only: schedule, plan_steps, count_steps
+  use pj_conditioned, only: guide, step_edges, shorten_steps
   implicit none
   private
   public :: resolve_for_tourism, resolve_for_process, prepare_tourism, prepare_process, following, score
@@ -49,6 +51,7 @@ module pj_simulation
     integer :: start_side = no_side       !< the side that the start has already hit
     logical :: must_finish = .false.      !< whether a path that outlives the plan is an error
     type(ou_driver), allocatable :: drivers(:), noisy(:)  !< as given, and those with noise: see centre_drivers
+    type(guide), allocatable :: guide     !< for paths that are conditioned on an event
   end type simulation
 
 contains
@@ -146,13 +149,14 @@ contains
     end associate
   end function following
 
-  subroutine prepare_process(process, options, times, run, status, drivers)
+  subroutine prepare_process(process, options, times, run, status, drivers, condition)
     type(jacobi_process), intent(in) :: process    !< thresholds that stand still are taken from the options
     type(simulate_options), intent(in) :: options  !< resolved
     real(dp), intent(in) :: times(:)
     type(simulation), intent(out) :: run
     type(outcome), intent(inout) :: status
     type(driver_sum), intent(in), optional :: drivers  !< besides the process's own
+    type(guide), intent(in), optional :: condition     !< for a process without drivers, and the scheme "bessel"
     integer(i8) :: monitor(monitor_size)
     real(dp) :: usual, horizon
     integer :: side
@@ -164,6 +168,7 @@ contains
     if (size(run%drivers) > 0) call need_horizon(run%drivers(1), options%horizon, status)
     if (failed(status)) return
     run%process = process
+    if (present(condition)) run%guide = condition
     call centre_drivers(run%drivers, options%horizon, rare_push, run%process, run%noisy)
     run%process%threshold = [options%lower, options%upper]
     call check_thresholds(run%process, options%horizon, status)
@@ -178,10 +183,12 @@ contains
       monitor = 0
       usual = 1
       if (run%start_side == no_side) then
-        if (why_uncertain(run%process) /= "") then
+        side = no_side
+        if (present(condition)) side = condition%wanted%side
+        if (side == no_side .and. why_uncertain(run%process) /= "") then
           call fail(status, bad_input, "horizon must be finite, since a hit is not certain: "//trim(why_uncertain(run%process)))
         end if
-        if (.not. failed(status)) call longest_stay(run%process, usual, monitor, status)
+        if (.not. failed(status)) call longest_stay(run%process, side, usual, monitor, status)
       end if
       if (failed(status)) return
       usual = min(usual, 1.0e100_dp)
@@ -207,6 +214,7 @@ contains
     real(dp), intent(in) :: times(:), horizon, usual  !< see plan_steps
     type(simulation), intent(inout) :: run
     type(outcome), intent(inout) :: status
+    real(dp), allocatable :: landings(:)
 
     run%options = options
     run%times = times
@@ -221,7 +229,10 @@ contains
     call choose_kernels(run%kernels, status)
     run%kernels%single = options%noise == "single"
     if (horizon > 0) then
-      call plan_steps(run%process, options%x, horizon, options%dt, run%fineness, times, usual, run%is_tourism, run%plan)
+      landings = times
+      if (allocated(run%guide)) landings = merged(times, step_edges(run%guide, run%process, run%fineness))
+      call plan_steps(run%process, options%x, horizon, options%dt, run%fineness, landings, usual, run%is_tourism, run%plan)
+      if (allocated(run%guide)) call shorten_steps(run%guide, run%process, run%fineness, run%plan)
       call count_steps(run%plan, maxval([usual, times]), status)
     else
       allocate (run%plan%steps(0))

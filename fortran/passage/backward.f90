@@ -6,6 +6,7 @@ module pj_backward
   use pj_status, only: outcome, failed, monitor_size
   use pj_control, only: route, resolution, evidence, work_stats, refine, relative_gap, report_progress, rounding
   use pj_sorted, only: merged
+  use pj_instant, only: no_side
   use pj_piecewise, only: constant, linear_table
   use pj_coefficients, only: jacobi_process, settling_time, leg_of, break_times
   use pj_ends, only: ever_attainable, reflecting_out_of_reach, leg_times
@@ -14,16 +15,20 @@ module pj_backward
   use pj_equation, only: kolmogorov_equation, new_equation, full_cut
   use pj_marcher, only: marcher
   use pj_march, only: start_march, continue_march, advance, finished
+  use pj_recording, only: recording, add_step
   use pj_wells, only: watch_leaks
   use pj_profile, only: profile_of, profile_at
   use pj_epochs, only: cut_share
   use pj_policy, only: march_policy, policy_for, first_step_tol, refinement, finest
-  use pj_payoff, only: payoff_rule, final_process, set_final_values
+  use pj_payoff, only: payoff_rule, final_process, set_final_values, set_own_terms
   implicit none
   private
   public :: new_backward, refine_values
 
   real(dp), parameter, public :: least_discount = 1.0e-280_dp  !< with no horizon: products with its reciprocal stay finite
+  real(dp), parameter, public :: brief_window = 1.0e-6_dp      !< both windows, beside the process's own time, if V is recorded
+  !> As least_ratio then. V falls to 0 on a threshold, and with less, its neighbours' errors would set that element's steps.
+  real(dp), parameter :: threshold_ratio = 0.01_dp
   !> The ladder: the tolerance of a step, and the most that errors may gain by smoothing. The first pair is cheap, and most
   !> problems end there. If it disagrees, further solves withdraw that allowance.
   real(dp), parameter :: shares(*) = 1/[1.0_dp, 10.0_dp, refinement, refinement, refinement**2, refinement**3]
@@ -46,6 +51,8 @@ module pj_backward
     type(error_scale) :: scale = error_scale()
     type(march_policy) :: policy = march_policy()
     real(dp), allocatable :: x(:), rough(:), fine(:)  !< values may stray out of [0, 1], and so show their error
+    logical :: records = .false.                      !< whether V is wanted everywhere and at all times
+    type(recording), allocatable :: legs(:)           !< if so, in the order of time
   contains
     procedure :: solve => march_back
     procedure :: compare => compare_values
@@ -67,7 +74,7 @@ contains
     solver%fine = 0*x
     solver%scale = scale
     solver%policy = policy_for(process, horizon, 1.0_dp)
-    solver%progress = (payoff%side - [1, 0])/2.0_dp
+    solver%progress = (max(payoff%side, 1) - [1, 0])/2.0_dp
   end subroutine new_backward
 
   !> To this share of tol, on the route's scale.
@@ -102,7 +109,7 @@ contains
     found%shared = (own_error + smoothed_error*self%at%smoothing)*self%at%tol + rounding
   end subroutine compare_values
 
-  subroutine march_back(self, monitor, status)
+  recursive subroutine march_back(self, monitor, status)
     class(backward_route), intent(inout) :: self
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
@@ -110,8 +117,9 @@ contains
     type(kolmogorov_equation) :: equation
     type(solve_settings) :: settings
     type(marcher) :: m
+    type(backward_route) :: chances
     real(dp), allocatable :: times(:)
-    real(dp) :: span
+    real(dp) :: span, rough_until
     integer :: k
     logical :: endless
 
@@ -125,10 +133,20 @@ contains
       call advance(m, monitor, status)
     end if
     allocate (times, source=merged(leg_times(plain, span), before_long_waits(plain, span, self%at%tol)))
+    if (self%records) self%legs = [(recording(last=times(k), times=null(), steps=null()), k=2, size(times))]
+    if (self%payoff%stay%active .and. self%payoff%side /= no_side) then
+      call new_backward(self%process, self%horizon, payoff_rule(self%payoff%side), self%x, self%scale, chances)
+      chances%at = resolution(self%at%tol, budget=self%at%budget)
+      chances%records = .true.
+      chances%progress = self%progress(1)
+      call march_back(chances, monitor, status)
+    end if
     do k = size(times), 2, -1
       if (failed(status)) return
       call pose_leg(self, leg_of(plain, times(k - 1), times(k), .true.), times(k - 1:k), .false., equation, settings)
+      if (chances%records) equation%factor = chances%legs(k - 1)
       if (allocated(m%mesh)) then
+        if (allocated(equation%terminal)) deallocate (equation%terminal)
         call continue_march(m, equation, settings, status)
       else
         if (endless) call set_final_values(self%process, self%payoff, equation%terminal, monitor, status)
@@ -137,7 +155,9 @@ contains
       if (self%at%budget > 0 .and. .not. failed(status)) m%budget = self%at%budget + stop_budget*size(m%stops)
       do while (.not. failed(status))
         if (finished(m)) exit
+        rough_until = max(settings%start_window, 2*settings%first_step, m%last_jump + settings%jump_window)
         call advance(m, monitor, status)
+        if (self%records .and. .not. failed(status)) call record_step(m, rough_until, self%legs(k - 1))
         self%steps = self%steps + 1
         call report_progress(self, (span - times(k) + m%t)/span, monitor, status)
       end do
@@ -145,6 +165,15 @@ contains
     self%rough = self%fine
     if (allocated(m%mesh) .and. .not. failed(status)) self%fine = profile_at(profile_of(m), self%x, 1 - self%x)
   end subroutine march_back
+
+  pure subroutine record_step(m, rough_until, record)
+    type(marcher), intent(in) :: m
+    real(dp), intent(in) :: rough_until
+    type(recording), intent(inout) :: record
+
+    record%chart = m%equation%chart
+    call add_step(record, m%t, [m%mesh%left, m%equation%ends(2)], m%coefficients(:m%time%degree, :, :), m%t < rough_until)
+  end subroutine record_step
 
   !> Counted back from the end of a long wait, what comes before it would be rounded in time. So a new leg starts there.
   pure function before_long_waits(process, span, tol) result(times)
@@ -175,8 +204,11 @@ contains
       length = times(2) - times(1)
       bounds = scales_of(leg, length, payoff%discount)
       equation = new_equation(leg, [1, 1]*max(cut_for(bounds, cut_share*self%at%tol), full_cut), 0.0_dp, length)
-      equation%boundary(payoff%side) = constant(1.0_dp)
-      if (payoff%timed) then
+      if (payoff%stay%active .or. payoff%side == no_side) then
+        call set_own_terms(payoff, equation)
+      else if (.not. payoff%timed) then
+        equation%boundary(payoff%side) = constant(1.0_dp)
+      else
         equation%boundary(payoff%side) = linear_table([0.0_dp, length], &
                                                       (times([2, 1]) + payoff%head_start)*exp(-min(payoff%log_unit, largest_log)))
       end if
@@ -189,9 +221,13 @@ contains
     call watch_leaks(equation, bounds, lifetime, settings)
     if (steady) return
     settings%tracking = .true.
-    settings%smoothing = self%at%smoothing
+    if (self%records .or. allocated(equation%pins)) then
+      call judge_throughout(self, equation, bounds, settings)
+      return
+    end if
     settings%start_window = self%policy%start_window*bounds%time
     settings%jump_window = jump_window*bounds%time
+    settings%smoothing = self%at%smoothing
     settings%final_only = .true.
     settings%wanted = [minval(self%x), maxval(self%x)]
     settings%time_after = times(1)
@@ -203,4 +239,20 @@ contains
     settings%short_row = short
     settings%orders = [self%at%degree, self%at%stages]
   end subroutine pose_leg
+
+  !> Where V is recorded, or all of it comes from a narrow range of x, no error is spared for being narrow or early.
+  pure subroutine judge_throughout(self, equation, bounds, settings)
+    class(backward_route), intent(in) :: self
+    type(kolmogorov_equation), intent(in) :: equation
+    type(scales), intent(in) :: bounds
+    type(solve_settings), intent(inout) :: settings
+
+    settings%fixed_mesh = .true.
+    settings%scale%least_ratio = threshold_ratio
+    settings%start_window = brief_window*bounds%time
+    settings%jump_window = settings%start_window
+    if (.not. (allocated(equation%terminal) .and. self%payoff%blur > 0)) return
+    settings%start_window = 0
+    settings%first_step = (self%payoff%blur/bounds%noise(2))**2/4
+  end subroutine judge_throughout
 end module pj_backward

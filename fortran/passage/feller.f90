@@ -6,6 +6,7 @@
 !>   a' = 1 - g a,   k' = 2 x (1 - x)/c^2 + (g - 2/a) k,
 !> from 0 at the other side. Then the probability is exp(-int 1/a), and the mean time given this side is int k, both
 !> from the start to the exit. If paths always come back from the other side, a is infinite.
+!> For the time in a range of x, the first term of k' counts only there.
 !> Every term is positive and kept as a logarithm, so a mean time of exp(500) has all its digits.
 module pj_feller
   use pj_kinds, only: dp, i8, largest_log
@@ -20,12 +21,13 @@ module pj_feller
   use pj_log_panels, only: log_zero, log_sum, log_integral, log_solution
   implicit none
   private
-  public :: feller_logs, feller_probabilities, tabulate_exit, exit_logs, is_trap
+  public :: feller_logs, feller_probabilities, tabulate_exit, exit_logs, exit_slope, is_trap
 
   integer, parameter, public :: table_degrees(2) = [16, 20]  !< of the two solves
   integer, parameter :: most_panels = 4000
   real(dp), parameter :: cut_depth = 45           !< in s, beyond every scale: what is cut off is exp(-45) of the integral
   real(dp), parameter :: first_offset = 1.0e-17_dp  !< from a threshold, in units of the layer there: a and k are still powers of it
+  real(dp), parameter :: range_offset = 1.0e-6_dp   !< the same into a range: k is off by its square
   real(dp), parameter :: usual_width = 4, widening = 3  !< of a panel, which must not miss the middle, where g varies
   real(dp), parameter :: growth = 1.6_dp, stretch = 1.2_dp  !< of a panel that was resolved; and to reach the end
   real(dp), parameter :: series_below = 1.0e-6_dp !< where log(1 + y) = y - y^2/2 to rounding
@@ -37,6 +39,7 @@ module pj_feller
     real(dp) :: origin = 0   !< of the edges: the other threshold, so that distances from it are exact
     logical :: two_sided = .false.
     real(dp) :: exponent(2) = -1  !< of the other end and of the exit; negative for a threshold
+    real(dp) :: counted(2) = [log_zero, -log_zero]  !< the s between which time counts
     real(dp), allocatable :: edges(:)                      !< (0:panels)
     real(dp), allocatable :: log_a(:, :), log_k(:, :)      !< (0:degree, panels)
     real(dp), allocatable :: log_loss(:), log_time(:)      !< (0:panels): the two integrals from each edge on
@@ -45,6 +48,7 @@ module pj_feller
   type, extends(route) :: feller_route
     type(jacobi_process) :: process
     integer :: side = 0
+    real(dp) :: within(2) = [0, 1]
     real(dp), allocatable :: x(:), rough(:, :), fine(:, :)
   contains
     procedure :: solve => integrate
@@ -54,7 +58,7 @@ module pj_feller
 contains
 
   !> logs(:, 1) is the logarithm of the probability of this side, and logs(:, 2) that of the mean time given it.
-  subroutine feller_logs(process, side, x, logs, errors, stats, monitor, status)
+  subroutine feller_logs(process, side, x, logs, errors, stats, monitor, status, within)
     type(jacobi_process), intent(in) :: process  !< constant
     integer, intent(in) :: side                  !< must be attainable
     real(dp), intent(in) :: x(:)
@@ -62,8 +66,10 @@ contains
     type(work_stats), intent(inout) :: stats
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
+    real(dp), intent(in), optional :: within(2)  !< the range of x in which time counts
     type(feller_route) :: solver
 
+    if (present(within)) solver%within = within
     solver%process = process
     solver%side = side
     solver%x = x
@@ -97,7 +103,7 @@ contains
 
     self%rough = self%fine
     call tabulate_exit(self%process, self%side, max(maxval(abs(logit(self%x)), self%x > 0 .and. self%x < 1), 0.0_dp), &
-                       self%at%degree, table, monitor, status)
+                       self%at%degree, table, monitor, status, self%within)
     if (.not. failed(status)) call exit_logs(table, logit(self%x), self%fine(:, 1), self%fine(:, 2))
   end subroutine integrate
 
@@ -117,7 +123,7 @@ contains
     is_trap = process%reflects(side) .and. inward_drift(instant_at(process, 0.0_dp), side) <= 0
   end function is_trap
 
-  subroutine tabulate_exit(process, side, reach, degree, table, monitor, status)
+  subroutine tabulate_exit(process, side, reach, degree, table, monitor, status, within)
     type(jacobi_process), intent(in) :: process  !< constant
     integer, intent(in) :: side                  !< must be attainable
     real(dp), intent(in) :: reach                !< the largest |logit(x)| that needs full relative accuracy
@@ -125,8 +131,10 @@ contains
     type(exit_table), intent(out) :: table
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
+    real(dp), intent(in), optional :: within(2)  !< the range of x in which time counts
     type(instant) :: now
-    real(dp) :: steepness, cut, ends(2), first(2), x, rest
+    real(dp) :: steepness, cut, ends(2), first(2), offset
+    logical :: bounded(2)
     integer :: other
 
     now = instant_at(process, 0.0_dp)
@@ -134,13 +142,15 @@ contains
     table%rule = lobatto_basis(degree)
     table%way = 2*side - 3
     steepness = 1 + 2*largest_drift(now)/now%c**2
-    cut = cut_depth + max(reach, log(steepness))
+    bounded = .false.
+    if (present(within)) bounded = [1, -1]*(within([other, side]) - process%threshold([other, side]))*table%way > 0
+    if (any(bounded)) table%counted = merge(table%way*logit(within([other, side])), table%counted, bounded)
+    cut = cut_depth + max(reach, log(steepness), maxval(abs(table%counted), bounded))
     ends = table%way*logit(process%threshold([other, side]))
     if (.not. is_interior(process, other)) ends(1) = merge(min(ends(2), 0.0_dp), 0.0_dp, is_interior(process, side)) - cut
     if (.not. is_interior(process, side)) ends(2) = max(ends(1), 0.0_dp) + cut
     if (.not. is_interior(process, side)) table%exponent(2) = end_exponent(now, side)
-    call logistic(ends(1), x, rest)
-    first = [0.0_dp, log(2/now%c**2) - abs(ends(1)) + 2*log(max(x, rest))]
+    first = [0.0_dp, log_rate(now, ends(1))]
     if (is_interior(process, other)) then
       table%two_sided = .true.
       table%origin = ends(1)
@@ -153,19 +163,29 @@ contains
       if (table%two_sided) first = first - log(table%exponent(1) + [0, 1])
       if (.not. table%two_sided) first(2) = first(2) - log(2*inward_drift(now, other)/now%c**2)
     end if
-    call cover(now, ends, first, table, monitor, status)
+    table%counted = table%counted - table%origin
+    offset = 0
+    if (bounded(1)) then
+      offset = range_offset*min(1/steepness, table%counted(2) - table%counted(1), table%counted(1) - ends(1))
+      offset = max(offset, 64*spacing(table%counted(1)))
+      offset = (table%counted(1) + offset) - table%counted(1)
+      table%counted(1) = table%counted(1) + offset
+      first(2) = log_zero
+    end if
+    call cover(now, ends, first, offset, table, monitor, status)
     if (.not. failed(status)) call accumulate(table)
   end subroutine tabulate_exit
 
   !> Solve for a and k on panels that are as wide as their logarithms allow.
-  subroutine cover(now, ends, first, table, monitor, status)
+  subroutine cover(now, ends, first, offset, table, monitor, status)
     type(instant), intent(in) :: now
     real(dp), intent(in) :: ends(2), first(2)  !< first: log a and log k at the other side
+    real(dp), intent(in) :: offset             !< by which counted(1) lies inside its range
     type(exit_table), intent(inout) :: table
     integer(i8), intent(inout) :: monitor(monitor_size)
     type(outcome), intent(inout) :: status
     real(dp), allocatable :: edges(:), logs(:, :, :)
-    real(dp) :: start(2), width, right
+    real(dp) :: start(2), width, right, goal
     integer :: n
     logical :: resolved
 
@@ -175,7 +195,8 @@ contains
     width = merge(ends(1), usual_width, table%exponent(1) < 0)
     n = 0
     do while (edges(n) < ends(2))
-      right = merge(ends(2), edges(n) + width, edges(n) + stretch*width >= ends(2))
+      goal = minval([table%counted, ends(2)], [table%counted > edges(n), .true.])
+      right = merge(goal, edges(n) + width, edges(n) + stretch*width >= goal)
       if (n == most_panels .or. width < 4*spacing(right)) then
         call fail(status, not_converged, "the drift is too strong beside the noise for Feller's integrals in double precision")
       end if
@@ -187,6 +208,9 @@ contains
       n = n + 1
       edges(n) = right
       start = logs(table%rule%degree, :, n)
+      if (abs(right - table%counted(1)) > 0) cycle
+      start(2) = log_rate(now, table%origin + right) + log(offset)
+      width = offset
     end do
     allocate (table%edges(0:n), source=edges(:n))
     allocate (table%log_a(0:table%rule%degree, n), source=logs(:, 1, :n))
@@ -215,10 +239,21 @@ contains
       g = g - loss
       noise = noise + error*maxval(loss)
     end if
-    if (.not. resolved) return
-    call log_solution(table%rule, width, start(2), g, log(2/now%c**2) - abs(s) + 2*log(max(x, rest)), noise, logs(:, 2), &
-                      error, resolved)
+    logs(:, 2) = log_zero
+    if (.not. resolved .or. left < table%counted(1)) return
+    call log_solution(table%rule, width, start(2), g, merge(log_rate(now, s), log_zero, left < table%counted(2)), noise, &
+                      logs(:, 2), error, resolved)
   end subroutine solve_panel
+
+  !> Of the first term of k'.
+  elemental real(dp) function log_rate(now, s)
+    type(instant), intent(in) :: now
+    real(dp), intent(in) :: s
+    real(dp) :: x, rest
+
+    call logistic(s, x, rest)
+    log_rate = log(2/now%c**2) - abs(s) + 2*log(max(x, rest))
+  end function log_rate
 
   pure subroutine accumulate(table)
     type(exit_table), intent(inout) :: table
@@ -268,4 +303,20 @@ contains
       log_probability = merge(log_probability + log(max(s, tiny(s))/near), log_zero, s > 0)
     end if
   end subroutine exit_logs
+
+  !> The derivative of the logarithm of the probability by logit(x), between the cuts.
+  elemental real(dp) function exit_slope(table, logit_x) result(slope)
+    type(exit_table), intent(in) :: table
+    real(dp), intent(in) :: logit_x
+    real(dp) :: s, log_a(1)
+    integer :: k
+
+    slope = 0
+    if (.not. table%two_sided) return
+    s = min(max(table%way*logit_x - table%origin, table%edges(0)), table%edges(ubound(table%edges, 1)))
+    k = cell_of(table%edges, s)
+    log_a = matmul(interpolation(table%rule, [2*(s - table%edges(k - 1))/(table%edges(k) - table%edges(k - 1)) - 1]), &
+                   table%log_a(:, k))
+    slope = table%way*exp(-min(log_a(1), largest_log))
+  end function exit_slope
 end module pj_feller

@@ -3,7 +3,7 @@
 module pj_policy
   use pj_kinds, only: dp
   use pj_status, only: outcome, not_converged, text
-  use pj_instant, only: end_exponent, lower_side, upper_side
+  use pj_instant, only: end_exponent, no_side, lower_side, upper_side
   use pj_coefficients, only: jacobi_process, instant_at
   use pj_ends, only: threshold_at, is_interior, can_stop
   use pj_scales, only: scales, scales_of, may_hold_paths
@@ -71,6 +71,7 @@ contains
     integer :: near
 
     scale = error_scale()
+    if (side == no_side) return
     near = lower_side + upper_side - side
     if (process%driver%active .or. is_interior(process, near, 0.0_dp) .or. .not. can_stop(process, near, 0.0_dp)) return
     distance = max(minval(abs(x - (near - 1))), closest)

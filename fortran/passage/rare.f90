@@ -10,7 +10,7 @@ module pj_rare
   use pj_backward, only: backward_route, new_backward, refine_values
   implicit none
   private
-  public :: march_relative, is_loose
+  public :: march_relative, lower_floor, is_loose
 
   real(dp), parameter, public :: rarest = 1.0e-100_dp
 

@@ -1,4 +1,4 @@
-"""The likelihood of allele counts: see fortran/counts."""
+"""The likelihood of allele counts, and their spectrum: see fortran/counts and fortran/spectrum."""
 
 from typing import Any, NamedTuple
 
@@ -10,10 +10,11 @@ from .._support.progress import Part
 from .extension import core
 from .long_calls import run
 from .options import DEFAULTS
-from .parcels import Request
+from .parcels import Request, call
 
 LIKELIHOOD_TOL: float = DEFAULTS["count_tol"]
 FIT_TOL: float = DEFAULTS["selection_tol"]
+SPECTRUM_RTOL: float = DEFAULTS["spectrum_rtol"]
 FIT_ROWS = ("s", "low", "high", "best", "null", "error", "verdict")
 
 
@@ -45,6 +46,15 @@ def quantiles(request: Request, samples: Samples, shares: Floats) -> Floats:
     found = np.empty((samples.times.size, shares.size))
     _run(core.alleles.quantiles, request, samples, None, shares=shares, values=found.T)
     return found
+
+
+def check_sample(n: int, time: float, rtol: float) -> None:
+    call(core.alleles.check_sample, n=n, time=time, rtol=rtol)
+
+
+def spectra(request: Request, times: tuple[float, float], found: Floats, progress: bool | None) -> None:
+    """Fills in the sites and their errors, by the request's "each_s" and by copies."""
+    run(core.alleles.spectrum, request, "spectrum", progress, times=times, sites=found[0].T, errors=found[1].T)
 
 
 def _run(routine: Any, request: Request, samples: Samples, progress: Part | None, **arguments: Any) -> None:

@@ -58,6 +58,11 @@ def mean_time(problem: Request, starts: Floats, side: str, progress: bool | None
     return np.asarray(run(core.hitting.run_mean, problem, "mean time", progress, x=starts, side=_SIDES[side])["mean"])
 
 
+def sojourn(problem: Request, starts: Floats, side: str, within: Floats, progress: bool | None) -> Floats:
+    asked = {"x": starts, "side": _SIDES[side], "within": within}
+    return np.asarray(run(core.hitting.run_sojourn, problem, "sojourn", progress, **asked)["mean"])
+
+
 def curve(problem: Request, start: float, focus: tuple[str, float] | None, progress: bool | None) -> Reply:
     """The "edges", "coefficients" and "floor" of fortran/passage/curve.f90. ``focus`` is a side and its floor."""
     side, floor = (_SIDES[focus[0]], focus[1]) if focus else (0, 1.0)
@@ -95,6 +100,13 @@ def mass_values(profile: Request, x: Floats, tol: float) -> tuple[Floats, str | 
     found = np.empty((3, x.size))
     rows = dict(zip(("below", "density", "error"), found, strict=True))
     return found, call(core.hitting.mass_values, profile, x=x, tol=tol, **rows).get("warning")
+
+
+def sample_values(profile: Request, levels: Floats, stopped: Floats, n: int) -> Floats:
+    """The probability of each count. Besides those of the profile, paths have stopped at two levels."""
+    chances = np.empty(n + 1)
+    call(core.hitting.sample_values, profile, levels=levels, stopped=stopped, chances=chances)
+    return chances
 
 
 def population_warnings(problem: Request, starts: Floats) -> list[str]:

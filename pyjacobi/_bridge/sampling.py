@@ -42,6 +42,11 @@ def value_axes(model: Request) -> Reply:
     return call(core.sampling.value_axes, model)
 
 
+def doob_table(request: Request, progress: bool | None) -> Floats | None:
+    """For ``run_paths`` with "given". A start that has already hit needs none."""
+    return run(core.sampling.condition, request, "conditioning", progress).get("table")
+
+
 def run_paths(
     request: Request,
     records: Records,

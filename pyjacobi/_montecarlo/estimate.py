@@ -10,6 +10,7 @@ from .._bridge import sampling
 from .._bridge.digits import measured, rough
 from .._bridge.options import DEFAULTS
 from .._support.arguments import Floats, fraction
+from .._support.files import FilePath, atomic
 from .._support.stored import stored
 
 if TYPE_CHECKING:
@@ -31,6 +32,18 @@ class SamplePaths:
     hit_times: Floats
     thresholds: tuple[Any, Any]
     y: Floats | None = None
+
+    def save(self, path: FilePath) -> None:
+        """Write a CSV table of ``path`` (from 1), ``time`` and ``frequency``, which is X, for a coalescent simulator.
+
+        A path that has hit by the last time ends with a row at its hit.
+        """
+        with atomic(path) as stream:
+            stream.write(b"path,time,frequency\n")
+            for number, (x, hit) in enumerate(zip(self.x, self.hit_times, strict=True), 1):
+                times = np.minimum(self.t[: np.searchsorted(self.t, hit) + 1], hit)
+                rows = zip(times.tolist(), x.tolist(), strict=False)
+                stream.write("".join(f"{number},{time},{value}\n" for time, value in rows).encode())
 
 
 @stored(keys={"_bounds": "bounds"})
@@ -54,6 +67,8 @@ class Estimate:
         On request, for each path: the time (``inf`` without a hit), and -1 for lower, 1 for upper or 0.
     samples : SamplePaths or None
         On request. They are extra paths, so asking for them does not change the estimate.
+    given : str, float or None
+        The event on which all of this is conditioned.
     """
 
     mean: float
@@ -69,6 +84,7 @@ class Estimate:
     hit_sides: NDArray[np.int8] | None = field(repr=False)
     samples: SamplePaths | None = field(repr=False)
     _bounds: Floats = field(repr=False)
+    given: str | float | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return (
@@ -100,4 +116,10 @@ class Estimate:
                 raise ValueError("these paths have no driver to draw")
             return draw_driver(ax, self.samples.t, self.samples.y, self.samples.hit_times)
         title = f"estimate {self._measured('mean')} ± {self.stderr:.2g}"
+        if self.given is not None:
+            title = (
+                f"given a hit of the {self.given} side"
+                if isinstance(self.given, str)
+                else f"given X = {self.given:g} at the horizon"
+            )
         return draw_paths(ax, self.samples.t, self.samples.x, self.samples.hit_times, self.samples.thresholds, title)

@@ -53,6 +53,7 @@ def simulate(
     times: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
+    given: str | float | None = None,
 ) -> Estimate:
     """Estimate V of the tourism model, or the hitting probability of a process, from random paths.
 
@@ -94,6 +95,10 @@ def simulate(
         Spread the paths over it. On machines like this one, the estimate has the same bits as a local run.
     progress : bool, optional
         By default a long run shows a bar on a terminal.
+    given : {"lower", "upper"} or float, optional
+        Process only: every path hits that side first, and by the horizon; or has no hit, and is at that value at the
+        horizon. The paths follow Doob's transform, so a rare event takes no more of them. It needs thresholds that
+        stand still, and no driver.
 
     Examples
     --------
@@ -112,13 +117,13 @@ def simulate(
         threads = 1
     still, others = split_sides(lower, upper)
     numbers = {"x": x, "z": z, "discount": discount, "dt": dt}
-    given: dict[str, Any] = {name: option(name, value) for name, value in numbers.items()}
-    given |= still | {name: ENDS[name] for name in others}
-    given["horizon"] = None if horizon is None else real("horizon", horizon, infinite=True)
-    given |= {"paths": count_option("paths", paths), "threads": count_option("threads", threads)}
-    given |= {"scheme": word("scheme", instance("scheme", scheme, str)), "side": word_option("side", side)}
-    given["noise"] = word("noise", noise)
-    options = sampling.resolve(given, for_process=isinstance(model, JacobiProcess))
+    asked: dict[str, Any] = {name: option(name, value) for name, value in numbers.items()}
+    asked |= still | {name: ENDS[name] for name in others}
+    asked["horizon"] = None if horizon is None else real("horizon", horizon, infinite=True)
+    asked |= {"paths": count_option("paths", paths), "threads": count_option("threads", threads)}
+    asked |= {"scheme": word("scheme", instance("scheme", scheme, str)), "side": word_option("side", side)}
+    asked["noise"] = word("noise", noise)
+    options = sampling.resolve(asked, for_process=isinstance(model, JacobiProcess))
     paths = int(options["paths"])
     seed = secrets.randbits(53) if seed is None else integer("seed", seed, 0, 2**64 - 1)
     if instance("hit_times", hit_times, bool):
@@ -131,12 +136,28 @@ def simulate(
         if model._is_population:
             limits = {name: options[name] for name in ("horizon", "lower", "upper")}
             warn_of_population(subject.fields | limits, np.array(options["x"]))
-    job = Job(subject.fields, options, seed, paths, hit_times, ValueTable(subject.steering))
+    table = ValueTable(subject.steering)
+    if given is not None:
+        options["given"] = _event(model, given, options)
+        table = ValueTable(sampling.doob_table(subject.fields | options, progress))
+    job = Job(subject.fields, options, seed, paths, hit_times, table)
     samples = _sample(job, *wanted_samples, times is None, progress) if wanted_samples else None
     outcome = job.run_all(executor, progress)
     estimate = estimate_from(job, outcome, samples)
     warn_of_accuracy(estimate, subject, outcome.caution, options)
     return estimate
+
+
+def _event(model: TourismModel | JacobiProcess, given: str | float, options: dict[str, Any]) -> str | float:
+    """A path is on a threshold at the horizon if it has hit that side."""
+    if not isinstance(model, JacobiProcess):
+        raise ValueError("given does not apply to the tourism model")
+    if model.driver is not None:
+        raise ValueError("given is not offered with a driver")
+    if isinstance(given, str):
+        return word("given", given)
+    value = real("given", given)
+    return next((side for side in ENDS if isinstance(options[side], float) and options[side] == value), value)
 
 
 def estimate_from(job: Job, outcome: Outcome, samples: SamplePaths | None = None) -> Estimate:
@@ -156,6 +177,7 @@ def estimate_from(job: Job, outcome: Outcome, samples: SamplePaths | None = None
         hit_sides=np.subtract(sides == UPPER_SIDE, sides == LOWER_SIDE, dtype=np.int8) if job.record_hits else None,
         samples=samples,
         _bounds=outcome.bounds,
+        given=job.options.get("given"),
     )
 
 
@@ -190,6 +212,11 @@ def _sample(job: Job, count: int, times: Floats, by_default: bool, progress: boo
     if by_default and options.get("horizon") == math.inf:
         times = times * (job.run_all(None, progress).records.hit_times.max() or 1.0)
     records = replace(job, times=times).run_all(None, progress).records
+    if by_default and options.get("horizon") == math.inf and "given" in options:
+        # Other times give other paths, which may be longer. More times at the end leave the rest of each path as it is.
+        while records.hit_times.max() > times[-1]:
+            times = np.append(times, times[-1] + times[1 : times.size // 4])
+            records = replace(job, times=times).run_all(None, progress).records
     lower, upper = (levels_at(name, options.get(name, end), times) for name, end in ENDS.items())
     z, y = (records.z.T if has else None for has in ("z" in options, is_driven(job.subject)))
     return SamplePaths(times, records.x.T, z, records.hit_times, (lower, upper), y)

@@ -92,6 +92,9 @@ class HittingProblem:
     def mean_time(self, starts: Floats, side: str, progress: bool | None) -> Floats:
         return hitting.mean_time(self._request, starts.ravel(), side, progress).reshape(starts.shape)
 
+    def sojourn(self, starts: Floats, side: str, low: float, high: float, progress: bool | None = False) -> Floats:
+        return hitting.sojourn(self._request, starts, side, np.array([low, high]), progress)
+
     def curve(self, x: float, span: float, progress: bool | None = False) -> Curve:
         """By the marcher."""
         return Curve(**hitting.curve(self._request | {"horizon": span}, x, None, progress))

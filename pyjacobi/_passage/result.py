@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from .._bridge import hitting
 from .._bridge.digits import is_bound, shown, supported
-from .._support.arguments import Floats, array, broadcast, real, scalar_or_array, vector
+from .._support.arguments import Floats, array, broadcast, integer, real, scalar_or_array, vector
 from .._support.errors import AccuracyWarning
 from .._support.parallel import in_order
 from .._support.stats import Stats
 from .._support.stored import State, stored
+from .alleles import MOST_COPIES, mean_ages, sample_chances
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
 from .start_map import PassageMap, start_map
@@ -132,6 +133,46 @@ class FirstPassage:
             beside = ", which is not offered with a driver" if self._problem.is_driven else ""
             raise ValueError(f"the mean hitting time needs horizon=math.inf{beside}")
         return scalar_or_array(self._problem.mean_time(np.asarray(self.x), side, self._progress))
+
+    def sojourn(self, low: ArrayLike, high: ArrayLike, side: str = "either") -> Any:
+        """The mean time spent between low and high, which broadcast, until the hit or the horizon.
+
+        It is over all paths; or with "lower" or "upper", over those that hit that side first and by the horizon, and
+        then ``inf`` if it cannot be hit. Its error is ``tol``, relative. With a horizon, or coefficients that change, a
+        time under 1e-15 of the longest is 0. It needs thresholds that stand still, and no driver.
+        """
+        side_weights(side)
+        lows, highs = broadcast(low=array("low", low), high=array("high", high))
+        times = [
+            self._problem.sojourn(np.ravel(self.x), side, *pair, self._progress)
+            for pair in zip(lows.flat, highs.flat, strict=True)
+        ]
+        return scalar_or_array(np.reshape(np.transpose(times), np.shape(self.x) + lows.shape))
+
+    def mean_age(self, frequency: ArrayLike) -> Any:
+        """The mean time since its start of a path that is now seen at this frequency, and has not hit.
+
+        Every time of that start is taken as equally likely (Kimura and Ohta, Genetics 75, 1973). So it needs constant
+        coefficients and ``horizon=math.inf``, and both sides must be able to stop a path.
+        """
+        seen = array("frequency", frequency)
+        return scalar_or_array(
+            np.reshape(mean_ages(self._problem, np.ravel(self.x), seen.ravel()), np.shape(self.x) + seen.shape)
+        )
+
+    def sample_probabilities(self, t: ArrayLike, n: int) -> Any:
+        """The probability of k copies in a sample of n at time t, with k from 0 to n on a new last axis.
+
+        A path that has hit stays there, so a lost allele has no copies. The error of each is ``2 * tol``.
+        """
+        times, size = self._checked_times(t), integer("n", n, 1, MOST_COPIES)
+        distinct, places = np.unique(times, return_inverse=True)
+        stopped = self._at(distinct, "cdf").reshape((np.size(self.x), distinct.size, 2))
+        found = [
+            sample_chances(self._problem, x, distinct, hits, size, self._progress)[places.ravel()]
+            for x, hits in zip(np.ravel(self.x).tolist(), stopped, strict=True)
+        ]
+        return np.reshape(found, (*np.shape(self.x), *times.shape, size + 1))
 
     def discounted(self, discount: float, side: str = "upper") -> Any:
         """``E[exp(-discount * time of the hit)]`` over the paths that hit this side first, and by the horizon."""

@@ -12,9 +12,10 @@ from .._bridge import processes
 from .._bridge.piecewise import Piecewise
 from .._support.arguments import scalar_or_array
 from .._support.stored import stored
+from .demes_file import is_demes_graph
+from .demes_line import read_demes
 from .epochs import Epochs
 from .jacobi import JacobiProcess
-from .size_history import is_demes_graph, read_demes
 from .structured import Sampling, Structured
 from .varying import Varying, as_series, checked_varying, value_at
 

@@ -29,7 +29,7 @@ class FitWarning(UserWarning):
 
 @stored()
 class DiffusionWarning(UserWarning):
-    """A population of whole individuals would behave differently from the diffusion that was solved."""
+    """The population would behave differently from the diffusion: it has whole individuals, or gene flow."""
 
 
 @stored()

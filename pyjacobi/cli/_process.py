@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from .._process.demes_line import read_demes
 from .._process.driver import Driver, LongMemory, names_of
 from .._process.jacobi import JacobiProcess
 from .._process.population import wright_fisher
 from .._process.seasonal import Seasonal
 from .._process.sides import REFLECT
-from .._process.size_history import read_demes
 from .._process.varying import value_at
 from .._support.errors import AccuracyWarning, DiffusionWarning
 from ._options import Arguments, Parser, Report, given, number_or, refuse

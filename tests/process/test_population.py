@@ -117,9 +117,8 @@ MIXED = (
     ("text", "deme", "message"),
     [
         (HISTORY + "migrations: [{demes: [stay, leave], rate: 1e-4}]", "leave", "migration from 'stay' to 'leave'"),
-        (HISTORY + "migrations: [{demes: [stay, leave], rate: 1e-4}]", None, "migration"),
         (HISTORY + "pulses: [{sources: [stay], dest: leave, proportions: [0.1], time: 9}]", "leave", "admixture"),
-        (STEADY + "migrations: [{demes: [A, B], rate: 0.01}]", "A", "migration from 'A' to 'B'"),
+        (STEADY + "migrations: [{demes: [A, B], rate: 0.01}]", "A", "migration from 'B' to 'A'"),
         (STEADY.replace("1000", "1000, cloning_rate: 0.5"), "A", "cloning_rate"),
         (HISTORY + MIXED, "mix", "'mix' is an admixture"),
         (HISTORY.replace("14000", "14000, selfing_rate: 0.1"), "stay", "selfing_rate"),

@@ -1,0 +1,1 @@
+"""The frequency spectrum of a sample."""
