@@ -23,7 +23,7 @@ _TOLERANCES = (1e-3, 1e-6)
 _ROUNDING = 1e-9  # of the other methods
 
 
-def _varying(text: str) -> float | pj.Epochs:
+def varying(text: str) -> float | pj.Epochs:
     first, *later = text.split("|")
     epochs = {float(time): float(value) for time, value in (part.split(":") for part in later)}
     return pj.Epochs({0: float(first)} | epochs) if later else float(first)
@@ -31,7 +31,7 @@ def _varying(text: str) -> float | pj.Epochs:
 
 def stored_case(row: dict[str, str]) -> tuple[pj.AlleleCounts, dict[str, Any]]:
     times, counts, sizes = (list(map(float, row[name].split())) for name in ("times", "counts", "sizes"))
-    model: dict[str, Any] = {name: _varying(row[name]) for name in ("N", "s", "h", "u", "v", "origin", "misread")}
+    model: dict[str, Any] = {name: varying(row[name]) for name in ("N", "s", "h", "u", "v", "origin", "misread")}
     return pj.AlleleCounts(times, counts, sizes), model | {
         "start": row["start"] if row["start"] == "uniform" else float(row["start"])
     }

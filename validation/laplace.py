@@ -15,7 +15,7 @@ from .random_models import Passage
 _DAMPING = 35  # the trapezoidal rule on the Bromwich line is off by exp(-35)
 _EULER_WEIGHTS = np.array([math.comb(24, k) / 2**24 for k in range(25)])
 _MOST_TERMS = 600
-_PRECISION_LOCK = threading.Lock()  # flint's precision is global
+PRECISION_LOCK = threading.Lock()  # flint's precision is global
 
 
 def _from_zero(a: Any, b: Any, variance: Any, rate: Any, x: Any) -> Any:
@@ -65,7 +65,7 @@ def hit_values(case: Passage, starts: Sequence[float], horizon: float, discount:
     estimates: list[Floats] = []
     uncertainty = 1.0
     for k in range(_MOST_TERMS):
-        with _PRECISION_LOCK:
+        with PRECISION_LOCK:
             term = _term(case, starts, horizon, discount, k)
             sums.append(sums[-1] + term if sums else term / 2)
             if len(sums) >= _EULER_WEIGHTS.size:
@@ -84,7 +84,7 @@ def tiny_values(case: Passage, starts: Sequence[float], horizon: float, digits: 
     for nodes in (int(1.3 * digits) + 10, int(1.6 * digits) + 20):
         total: Any = 0
         for k in range(nodes):
-            with _PRECISION_LOCK:
+            with PRECISION_LOCK:
                 total = total + _parabola_term(case, starts, horizon, nodes, k, digits)
         found.append(total.astype(float).reshape(-1, 2))
     return found[1], np.abs(found[1] - found[0]) + 10.0**-digits

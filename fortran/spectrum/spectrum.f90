@@ -8,7 +8,7 @@ module pj_spectrum
   use pj_checks, only: need_range, need_count
   use pj_control, only: route, resolution, evidence, work_stats, refine
   use pj_instant, only: instant
-  use pj_coefficients, only: instant_at, extremes
+  use pj_coefficients, only: instant_at, extremes, break_times
   use pj_process, only: check_coefficient, longest_horizon
   use pj_dispatch, only: kernel_set, choose_kernels
   use pj_band, only: panel, tile, new_tile, widen
@@ -30,9 +30,9 @@ module pj_spectrum
   real(dp), parameter :: telling_share = 1.0e-3_dp  !< a smaller entry is noise unless its error is under this share of it
   real(dp), parameter :: shared_rounding = 1.0e-10_dp  !< relative; most is in the binomials of a large sample
   real(dp), parameter :: most_log_sites = 120  !< beside 4 N mu: with more, the propagator would take them to have blown up
-  integer, parameter :: levels = 12, most_doublings = 8  !< of the ladder, and of the steps in time on it
+  integer, parameter :: levels = 12  !< of the ladder; each has twice the steps in time of the last
   real(dp), parameter :: budget = 2.0e11_dp  !< of multiplications for one s, which take about 20 s
-  real(dp), parameter :: recession = 4       !< each stretch of time is so many times as long as the next
+  real(dp), parameter :: recession = 3       !< as much happens in a stretch of time as so many times all the later ones
 
   type, extends(route) :: spectrum_route
     type(kernel_set) :: kernels
@@ -160,7 +160,7 @@ contains
     finer = real(middle_nodes(self%at%degree - self%level + 1), dp)/middle_nodes(1)
     grid = crowded_grid(self%at%degree, drift_layer(extreme, 0.0_dp)*finer**2, 1.0_dp)
     n = size(grid%x)
-    allocate (pieces, source=latest_first(self, extreme, piece(first)))
+    allocate (pieces, source=latest_first(self, piece(first)))
     self%least = merge(least_carried, least_steady, size(pieces) > 0)
     allocate (logs, source=log_sites(grid, first))
     if (maxval(logs) > most_log_sites) then
@@ -192,25 +192,49 @@ contains
     self%fine([0, ubound(self%fine, 1)]) = 0
   end subroutine carry_sites
 
-  !> The history since its first change. Where it is smooth, steps shorten towards the sample, which shows the recent past in
-  !> more detail.
-  pure function latest_first(self, extreme, ancestral) result(pieces)
+  !> From the sample back to the equilibrium. The sample shows the recent past in more detail, so a smooth history needs
+  !> shorter steps there. What is recent goes by drift and selection: little happens in a large population.
+  pure function receding_times(self) result(times)
     type(spectrum_route), intent(in) :: self
-    type(instant), intent(in) :: extreme(2)
+    real(dp), allocatable :: times(:), edges(:)
+    real(dp) :: clock, later, length
+    integer :: k
+
+    allocate (edges, source=[self%times(1), break_times(self%group%process, self%times(1), self%times(2))])
+    times = self%times(2:2)
+    later = self%times(2)
+    clock = 1
+    do k = size(edges), 1, -1
+      do while (later > edges(k))
+        length = min(max(recession*clock/pace(nearest(later, -1.0_dp)), spacing(later)), later - edges(k))
+        clock = clock + length*pace(later - length/2)
+        later = merge(later - length, edges(k), length < later - edges(k))
+        if (later > edges(k) .or. k == 1) times = [times, later]
+      end do
+    end do
+  contains
+    pure real(dp) function pace(t)
+      real(dp), intent(in) :: t
+      type(instant) :: now
+
+      now = instant_at(self%group%process, t)
+      pace = ubound(self%fine, 1)*now%c**2 + logit_rate(now, 0.0_dp)
+    end function pace
+  end function receding_times
+
+  !> The history since its first change.
+  pure function latest_first(self, ancestral) result(pieces)
+    type(spectrum_route), intent(in) :: self
     type(piece), intent(in) :: ancestral
     type(piece), allocatable :: pieces(:), more(:)
-    real(dp) :: later, earlier, length
+    real(dp), allocatable :: times(:)
     integer :: k, n
 
     allocate (pieces(0))
-    later = self%times(2)
-    length = max(1/(ubound(self%fine, 1)*extreme(2)%c**2 + maxval(logit_rate(extreme, 0.0_dp))), spacing(later))
-    do while (later > self%times(1))
-      earlier = max(self%times(2) - length, self%times(1))
-      more = pieces_between(self%group, earlier, later, 2**min(self%level, most_doublings))
+    allocate (times, source=receding_times(self))
+    do k = 2, size(times)
+      more = pieces_between(self%group, times(k), times(k - 1), 2**self%level)
       pieces = [pieces, more(size(more):1:-1)]
-      later = earlier
-      length = recession*length
     end do
     n = min(size(pieces), 1)
     do k = 2, size(pieces)

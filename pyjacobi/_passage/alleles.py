@@ -1,17 +1,25 @@
-"""What the paths of a first passage say of an allele that is seen: its age, and its copies in a sample."""
+"""What the paths of a first passage say of an allele: where it stays, its age, and its copies in a sample."""
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._bridge import hitting
 from .._bridge.options import DEFAULTS
 from .._bridge.piecewise import Piecewise
 from .._process.sides import ENDS, levels_at
-from .._support.arguments import Floats
+from .._support.arguments import Floats, vector
 from .problem import HittingProblem
 
 MOST_COPIES = int(DEFAULTS["most_copies"])
+
+
+def checked_edges(name: str, edges: ArrayLike) -> Floats:
+    found = vector(name, edges)
+    if found.size < 2 or (np.diff(found) <= 0).any():
+        raise ValueError(f"{name} needs two or more values that rise, got {found.tolist()!r:.80}")
+    return found
 
 
 def mean_ages(problem: HittingProblem, starts: Floats, seen: Floats) -> Floats:

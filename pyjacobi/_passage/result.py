@@ -17,7 +17,7 @@ from .._support.errors import AccuracyWarning
 from .._support.parallel import in_order
 from .._support.stats import Stats
 from .._support.stored import State, stored
-from .alleles import MOST_COPIES, mean_ages, sample_chances
+from .alleles import MOST_COPIES, checked_edges, mean_ages, sample_chances
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
 from .start_map import PassageMap, start_map
@@ -220,6 +220,17 @@ class FirstPassage:
         x = np.linspace(0, 1, 801)
         below, densities, _ = few._spread(times[:, None], x, quietly=True)
         return draw_densities(ax, x, few.x, times, densities, below[..., -1])
+
+    def plot_sojourn(self, edges: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw ``sojourn`` between these edges, given each side that is hit, for up to four starts. By default there
+        are 20 even ranges. It is of all paths if no side is known to be hit.
+        """
+        from .._plots.density import draw_sojourns
+
+        few = self._for_starts(4)
+        marks = np.linspace(0, 1, 21) if edges is None else checked_edges("edges", edges)
+        sides = [side for side in SIDES if np.greater(*few._measured(side)).any()] or ["either"]
+        return draw_sojourns(ax, marks, few.x, {side: few.sojourn(marks[:-1], marks[1:], side) for side in sides})
 
     def _last_drawn(self, sides: list[str]) -> float:
         """The horizon; or without one, the time by which nearly all hits on these sides have come."""

@@ -26,3 +26,18 @@ def draw_densities(
     if densities.size:
         ax.legend()
     return ax
+
+
+def draw_sojourns(ax: Axes | None, edges: Floats, starts: Floats, by_side: dict[str, Floats]) -> Axes:
+    """Each side's times are by start and range."""
+    ax = given_or_new(ax)
+    for k, (side, times) in enumerate(by_side.items()):
+        for start, row, style in zip(starts, times, _STYLES, strict=False):
+            label = "all paths" if side == "either" else f"given the {side} side"
+            label += f" from x = {start:g}" if starts.size > 1 else ""
+            if np.isfinite(row).all():
+                ax.stairs(row, edges, baseline=None, color=f"C{k}", linestyle=style, linewidth=1.5, label=label)
+    ax.set(xlim=edges[[0, -1]], ylim=(0, None), xlabel="x", ylabel="mean time in each range")
+    if ax.patches:
+        ax.legend()
+    return ax

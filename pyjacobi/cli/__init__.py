@@ -13,7 +13,7 @@ from .._bridge.system import build_info
 from .._support.errors import ConvergenceError, ExecutorError, FitWarning
 from .._support.files import explained
 from .._support.text import printable
-from . import _data, _passage, _policy, _scan, _selection, _tourism
+from . import _data, _passage, _policy, _scan, _selection, _spectrum, _tourism
 from ._options import Report, command
 from ._output import check_outputs, print_report
 
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pyjacobi {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (_tourism, _policy, _passage, _scan, _selection, _data):
+    for module in (_tourism, _policy, _passage, _scan, _selection, _spectrum, _data):
         module.add_commands(commands)
     command(commands, "info", _info, "show the version, vector instructions and threads in use")
     return parser

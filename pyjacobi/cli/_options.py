@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+import numpy as np
+
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
 from .._fitting.clock import Clock
@@ -75,6 +77,29 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"must be an integer, got {text!r}")
 
 
+def _spaced(text: str) -> list[float]:
+    """One number, or evenly spaced ones."""
+    try:
+        if ":" not in text:
+            return [float(text)]
+        first, last, number = text.split(":")
+        if 0 < int(number) <= 10**6:
+            return [float(f"{value:.15g}") for value in np.linspace(float(first), float(last), int(number))]
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected numbers separated by spaces, or FIRST:LAST:COUNT, got {text!r}")
+
+
+class Values(argparse.Action):
+    """An option that takes numbers, of which each may be FIRST:LAST:COUNT."""
+
+    def __init__(self, option_strings: list[str], dest: str, **how: Any) -> None:
+        super().__init__(option_strings, dest, nargs="+", type=_spaced, **how)
+
+    def __call__(self, parser: Parser, arguments: Arguments, values: Any, option_string: str | None = None) -> None:
+        setattr(arguments, self.dest, [value for part in values for value in part])
+
+
 def number_or(*words: str) -> Callable[[str], float | str]:
     def parsed(text: str) -> float | str:
         try:
@@ -105,9 +130,10 @@ def on_workers(run: Callable[[Executor | None, Arguments], Report], arguments: A
 
 
 def add_model(parser: Parser, payoff: bool = True, **how: Any) -> None:
+    """``how`` is for argparse, and by default reads one number."""
     group = parser.add_argument_group("tourism model")
     for name, meaning in MODEL_OPTIONS.items():
-        group.add_argument(f"--{name}", help=meaning, **{"type": float, **how})
+        group.add_argument(f"--{name}", help=meaning, **how or {"type": float})
     group.add_argument("--x", type=float, help=f"starting demand ({shown(DEFAULTS['x'])})")
     group.add_argument("--z", type=float, help=f"starting net utility ({shown(DEFAULTS['z'])})")
     if payoff:

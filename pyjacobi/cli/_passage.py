@@ -1,6 +1,7 @@
 """The commands passage and fixation."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,17 +10,28 @@ import numpy as np
 from .._bridge.digits import is_bound, measured, rough
 from .._bridge.options import DRIVEN_DEFAULTS, PASSAGE_DEFAULTS
 from .._bridge.system import RAREST
+from .._passage.alleles import checked_edges
 from .._passage.passage import first_passage
 from .._passage.result import FirstPassage
 from .._passage.start_map import PassageMap
 from .._process.sides import REFLECT
 from .._support.errors import ConvergenceError
-from ._options import Arguments, Parser, Report, command, given, refuse, shown
+from ._options import Arguments, Parser, Report, Values, command, count, given, refuse, shown
 from ._output import save_plot, save_table, stats_report
-from ._process import POPULATION, Setting, add_population, add_process, gives_process, noting_warnings, setting_from
+from ._process import (
+    POPULATION,
+    Setting,
+    add_population,
+    add_process,
+    gives_process,
+    noting_warnings,
+    setting_from,
+    with_notes,
+)
 from ._varying import add_tables, as_given
 
 _SIDES = ("lower", "upper", "either")
+_PLAIN = {side: side for side in _SIDES}
 _EVENTS = {"upper": "fixation", "lower": "loss", "either": "either"}
 _ROWS = 201  # for each start, of a CSV file
 
@@ -67,11 +79,24 @@ def _add_shared(parser: Parser, other_tol: str = "") -> None:
     parser.add_argument(
         "--method", help="auto; or only contour integrals, with contour; or only the others, with march"
     )
+    group = parser.add_argument_group("before the hit", "Values may also be given as FIRST:LAST:COUNT.")
+    group.add_argument(
+        "--sojourn", action=Values, metavar="EDGE", help="the mean time between each edge and the next; --plot draws it"
+    )
+    group.add_argument("--age-at", action=Values, metavar="X", help="the mean age of a path that is seen there")
+    group.add_argument("--sample", type=count, metavar="N", help="the probability of 0 to N copies in a sample of N")
+    group.add_argument("--sample-at", action=Values, metavar="T", help="the times of that sample (the horizon)")
 
 
 def _solve(arguments: Arguments, setting: Setting, notes: Report) -> FirstPassage:
     if arguments.x is None and setting.one_copy is None:
         raise ValueError("a process needs a start, --x")
+    if arguments.sample is None:
+        refuse(arguments, ("sample_at",), "without --sample")
+    elif arguments.sample_at is None and arguments.horizon == math.inf:
+        raise ValueError("--sample needs its time: --sample-at, or a finite --horizon")
+    if arguments.sojourn is not None:
+        checked_edges("--sojourn", arguments.sojourn)
     starts = arguments.x or [setting.one_copy]
     with noting_warnings(notes):
         options = setting.sides | given(arguments, "horizon", "tol", "rtol", "method")
@@ -93,27 +118,43 @@ def _noting_bounds(passage: FirstPassage, values: Any, errors: Any, notes: Repor
     return measured(values, errors)
 
 
-def _quantiles(passage: FirstPassage, levels: list[float], notes: Report) -> Report:
-    """As ``_mean_times``. The error of each is how far it moves with the error of the CDF."""
-    found: Report = dict.fromkeys(_SIDES)
-    for side in _SIDES:
+def _by_side(what: str, find: Callable[[str], Any], names: dict[str, str], notes: Report) -> Report:
+    """One that is out of reach is left out, with a warning, so that the others still appear."""
+    found: Report = dict.fromkeys(names.values())
+    for side, name in names.items():
         try:
-            found[side] = measured(*passage._quantiles(levels, side))
+            found[name] = find(side)
         except ConvergenceError as error:
-            notes.setdefault("warnings", []).append(f"no quantiles for '{side}': {error}")
+            notes.setdefault("warnings", []).append(f"no {what} for '{name}': {error}")
     return found
 
 
+def _relative(passage: FirstPassage, times: Any) -> Any:
+    return measured(times, passage.tol * times)
+
+
 def _mean_times(passage: FirstPassage, names: dict[str, str], notes: Report) -> Report:
-    """One that is out of reach is left out, with a warning, so that the others still appear."""
-    means: Report = dict.fromkeys(names.values())
-    for side, name in names.items():
-        try:
-            mean = passage.mean_time(side)
-            means[name] = measured(mean, passage.tol * mean)
-        except ConvergenceError as error:
-            notes.setdefault("warnings", []).append(f"no mean time for '{name}': {error}")
-    return means
+    return _by_side("mean time", lambda side: _relative(passage, passage.mean_time(side)), names, notes)
+
+
+def _before_hit(passage: FirstPassage, arguments: Arguments, names: dict[str, str], notes: Report) -> Report:
+    report: Report = {}
+    if (edges := arguments.sojourn) is not None:
+        report["sojourn"] = {"edges": edges} | _by_side(
+            "sojourn times", lambda side: _relative(passage, passage.sojourn(edges[:-1], edges[1:], side)), names, notes
+        )
+    if arguments.age_at is not None:
+        report["mean_age"] = {"at": arguments.age_at, "age": _relative(passage, passage.mean_age(arguments.age_at))}
+    if arguments.sample is not None:
+        times = arguments.sample_at or [passage.horizon]
+        chances = measured(passage.sample_probabilities(times, arguments.sample), 2 * passage.tol)
+        report["sample"] = {"n": arguments.sample, "at": times, "probabilities": chances}
+    return report
+
+
+def _draw(passage: FirstPassage, arguments: Arguments, *panels: Callable[[Any], object]) -> None:
+    stays = [partial(passage.plot_sojourn, arguments.sojourn)] if arguments.sojourn else []
+    save_plot(arguments.plot, *panels, *stays)
 
 
 def _passage(arguments: Arguments) -> Report:
@@ -133,24 +174,27 @@ def _passage(arguments: Arguments) -> Report:
         report |= as_given(arguments, side) or {side: getattr(passage, side)}
     report |= _probabilities(passage, {side: side for side in _SIDES[:2]}, notes)
     if endless:
-        report["mean_time"] = _mean_times(passage, {side: side for side in _SIDES}, notes)
+        report["mean_time"] = _mean_times(passage, _PLAIN, notes)
     if arguments.discount is not None:
         with noting_warnings(notes):
             worth = {side: passage._discounted(arguments.discount, side) for side in _SIDES[:2]}
         report["discounted"] = {side: _noting_bounds(passage, *found, notes) for side, found in worth.items()}
         report["discounted_error"] = {side: rough(error) for side, (_, error) in worth.items()}
     if arguments.quantile is not None:
-        report["quantile"] = {"q": arguments.quantile} | _quantiles(passage, arguments.quantile, notes)
+        report["quantile"] = {"q": arguments.quantile} | _by_side(
+            "quantiles", lambda side: measured(*passage._quantiles(arguments.quantile, side)), _PLAIN, notes
+        )
+    report |= _before_hit(passage, arguments, _PLAIN, notes)
     if arguments.map:
         _save_map(arguments, passage.map())
     elif arguments.density_at is None:
         save_table(arguments.output, _curves(passage) if arguments.output else {})
-        save_plot(arguments.plot, passage.plot, lambda ax: passage.plot(ax, density=True))
+        _draw(passage, arguments, passage.plot, lambda ax: passage.plot(ax, density=True))
     else:
         with noting_warnings(notes):
             save_table(arguments.output, _densities(passage, arguments.density_at) if arguments.output else {})
-        save_plot(arguments.plot, lambda ax: passage.plot_density(arguments.density_at, ax))
-    return report | notes
+        _draw(passage, arguments, lambda ax: passage.plot_density(arguments.density_at, ax))
+    return with_notes(report, notes)
 
 
 def _save_map(arguments: Arguments, found: PassageMap) -> None:
@@ -194,5 +238,6 @@ def _fixation(arguments: Arguments) -> Report:
     report |= _probabilities(passage, {side: _EVENTS[side] for side in ("upper", "lower")}, notes)
     if passage.horizon == math.inf:
         report["mean_time"] = _mean_times(passage, _EVENTS, notes)
-    save_plot(arguments.plot, *(lambda ax, side=side: passage.plot(ax, side=side) for side in ("upper", "lower")))
-    return report | notes
+    report |= _before_hit(passage, arguments, _EVENTS, notes)
+    _draw(passage, arguments, *(partial(passage.plot, side=side) for side in ("upper", "lower")))
+    return with_notes(report, notes)

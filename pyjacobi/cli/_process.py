@@ -18,8 +18,9 @@ from ._options import Arguments, Parser, Report, given, number_or, refuse
 from ._varying import TABLE_OPTIONS, add_tables, add_varying, as_given, forms, read_varying
 
 POPULATION = ("N", "u", "v", "s")
+SELECTION = "selection: the fitnesses are 1, 1 + h s and 1 + s (0)"
 _VARYING = ("a", "b", "c", *POPULATION, "lower", "upper")
-_DEMES = ("demes", "deme", "demes_start")
+_DEMES = ("demes", "deme", "demes_start", "sizes_only")
 _WAVE = ("amplitude", "period")
 _DRIVER = ("driver_rate", "driver_sigma", "driver_start")
 _MEMORY = ("memory_sd", "memory_time", "memory_exponent")
@@ -38,19 +39,27 @@ class Setting(NamedTuple):
     report: Report
 
 
-def add_population(parser: Parser, kind: Callable[[str], Any] = float) -> None:
-    """N and h are of this kind."""
+def add_sizes(parser: Parser, kind: Callable[[str], Any] = float) -> Any:
+    """N and h, which are of this kind. The caller adds s to the group."""
     group = parser.add_argument_group("Wright-Fisher population, with time in generations")
     add_varying(group, "N", "the number of diploids", kind)
-    add_varying(group, "s", "selection: the fitnesses are 1, 1 + h s and 1 + s (0)")
-    group.add_argument("--h", type=kind, help=f"dominance ({JacobiProcess.h})")
-    add_varying(group, "u", "the rate at which the allele mutates away (0)")
-    add_varying(group, "v", "the rate at which it arises (0)")
     group.add_argument("--demes", metavar="FILE", help="read N from a Demes model")
     group.add_argument("--deme", metavar="NAME", help="which deme of that model")
     group.add_argument(
         "--demes-start", type=float, metavar="AGO", help="how long ago the process starts (the first change of size)"
     )
+    group.add_argument(
+        "--sizes-only", action="store_true", default=None, help="leave out that deme's gene flow, with a warning"
+    )
+    group.add_argument("--h", type=kind, help=f"dominance ({JacobiProcess.h})")
+    return group
+
+
+def add_population(parser: Parser, kind: Callable[[str], Any] = float) -> None:
+    group = add_sizes(parser, kind)
+    add_varying(group, "s", SELECTION)
+    add_varying(group, "u", "the rate at which the allele mutates away (0)")
+    add_varying(group, "v", "the rate at which it arises (0)")
 
 
 def add_process(parser: Parser, required: bool) -> None:
@@ -111,7 +120,11 @@ def population_from(arguments: Arguments) -> tuple[dict[str, Any], Report]:
         refuse(arguments, _DEMES, "without --demes")
     else:
         refuse(arguments, forms("N"), "with --demes")
-        values["N"] = history = read_demes(arguments.demes, arguments.deme, arguments.demes_start)
+        with noting_warnings(report):
+            history = read_demes(
+                arguments.demes, arguments.deme, arguments.demes_start, **given(arguments, "sizes_only")
+            )
+        values["N"] = history
         report["size_history"] = {"deme": history.deme, "generations": history.present}
     return values | given(arguments, "h"), report
 
@@ -137,6 +150,13 @@ def setting_from(arguments: Arguments) -> Setting:
     else:
         values["b"] = Seasonal(arguments.b, (0.0,), (arguments.amplitude,), **given(arguments, "period"))
     return Setting(JacobiProcess(**values, driver=driver), sides, None, report)
+
+
+def with_notes(report: Report, notes: Report) -> Report:
+    """The warnings of both come last."""
+    found = report.get("warnings", []) + notes.get("warnings", [])
+    merged = {key: value for key, value in report.items() if key != "warnings"} | notes
+    return merged | {"warnings": found} if found else merged
 
 
 @contextmanager

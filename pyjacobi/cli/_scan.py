@@ -1,12 +1,9 @@
 """The command scan."""
 
-import argparse
 import math
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from .._bridge.options import DEFAULTS
 from .._support.arguments import array
@@ -19,6 +16,7 @@ from ._options import (
     SOLVER_OPTIONS,
     Arguments,
     Report,
+    Values,
     add_model,
     add_solver,
     add_workers,
@@ -37,21 +35,9 @@ def add_commands(commands: Any) -> None:
     parser = command(commands, "scan", _scan, summary)
     parser.add_argument("--output", metavar="FILE", required=True, help="CSV, written as it goes; run again to resume")
     add_workers(parser)
-    add_model(parser, type=_values, nargs="+", metavar="VALUES")
+    add_model(parser, action=Values, metavar="VALUES")
     add_feedback(parser)
     add_solver(parser)
-
-
-def _values(text: str) -> list[float]:
-    try:
-        if ":" not in text:
-            return [float(text)]
-        first, last, number = text.split(":")
-        if 0 < int(number) <= 10**6:
-            return [float(f"{value:.15g}") for value in np.linspace(float(first), float(last), int(number))]
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected numbers separated by spaces, or FIRST:LAST:COUNT, got {text!r}")
 
 
 def _scan(arguments: Arguments) -> Report:
@@ -60,7 +46,7 @@ def _scan(arguments: Arguments) -> Report:
 
 def _scan_on(executor: Executor | None, arguments: Arguments) -> Report:
     listed = given(arguments, *MODEL_OPTIONS)
-    axes = {name: array(name, list(dict.fromkeys(v for part in listed[name] for v in part))) for name in listed}
+    axes = {name: array(name, list(dict.fromkeys(listed[name]))) for name in listed}
     model, functions = TourismModel(feedback=feedback_from(arguments)), feedback_report(arguments)
     base = parameters(model) | ({"center": DEFAULTS["center"]} if "kappa" in axes else {})
     start, payoff = start_of(arguments), arguments.payoff or DEFAULTS["payoff"]

@@ -131,8 +131,8 @@ def _selection_on(executor: Executor | None, arguments: Arguments) -> Report:
         found = scan_counts(
             chain([first], batches), file.share_read, model, level, effort, arguments.output, arguments.plot
         )
+    found["warnings"] = report.pop("warnings", []) + file.warnings + doubts + found["warnings"]
     report |= {"read": file.notes, "level": level, **found, "output": arguments.output}
-    report["warnings"] = file.warnings + doubts + found["warnings"]
     return report | {"summary": summary_of(report)}
 
 
