@@ -44,6 +44,19 @@ def _neutral_drift(x: float, c_squared: float) -> Iterator[Row]:
     yield Row(f"{name}: mean exit time", exit_time, passage.mean_time(), 1e-10 * exit_time, "Kimura and Ohta")
     given_upper = passage.mean_time("upper")
     yield Row(f"{name}: mean time given fixation", fixation_time, given_upper, 1e-10 * fixation_time, "Kimura and Ohta")
+    # Green's function is 2 (1 - x) / (1 - y) below the start and 2 x / y above it, over c^2.
+    low, high = x / 3, (1 + x) / 2
+    below, above = math.log1p(-low) - math.log1p(-x), math.log(high / x)
+    stays = {
+        "either": (1 - x) * below + x * above,
+        "upper": (1 - x) / x * (below - (x - low)) + high - x,
+        "lower": x - low + x / (1 - x) * (above - (high - x)),
+    }
+    for side, stay in stays.items():
+        exact = 2 / c_squared * stay
+        yield Row(f"{name}: sojourn, {side}", exact, passage.sojourn(low, high, side), 1e-7 * exact, "Kimura and Ohta")
+    age = -2 / c_squared * (high * math.log(high) / (1 - high) + (1 - x) * math.log1p(-x) / x + 1)
+    yield Row(f"{name}: mean age at {high:g}", age, passage.mean_age(high), 1e-7 * age, "Kimura and Ohta")
 
 
 def _kimura(size: float, scaled: float) -> Iterator[Row]:

@@ -58,7 +58,7 @@ contains
     type(outcome) :: ignored
 
     allocate (empty%settings(0))
-    empty%asked = [character(len=word_length) :: "task", "output", "seed", "density_at"]
+    empty%asked = [character(len=word_length) :: "task", "output", "seed", "density_at", "sojourn"]
     call take_model(empty, model, payoff, ignored)
     call take_planner(empty, chooser, ignored)
     call take_process(empty, process, ignored)

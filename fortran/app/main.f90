@@ -103,7 +103,7 @@ contains
       "               and with those of policy the paths follow the best one.", &
       "policy         slowest, fastest, cost: the range of omega and the price of effort; tol", &
       "passage        a process; tol, the absolute error of a probability, and rtol, its relative error;", &
-      "               method ('auto', 'contour', 'march');", &
+      "               method ('auto', 'contour', 'march'); sojourn = low, high, for the mean time between them;", &
       "               density_at, a time, to write the density instead of the hitting-time curve.", &
       "               If the process becomes constant, horizon may be inf. A driver allows neither that nor rtol.", &
       "", &

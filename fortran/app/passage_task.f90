@@ -1,7 +1,7 @@
 !> The task passage of the jacobi program, and the reading of a process, which simulate shares.
 module pj_passage_task
   use pj_kinds, only: dp, i8
-  use pj_status, only: outcome, failed, message_length, monitor_size
+  use pj_status, only: outcome, fail, failed, bad_input, message_length, monitor_size
   use pj_checks, only: unset, given, default_to, need_absent
   use pj_control, only: work_stats
   use pj_digits, only: supported, is_bound
@@ -14,6 +14,7 @@ module pj_passage_task
   use pj_rare, only: rarest
   use pj_digits_wanted, only: start_digits, loose_warning, own_curves, remedy
   use pj_passage, only: passage_options, resolve_passage_options, hit_values, hitting_curve, running_masses, mean_time, either_side
+  use pj_sojourn, only: sojourn_time
   use pj_discrete, only: mutation_warning, selection_warning
   use pj_names, only: take_process, gives_population, pass_fields
   use pj_settings, only: refuse_unused
@@ -36,6 +37,7 @@ contains
     type(passage_options) :: options
     type(work_stats) :: stats
     real(dp) :: x(1), discount, density_at, p(1, 2), errors(1, 2), worth(1, 2), worth_errors(1, 2), error
+    real(dp), allocatable :: within(:)
     integer(i8) :: monitor(monitor_size)
 
     monitor = 0
@@ -46,6 +48,10 @@ contains
     call pass_fields(input, options, status)
     call input%number("discount", discount, status)
     call input%number("density_at", density_at, status)
+    call input%list("sojourn", within, status)
+    if (input%has("sojourn") .and. .not. failed(status)) then
+      if (size(within) /= 2) call fail(status, bad_input, "sojourn must have two values, low and high")
+    end if
     call take_started_process(input, options%horizon, process, x(1), status)
     call resolve_passage_options(options, x, .true., status, process%driver)
     call refuse_unused(input%settings, "task 'passage' with this process", status)
@@ -72,6 +78,8 @@ contains
       call say_error("value_error", error)
     end if
     if (options%horizon > huge(error)) call report_means(process, options, x, p(1, :), output /= "" .and. .not. given(density_at))
+    if (input%has("sojourn")) call report_sojourns(process, options, x, within, status)
+    if (failed(status)) return
     if (given(density_at)) then
       call write_density(process, options, x(1), density_at, status)
     else if (output /= "" .and. options%horizon <= huge(error)) then
@@ -154,6 +162,31 @@ contains
     if (to_file) call csv_line("p_lower,p_upper,mean_lower,mean_upper,mean_time")
     if (to_file) call csv_line(row)
   end subroutine report_means
+
+  !> As report_means.
+  subroutine report_sojourns(process, options, x, within, status)
+    type(jacobi_process), intent(in) :: process
+    type(passage_options), intent(in) :: options
+    real(dp), intent(in) :: x(1), within(2)
+    type(outcome), intent(inout) :: status
+    character(len=13), parameter :: names(either_side) = ["sojourn_lower", "sojourn_upper", "sojourn      "]
+    type(outcome) :: trial
+    real(dp) :: mean(1)
+    integer(i8) :: monitor(monitor_size)
+    integer :: side
+
+    monitor = 0
+    do side = lower_side, either_side
+      trial = outcome()
+      call sojourn_time(process, options%horizon, side, within, x, options%tol, mean, monitor, trial)
+      if (trial%code == bad_input) then
+        status = trial
+        return
+      end if
+      if (failed(trial)) call warn("no "//trim(names(side))//": "//trial%message)
+      if (.not. failed(trial)) call say_measured(trim(names(side)), mean(1), options%tol*min(mean(1), 1.0e305_dp))
+    end do
+  end subroutine report_sojourns
 
   subroutine write_curve(process, options, x, p, errors, status)
     type(jacobi_process), intent(in) :: process

@@ -139,7 +139,8 @@ class FirstPassage:
 
         It is over all paths; or with "lower" or "upper", over those that hit that side first and by the horizon, and
         then ``inf`` if it cannot be hit. Its error is ``tol``, relative. With a horizon, or coefficients that change, a
-        time under 1e-15 of the longest is 0. It needs thresholds that stand still, and no driver.
+        time under 1e-15 of the longest is 0. It needs thresholds that stand still, and no driver. Given a hit that a
+        short horizon makes rarer than about 1e-12, it may be refused.
         """
         side_weights(side)
         lows, highs = broadcast(low=array("low", low), high=array("high", high))

@@ -150,4 +150,4 @@ def _left_out(graph: Any, line: Line, span: tuple[float, float], joined: float) 
     words = list(dict.fromkeys(omission.words for omission in found))
     named = ", ".join(words[:_MOST_NAMED]) + (f" and {len(words) - _MOST_NAMED} more" if words[_MOST_NAMED:] else "")
     share = 1 - math.prod(omission.stays for omission in found)
-    return f"{named}, by which {100 * share:.3g}% of its ancestry comes from other demes" if share else named
+    return f"{named}, by which {100 * share:.3g}% of its ancestry came through other demes" if share else named

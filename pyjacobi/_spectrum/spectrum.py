@@ -13,6 +13,7 @@ from .._bridge import alleles
 from .._bridge.options import count_option
 from .._bridge.system import STRONG_SELECTION
 from .._process.demes_line import own_up
+from .._process.epochs import Epochs
 from .._process.jacobi import coefficients_of
 from .._process.population import checked_size, wright_fisher
 from .._process.size_history import SizeHistory
@@ -39,7 +40,7 @@ def frequency_spectrum(
 ) -> Spectrum:
     """The expected number of sites at which a sample of n copies has k of a new allele, for k from 0 to n.
 
-    Every mutation is at a new site, and sites are unlinked. Before generation 0, N and s held their first values for
+    Every mutation is at a new site, and sites are unlinked. Before generation 0, N and s held their values at 0 for
     ever; a Demes model has its own past.
 
     Parameters
@@ -50,7 +51,7 @@ def frequency_spectrum(
         The size of the sample in copies, which is twice that in diploids: from 2 to 100,000.
     s, h
         The fitnesses are 1, ``1 + h s`` and ``1 + s``. An array of s gives a row for each. One s that changes over
-        time is given as ``Epochs`` or a callable.
+        time is given as ``Epochs``, a tuple ``(times, values)`` or a callable.
     at : float, optional
         The generation of the sample. By default it is the present of a Demes model, or the end of a table.
     mutation_rate : float
@@ -71,12 +72,14 @@ def frequency_spectrum(
     size, copies, rate = checked_size(N), integer("n", n, 2), real("mutation_rate", mutation_rate)
     if rate <= 0:
         raise ValueError(f"mutation_rate must be positive, got {rate}")
-    each_s = None if callable(s) else array("s", s)
+    is_table = isinstance(s, tuple) and len(s) == 2 and not is_number(s[0])
+    each_s = None if callable(s) or is_table else array("s", s)
     if each_s is not None and each_s.ndim > 1:
-        raise ValueError("s must be a number or a row of them; one that changes over time is Epochs or a callable")
+        raise ValueError("s must be a number or a row of them; one that changes is Epochs, a table or a callable")
     selection = checked_varying("s", s) if each_s is None else 0.0
     time = _sample_time(size, selection) if at is None else real("at", at)
     alleles.check_sample(copies, time, real("rtol", rtol))
+    _warn_of_past(N=size, s=selection)
     whole, origin = size, 0.0
     if isinstance(size, SizeHistory):
         if size._past is None:
@@ -105,6 +108,19 @@ def _sample_time(size: Varying, selection: Varying) -> float:
     if is_number(size) and is_number(selection):
         return 0.0
     raise ValueError("at is needed, since N or s changes over time: it is the generation of the sample")
+
+
+def _warn_of_past(**given: Varying) -> None:
+    for name, value in given.items():
+        if not isinstance(value, Epochs | tuple):
+            continue
+        times, values = map(np.asarray, (value.times, value.values) if isinstance(value, Epochs) else value)
+        if (values[times < 0] != value_at(name, value, 0.0)).any():
+            warnings.warn(
+                f"{name} is taken to have had its value of generation 0 for ever, so its changes before then are left "
+                f"out; to count them, add {-times.min():g} to the times and to at",
+                stacklevel=3,
+            )
 
 
 def _warn_if_unresolved(sites: Floats, errors: Floats, rtol: float, rate: float) -> None:
