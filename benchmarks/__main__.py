@@ -10,7 +10,7 @@ import numpy as np
 
 import pyjacobi as pj
 
-from . import driven, forecasts, passage, peers, reading, selection
+from . import driven, forecasts, passage, peers, reading, selection, spectra
 from .measure import alternate, in_new_process
 from .tables import Line, compared, duration, table
 
@@ -178,6 +178,8 @@ if __name__ == "__main__":
         ("a fit and a forecast", "time", "peer", "its time", "ratio", "target", "met"), forecasts.beside_statsmodels()
     )
     table(("selection", "time", "peer", "its time", "ratio", "target", "met"), selection.beside_peers())
+    table(("a spectrum", "time", "peer", "its time", "ratio", "target", "met"), spectra.beside_moments())
+    table(("20,000 fixing paths", "probability", "steps for each", "time"), spectra.rarer())
     table(("reading", "time", "peer", "its time", "ratio", "target", "met"), reading.beside_pandas())
     table(("instructions", "Euler step", "Bessel step", "with a threshold", "spectral, tol 1e-8"), instruction_sets())
     if sys.platform == "linux":

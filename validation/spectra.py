@@ -43,7 +43,7 @@ def _between(rng: np.random.Generator, least: float, most: float) -> float:
 
 
 def random_case(seed: int, neutral: bool) -> Case:
-    rng = np.random.default_rng([2027, seed, neutral])
+    rng = np.random.default_rng([2030, seed, neutral])
     between, ancestral = partial(_between, rng), _between(rng, 1e4, 1e6)
     scaled = 0.0 if neutral else rng.choice([-1, -1, 1]) * between(0.01, 1e3)
     h = rng.choice([0.5, 0.0, 1.0, rng.uniform(0, 1), rng.uniform(-1, 2) if abs(scaled) < 30 else 0.5])
@@ -78,7 +78,7 @@ def _judged(solve: Callable[[], pj.Spectrum], truth: Floats, doubt: Any, least: 
 
 def _steady(seed: int, long_ago: bool) -> dict[str, Any]:
     """The first seeds are the corners. After a change of size long ago, the propagator must reach the equilibrium."""
-    rng, N = np.random.default_rng([2028, seed]), 1e7
+    rng, N = np.random.default_rng([2031, seed]), 1e7
     drawn = round(_between(rng, 2, 1000)), rng.choice([-_between(rng, 1e-3, 1e5), _between(rng, 1e-3, 1e4)])
     n, scaled = (*itertools.product((1000, 2), (-1e5, 1e4, 0)), drawn)[min(seed, 6)]
     size = pj.Epochs({0: N / 3, 1: N}) if long_ago else N
