@@ -9,8 +9,8 @@ SOURCES := pyproject.toml meson.build meson.options $(shell find fortran pyjacob
 BUILD = PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) install --quiet --no-build-isolation -Csetup-args=-Dwerror=$(WERROR)
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 # The other tests are of Python alone, and bounds checks would add nothing to them.
-KERNEL_TESTS := $(addprefix tests/,bridge driver fitting montecarlo passage process program selection series tourism \
-	test_bad_input.py test_properties.py test_resources.py)
+KERNEL_TESTS := $(addprefix tests/,bridge driver fitting montecarlo passage process program selection series spectrum \
+	tourism test_bad_input.py test_properties.py test_resources.py)
 # `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
 MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
 

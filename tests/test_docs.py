@@ -89,7 +89,7 @@ def test_every_public_name_is_in_the_manual():
 
 def test_every_namelist_key_is_in_the_manual_and_the_help(run):
     source = (ROOT / "fortran/exchange/names.f90").read_text().split("subroutine pass_profile(")[0]
-    keys = {"task", "output", "seed", "payoff", "density_at", *re.findall(r'"(\w+)"', source)} - {"reflect"}
+    keys = {"task", "output", "seed", "payoff", "density_at", "sojourn", *re.findall(r'"(\w+)"', source)} - {"reflect"}
     keys |= {f"KEY_{part}" for part in ("times", "values", "epochs", "file")}
     assert {"R", "N", "h", "max_iterations"} < keys
     manual, usage = (ROOT / "docs/command-line.md").read_text(), run("jacobi", "--help").stdout

@@ -317,23 +317,6 @@ contains
     call pass_threshold(other, upper_side, options%upper, status)
   end subroutine pass_simulate_options
 
-  !> "given" is the name of a side, or a value of X.
-  subroutine take_event(other, wanted, status)
-    class(exchange), intent(inout) :: other
-    type(event), intent(out) :: wanted
-    type(outcome), intent(inout) :: status
-    character(len=word_length) :: word
-
-    if (other%form("given") == number_form) then
-      call other%number("given", wanted%arrival, status)
-    else
-      word = ""
-      call other%word("given", word, status)
-      wanted%side = findloc(side_names == word, .true., dim=1)
-      if (wanted%side == 0) call fail(status, bad_input, "given must be 'lower', 'upper' or a number, got '"//trim(word)//"'")
-    end if
-  end subroutine take_event
-
   subroutine pass_profile(other, prefix, p, status)
     class(exchange), intent(inout) :: other
     character(len=*), intent(in) :: prefix
@@ -359,6 +342,23 @@ contains
       p%is_cut(side) = flag > 0
     end do
   end subroutine pass_profile
+
+  !> "given" is the name of a side, or a value of X.
+  subroutine take_event(other, wanted, status)
+    class(exchange), intent(inout) :: other
+    type(event), intent(out) :: wanted
+    type(outcome), intent(inout) :: status
+    character(len=word_length) :: word
+
+    if (other%form("given") == number_form) then
+      call other%number("given", wanted%arrival, status)
+    else
+      word = ""
+      call other%word("given", word, status)
+      wanted%side = findloc(side_names == word, .true., dim=1)
+      if (wanted%side == 0) call fail(status, bad_input, "given must be 'lower', 'upper' or a number, got '"//trim(word)//"'")
+    end if
+  end subroutine take_event
 
   !> Outward only.
   subroutine pass_stats(other, stats, status)

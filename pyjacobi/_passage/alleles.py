@@ -54,11 +54,16 @@ def mean_ages(problem: HittingProblem, starts: Floats, seen: Floats) -> Floats:
 def sample_chances(
     problem: HittingProblem, x: float, times: Floats, stopped: Floats, n: int, progress: bool | None
 ) -> Floats:
-    """By time and count. ``stopped`` has the probability of a hit by each time, on each side."""
+    """By time, which rises, and count. ``stopped`` has the probability of a hit by each time, on each side."""
     lower, upper = _levels(problem, "a sample")
     levels = np.array([min(lower, x), max(upper, x)])
-    profiles = problem.masses(x, times, progress) if times.size else []
-    found = [hitting.sample_values(profile, levels, hits, n) for profile, hits in zip(profiles, stopped, strict=True)]
+    later = times > 0
+    pairs = zip(problem.masses(x, times[later], progress) if later.any() else [], stopped[later], strict=True)
+    found = [hitting.sample_values(profile, levels, hits, n) for profile, hits in pairs]
+    if not later.all():
+        from scipy.stats import binom
+
+        found.insert(0, binom.pmf(np.arange(n + 1), n, x))
     return np.reshape(found, (times.size, n + 1))
 
 

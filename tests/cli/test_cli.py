@@ -1,5 +1,4 @@
 import importlib.metadata
-import json
 import math
 import sys
 from xml.etree import ElementTree
@@ -8,21 +7,8 @@ import numpy as np
 import pytest
 
 import pyjacobi as pj
-from pyjacobi.cli import main
 
 NOMINAL = pj.TourismModel()
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def cli(line, *more, status=0):
-        assert main([*line.split(), *map(str, more), "--json"]) == status
-        output = capsys.readouterr()
-        return output.err if status else json.loads(output.out)
-
-    return cli
 
 
 def is_picture(path):

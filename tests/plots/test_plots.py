@@ -40,6 +40,14 @@ def test_plots_make_their_own_figure(ax):
     assert len(pj.simulate(NOMINAL, paths=10, sample_paths=5).plot().lines) == 7  # and two thresholds
 
 
+def test_spectra_and_sojourns_are_drawn(ax):
+    spectrum = pj.frequency_spectrum(1000, 9, [0, -0.01]).fold()
+    for line, row in zip(spectrum.plot(ax).lines, spectrum, strict=True):
+        np.testing.assert_array_equal(line.get_xydata(), np.c_[1:5, row[1:5]])
+    drawn = pj.first_passage(pj.wright_fisher(1000), 0.3, np.inf).plot_sojourn([0.3, 0.5, 1])
+    assert len(drawn.get_legend().get_texts()) == 2
+
+
 def test_densities_are_drawn_with_their_mass(ax):
     passage = pj.first_passage(pj.JacobiProcess(1, 0.6, 0.4), 0.5, 2, upper=([0, 2], [0.9, 0.7]), tol=1e-4)
     early, late = passage.plot_density([0.1, 2], ax).lines

@@ -96,6 +96,37 @@ def test_gene_flow_that_ended_before_the_start_is_no_obstacle(model):
     assert pj.read_demes(model(STEADY + "migrations: [{demes: [A, B], rate: 0.01, end_time: 5}]"), "A")(0) == 1000
 
 
+PULSE = "pulses: [{sources: [stay], dest: leave, proportions: [0.1], time: 900}]"
+INFLOW = "migrations: [{source: stay, dest: leave, rate: 1e-3, start_time: 5000, end_time: 2500}]"
+
+
+@pytest.mark.parametrize("flow", [PULSE, INFLOW])
+def test_only_flow_into_the_line_after_the_start_is_refused(model, flow):
+    alone, joined = demes.loads(HISTORY), demes.loads(HISTORY + flow)
+    t = np.linspace(0, 3000, 50)
+    for deme, start in (("stay", None), ("leave", 800)):
+        np.testing.assert_array_equal(pj.read_demes(joined, deme, start)(t), pj.read_demes(alone, deme, start)(t))
+    with pytest.raises(ValueError, match=r"since the start.*sizes_only"):
+        pj.read_demes(joined, "leave", 2600)
+
+
+def test_flow_into_an_ancestor_counts_only_until_the_line_has_left_it():
+    text = STEADY.replace("}]}]", "}]}, {name: C, ancestors: [A], start_time: 100, epochs: [{start_size: 70}]}]")
+    flow = "migrations: [{source: B, dest: A, rate: 0.01, start_time: %d}]"
+    assert pj.read_demes(demes.loads(text + flow % 100), "C", 500)([0, 450]).tolist() == [1000, 70]
+    with pytest.raises(ValueError, match="migration from 'B' to 'A'"):
+        pj.read_demes(demes.loads(text + flow % 101), "C", 500)
+
+
+@pytest.mark.parametrize(
+    ("flow", "share"), [(PULSE, 0.1), (INFLOW, 1 - 0.999**100), (f"{PULSE}\n{INFLOW}", 1 - 0.9 * 0.999**100)]
+)
+def test_the_sizes_alone_say_how_much_is_left_out(flow, share):
+    with pytest.warns(pj.DiffusionWarning, match=f"{100 * share:.3g}% of its ancestry"):
+        history = pj.read_demes(demes.loads(HISTORY + flow), "leave", sizes_only=True)
+    assert history(1300) == pj.read_demes(demes.loads(HISTORY), "leave")(1300)
+
+
 @pytest.mark.parametrize(
     "make",
     [

@@ -328,3 +328,11 @@ def test_long_memory_gives_the_numbers_of_python(jacobi):
 )
 def test_bad_feedbacks_planners_and_memories(jacobi, keys, message):
     assert message in jacobi(f"&jacobi {keys} /", status=2)
+
+
+def test_a_sojourn_is_that_of_python(jacobi):
+    summary = jacobi("&jacobi task='passage' N=500 s=0.01 horizon=inf sojourn=0.1, 0.4 /")
+    passage = pj.first_passage(pj.wright_fisher(500, 0.01), 0.001, math.inf)
+    for key, side in (("sojourn_lower", "lower"), ("sojourn_upper", "upper"), ("sojourn", "either")):
+        assert float(summary[key]) == pytest.approx(passage.sojourn(0.1, 0.4, side), rel=1e-12)
+    assert "two values" in jacobi("&jacobi task='passage' N=500 horizon=inf sojourn=0.1 /", status=2)

@@ -28,6 +28,7 @@ def examples(name):
         "Forecasts": lambda: pj.forecast(
             {"a": (range(30), [0.3 + pow(3, k, 101) / 300 for k in range(30)])}, 2, upper=0.8
         ),
+        "Spectrum": lambda: pj.frequency_spectrum(1000, 5, [0, 0.01]).fold(),
         "LongMemory": lambda: pj.LongMemory(1, 2, 0.5),
     }
     return [unreleased[name]()] if name in unreleased else unpickled(RELEASES[-1], name)
