@@ -22,7 +22,7 @@ demo: setup
 
 setup: .venv/installed
 
-test: .venv/extra-test .venv/if-built-mpi .venv/if-built-vcf .venv/if-built-validate build/checked
+test: .venv/extra-test .venv/if-built-mpi .venv/if-built-vcf .venv/if-built-dask .venv/if-built-validate build/checked
 	$(PYTEST)
 	PYTHONPATH="$(CURDIR)/build/checked" $(PYTEST) --checked-build $(KERNEL_TESTS)
 

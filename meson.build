@@ -15,7 +15,7 @@ if get_option('python')
   py = import('python').find_installation(pure: false)
   caches = ['__pycache__']
   foreach folder : ['_bridge', '_fitting', '_fitting/auto', '_montecarlo', '_passage', '_plots', '_process', '_selection', '_selection/readers',
-                    '_support', '_tourism', 'cli', 'series', 'series/workbooks']
+                    '_spectrum', '_support', '_tourism', 'cli', 'series', 'series/workbooks']
     caches += folder / '__pycache__'
   endforeach
   install_subdir('pyjacobi', install_dir: py.get_install_dir(), exclude_directories: caches)

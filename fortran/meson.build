@@ -74,8 +74,8 @@ kernels = static_library(
   'jacobi',
   files(
     'common/algebra.f90', 'common/checks.f90', 'common/control.f90', 'common/digits.f90', 'common/piecewise.f90',
-    'common/platform.c', 'common/platform.f90', 'common/response.f90', 'common/sorted.f90', 'common/status.f90',
-    'common/threads.f90',
+    'common/platform.c', 'common/platform.f90', 'common/quota.c', 'common/response.f90', 'common/sorted.f90',
+    'common/status.f90', 'common/threads.f90',
     'model/coefficients.f90', 'model/driver.f90', 'model/end_condition.f90', 'model/ends.f90', 'model/feedback.f90',
     'model/feedback_range.f90', 'model/memory.f90', 'model/planner.f90', 'model/population.f90', 'model/process.f90', 'model/scales.f90',
     'model/shock.f90', 'model/solve_options.f90', 'model/table.f90', 'model/tourism.f90',

@@ -10,11 +10,13 @@ import sys
 import time
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pyjacobi as pj
+from pyjacobi._bridge.extension import core
 from pyjacobi.cli import main
 
 NOMINAL = pj.TourismModel()
@@ -183,7 +185,7 @@ def test_a_lambda_or_a_killed_worker_is_an_error():
 def test_the_command_leaves_lost_points_to_be_resumed(tmp_path, monkeypatch, capsys):
     line = [*SCAN[3:-1], str(tmp_path / "scan.csv"), "--R", "0.1:0.4:4"]
     with monkeypatch.context() as patch:
-        patch.setattr("pyjacobi._support.parallel.ThreadPoolExecutor", lambda workers: Breaking())
+        patch.setattr("pyjacobi._bridge.parallel.ThreadPoolExecutor", lambda workers: Breaking())
         assert main(line) == 1
     assert "run it again to resume" in capsys.readouterr().err
     assert [bool(row["value"]) for row in read_scan(tmp_path / "scan.csv")] == [True, True]
@@ -192,18 +194,60 @@ def test_the_command_leaves_lost_points_to_be_resumed(tmp_path, monkeypatch, cap
 
 
 @pytest.mark.parametrize(("setting", "limit"), [("1", 1), ("1,4", 1), ("nonsense", None), ("0", None)])
-def test_pools_keep_to_omp_num_threads(monkeypatch, setting, limit):
+def test_pools_keep_to_omp_num_threads_and_the_quota(monkeypatch, setting, limit):
     sizes = []
 
     def pool(workers):
         sizes.append(workers)
         return ThreadPoolExecutor(workers)
 
-    monkeypatch.setattr("pyjacobi._support.parallel.ThreadPoolExecutor", pool)
+    monkeypatch.setattr("pyjacobi._bridge.parallel.ThreadPoolExecutor", pool)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    monkeypatch.setattr("pyjacobi._bridge.parallel.core", SimpleNamespace(system=SimpleNamespace(quota=lambda _: 5)))
     pj.scan(NOMINAL, R=[0.2, 0.3], tol=1e-3)
-    assert sizes == [limit or 8]
+    assert sizes == [limit or 5]
+
+
+def test_the_threads_do_not_pass_the_processors(python):
+    threads = python("print(pj.build_info()['threads'])", env=os.environ | {"OMP_NUM_THREADS": "4000"}).stdout
+    assert 1 <= int(threads) <= os.cpu_count()
+
+
+V1 = "3:cpuset:/other\n2:cpu,cpuacct:/docker/abc\n0::/\n"
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "quota"),
+    [
+        ("0::/\n", {"cpu.max": "150000 100000"}, 2),
+        ("0::/\n", {"cpu.max": "max 100000"}, None),
+        ("0::/a/b\n", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "300000 100000", "c/cpu.max": "1 2"}, 3),
+        (V1, {"cpu/cpu.cfs_quota_us": "20000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        (V1, {"cpu/docker/abc/cpu.cfs_quota_us": "-1", "cpu/docker/abc/cpu.cfs_period_us": "100000"}, None),
+        (V1, {"cpu/other/cpu.cfs_quota_us": "1", "cpu/other/cpu.cfs_period_us": "2"}, None),
+        ("nonsense\n0::/\n", {"cpu.max": "5 0"}, None),
+    ],
+)
+def test_a_containers_quota_is_read(tmp_path, groups, files, quota):
+    for name, text in ({f"sys/fs/cgroup/{name}": files[name] for name in files} | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert core.system.quota(str(tmp_path)) == (quota or 2**31 - 1)
+
+
+@pytest.mark.heavy
+def test_a_dask_client_is_an_executor(python):
+    pytest.importorskip("distributed")
+    python("""
+from distributed import Client
+model, data = pj.TourismModel(), pj.AlleleCounts([0, 20], [[5, 9], [7, 3]], 30)
+def numbers(**how):
+    paths, grid = pj.simulate(model, paths=5000, seed=1, **how), pj.scan(model, R=[0.2, 0.3], tol=1e-3, **how)
+    return paths.mean, grid.values.tolist(), pj.fit_selection(data, 1000, **how).s.tolist()
+with Client(processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+    assert numbers(executor=client) == numbers()
+""")
 
 
 @pytest.mark.heavy
@@ -230,7 +274,7 @@ def test_binding_openmp_binds_neither_python_nor_the_tasks_of_a_pool(python, set
     code = """
 import os
 from pyjacobi._bridge import long_calls
-from pyjacobi._support.parallel import in_order
+from pyjacobi._bridge.parallel import in_order
 
 def call(*arguments, real=long_calls.call, **options):
     reply = real(*arguments, **options)

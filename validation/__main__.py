@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import pyjacobi
+from pyjacobi._bridge.parallel import completed
 from pyjacobi._support.files import atomic
-from pyjacobi._support.parallel import completed
 
 from . import (
     auto_fit,

@@ -23,9 +23,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import pyjacobi as pj
+from pyjacobi._bridge.parallel import in_order
 from pyjacobi._support.arguments import Floats
 from pyjacobi._support.dates import dates_of
-from pyjacobi._support.parallel import in_order
 
 Record = dict[str, str]
 _LEVELS = np.arange(0.005, 1, 0.01)[:, None]

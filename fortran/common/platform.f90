@@ -1,9 +1,9 @@
-!> The routines of platform.c.
+!> The routines of platform.c and quota.c.
 module pj_platform
-  use, intrinsic :: iso_c_binding, only: c_int, c_int64_t
+  use, intrinsic :: iso_c_binding, only: c_int, c_int64_t, c_char
   implicit none
   private
-  public :: best_isa, switch_traps, publish, peek
+  public :: best_isa, switch_traps, publish, peek, cpu_quota
 
   interface
     integer(c_int) function best_isa() bind(c, name="pj_best_isa")
@@ -29,5 +29,12 @@ module pj_platform
       implicit none
       integer(c_int64_t), intent(in) :: word
     end function peek
+
+    integer(c_int) function cpu_quota(root) bind(c, name="pj_cpu_quota")
+      import :: c_int, c_char
+      implicit none
+      ! allow(assumed-size)
+      character(kind=c_char), intent(in) :: root(*)
+    end function cpu_quota
   end interface
 end module pj_platform

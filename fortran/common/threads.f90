@@ -1,6 +1,7 @@
 !> How many OpenMP threads a call gets.
 module pj_threads
 !$ use omp_lib, only: omp_get_max_threads, omp_set_num_threads, omp_get_num_procs
+!$ use pj_platform, only: cpu_quota
   use pj_kinds, only: dp
   use pj_status, only: outcome
   use pj_checks, only: given, need_count
@@ -14,10 +15,10 @@ module pj_threads
 
 contains
 
-  !> 0 in a build without OpenMP.
+  !> OMP_NUM_THREADS, but no more than the processors and the quota of this process. 0 in a build without OpenMP.
   integer function default_threads()
     default_threads = 0
-!$  default_threads = omp_get_max_threads()
+!$  default_threads = min(omp_get_max_threads(), omp_get_num_procs(), cpu_quota(achar(0)))
   end function default_threads
 
   !> Sets that default, for the calling thread alone. If OpenMP binds that thread to a core, it does so now and not later.
@@ -27,8 +28,8 @@ contains
     !$omp parallel num_threads(1)
     !$omp barrier
     !$omp end parallel
-    if (default_threads() <= most) return
-!$  call omp_set_num_threads(most)
+    if (most < 1) return
+!$  call omp_set_num_threads(min(omp_get_max_threads(), most))
   end subroutine limit_threads
 
   pure subroutine check_threads(wanted, status)

@@ -3,7 +3,7 @@ module system
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t, c_int
   implicit none
   private
-  public :: digits_of, constants, defaults, describe, use_one_thread, set_traps
+  public :: digits_of, constants, defaults, describe, quota, use_one_thread, set_traps
 
 contains
 
@@ -117,6 +117,15 @@ contains
     call p%reply%put("available", available)
     call p%reply%put("threads", default_threads())
   end subroutine describe
+
+  !> Of the processors, by the files under this root.
+  subroutine quota(root, processors)
+    use pj_platform, only: cpu_quota
+    character(len=*), intent(in) :: root
+    integer(c_int), intent(out) :: processors
+
+    processors = cpu_quota(root//achar(0))
+  end subroutine quota
 
   !> From now on, for calls from this thread that do not name a number.
   subroutine use_one_thread()

@@ -31,6 +31,7 @@ module pj_driver_axis
     real(dp), allocatable :: path(:, :)          !< (0:stages, 0:elements): the edges
     real(dp), allocatable :: change(:, :, :, :)  !< as the marcher's, for each line
     real(dp) :: seconds(2) = 0                   !< that a unit of work last took: on one thread, and on all
+    integer :: threads = 0                       !< all of them; asked for once, since that reads files
   end type driver_axis
 
 contains

@@ -2,13 +2,13 @@
 !> that weighs each line by its importance. Sums run over the lines in order, so the result
 !> does not depend on the threads.
 module pj_gmres
-!$ use omp_lib, only: omp_get_max_threads
   use pj_kinds, only: dp, i8, negligible
   use pj_dispatch, only: simd_width
   use pj_driver_axis, only: line_count, importance
   use pj_driver_system, only: driver_system, pose_system, preconditioned_load, preconditioned_product
   use pj_marcher, only: marcher
   use pj_driver_mesh, only: depth_weight
+  use pj_threads, only: default_threads
   implicit none
   private
   public :: solve_system, node_count
@@ -43,8 +43,8 @@ contains
     integer :: threads
 
     call system_clock(began, ticks)
-    threads = 1
-!$  threads = min(omp_get_max_threads(), 1 + node_count(m)/nodes_per_thread)
+    if (m%axis%threads == 0) m%axis%threads = max(default_threads(), 1)
+    threads = min(m%axis%threads, 1 + node_count(m)/nodes_per_thread)
     ! On a busy machine threads wait for each other, so the faster way is kept. The other is tried again now and then.
     if (m%axis%seconds(1) < m%axis%seconds(2)) threads = 1
     call move_alloc(m%storage, storage)

@@ -1,6 +1,5 @@
 """First passage. ``problem`` is a process's coefficients and resolved options."""
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.arguments import Floats
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, warn
 from .._support.stats import Stats, stats_in
 from .extension import core, plain
 from .long_calls import run, run_soon
@@ -46,7 +45,7 @@ def values(problem: Request, starts: Floats, discount: float, progress: bool | N
     """The discounted probabilities and their errors: a row for each start, with the lower side and the upper."""
     found = _runner(starts)(core.hitting.run_values, problem, "first passage", progress, x=starts, discount=discount)
     if "warning" in found:
-        warnings.warn(found["warning"], AccuracyWarning, stacklevel=4)
+        warn(found["warning"], AccuracyWarning)
     return found["values"], found["errors"], stats_in(found)
 
 

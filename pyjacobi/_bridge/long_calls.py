@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.parallel import in_pool, stop_requested
 from .._support.progress import Part, ProgressBar, check_wanted
 from .extension import core, staying_unbound
+from .parallel import in_pool, stop_requested
 from .parcels import Reply, Request, call, opened, send
 from .system import CANCEL_SLOT, FULL_PROGRESS, MONITOR_SIZE, PROGRESS_SLOT
 

@@ -1,10 +1,10 @@
 """The coefficients of a process: their limits and tables."""
 
-import warnings
 
 from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats
+from .._support.errors import warn
 from .extension import core
 from .parcels import Reply, Request, call, series_in
 from .piecewise import Piecewise
@@ -38,7 +38,7 @@ def check_span(name: str, times: Floats, horizon: float) -> None:
 
 def warn_if_past(name: str, times: Floats, values: Floats) -> None:
     for message in call(core.processes.check_past, name=name, times=times, values=values).values():
-        warnings.warn(message, UserWarning, stacklevel=3)
+        warn(message, UserWarning)
 
 
 def joined(name: str, times: Floats, values: Floats) -> Piecewise:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._bridge.parallel import in_order
 from .._bridge.system import SCENARIO_PATHS
 from .._support.arguments import Floats, fraction, integer
-from .._support.parallel import in_order
 from .._support.stored import stored
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock

@@ -1,6 +1,5 @@
 """Fits a Jacobi process to a series of observations."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._process.jacobi import JacobiProcess
 from .._support.arguments import Floats, array, broadcast, scalar_or_array
-from .._support.errors import FitWarning
+from .._support.errors import FitWarning, warn
 from .._support.stored import State, stored
 from .auto.blend import Blend
 from .clock import Clock
@@ -181,9 +180,8 @@ def fit(
 
 
 def issue(notes: tuple[str, ...]) -> None:
-    """As from the caller of the public function that calls this."""
     for note in notes:
-        warnings.warn(note, FitWarning, stacklevel=3)
+        warn(note, FitWarning)
 
 
 def kept(times: Floats, values: Floats, units: Units, exclude: Any) -> tuple[Clock, Floats, Units]:

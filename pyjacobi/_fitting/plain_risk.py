@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._bridge.options import PASSAGE_DEFAULTS
+from .._bridge.parallel import in_order
 from .._passage.curve import Curve
 from .._passage.passage import first_passage
 from .._passage.problem import HittingProblem
 from .._process.sides import REFLECT, split_sides
 from .._support.arguments import Floats
 from .._support.errors import ConvergenceError
-from .._support.parallel import in_order
 from .paths import Risk
 from .plain import PlainEstimate
 from .thresholds import Thresholds

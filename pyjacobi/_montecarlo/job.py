@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bridge import sampling
+from .._bridge.parallel import in_order, workers_of
 from .._bridge.system import TALLY_SIZE
 from .._process.driver import is_driven
 from .._support.arguments import Floats, memory_for
-from .._support.parallel import in_order
 from .value_table import ValueTable
 
 
@@ -66,8 +66,8 @@ class Job:
         blocks = sampling.layout(self.paths).blocks
         if executor is None:
             return self.run(range(blocks), progress)
-        workers = getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0)  # mpi4py's; Python's
-        count = min(blocks, max(32 if self.table.values.size else 128, 4 * workers))  # each task carries the table
+        # Each task carries the table.
+        count = min(blocks, max(32 if self.table.values.size else 128, 4 * workers_of(executor)))
         cuts = [blocks * k // count for k in range(count + 1)]
         parts = in_order(self.run, [range(*pair) for pair in pairwise(cuts)], "simulate", progress, executor)
         joined = (np.concatenate(arrays, axis=-1) for arrays in zip(*(part.records for part in parts), strict=True))

@@ -1,6 +1,5 @@
 """What paths follow: a process, the linear tourism model, or one that is steered by its V or by a policy."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from .._bridge.options import DEFAULTS
 from .._bridge.piecewise import Piecewise
 from .._process.jacobi import JacobiProcess, coefficients_of
 from .._support.arguments import instance
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, warn
 from .._tourism.best_policy import Policy, planner_of
 from .._tourism.model import Payoff, TourismModel, feedback_series, parameters, payoff_series
 from .._tourism.solution import Solution
@@ -99,10 +98,9 @@ def _matching_payoff(solution: Solution, payoff: Payoff) -> Piecewise:
 
 
 def warn_of_accuracy(estimate: Estimate, subject: Subject, caution: str | None, options: dict[str, Any]) -> None:
-    """On behalf of the public function that calls it."""
     messages = [caution]
     if subject.expected is not None and "dt" not in options:
         figures = estimate.mean, estimate.stderr, estimate.paths, estimate._bounds
         messages.append(sampling.table_warning(*figures, *subject.expected))
     for message in filter(None, messages):
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)

@@ -1,7 +1,6 @@
 """The result of ``first_passage``."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._bridge import hitting
 from .._bridge.digits import is_bound, shown, supported
+from .._bridge.parallel import in_order
 from .._support.arguments import Floats, array, broadcast, integer, real, scalar_or_array, vector
-from .._support.errors import AccuracyWarning
-from .._support.parallel import in_order
+from .._support.errors import AccuracyWarning, warn
 from .._support.stats import Stats
 from .._support.stored import State, stored
 from .alleles import MOST_COPIES, checked_edges, mean_ages, sample_chances
@@ -319,7 +318,7 @@ class FirstPassage:
                 found[:, row][:, times == time], doubt = hitting.mass_values(profile, places[times == time], self.tol)
                 doubts.add(None if quietly else doubt)
         for message in sorted(filter(None, doubts)):
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn(message, AccuracyWarning)
         return [scalar_or_array(row) for row in found.reshape((3, *np.shape(self.x), *times.shape))]
 
     def _at(self, t: ArrayLike, quantity: str, side: str | None = None) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bridge import hitting
+from .._bridge.parallel import in_order
 from .._process.driver import driver_in, names_of, usual_spread
 from .._process.sides import ENDS, levels_at
 from .._support.arguments import Floats, vector
-from .._support.parallel import in_order
 from .._support.stored import stored
 from .curve import side_weights
 from .problem import HittingProblem

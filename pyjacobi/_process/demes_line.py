@@ -1,7 +1,6 @@
 """One line of descent in a Demes model: its sizes, and what they leave out."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from .._bridge.system import FOR_EVER
 from .._support.arguments import instance, real
-from .._support.errors import DiffusionWarning
+from .._support.errors import DiffusionWarning, warn
 from .demes_file import is_demes_graph, load_graph
 from .size_history import Past, SizeHistory, Stretch
 
@@ -65,9 +64,8 @@ def read_demes(
 
 
 def own_up(opening: str, left_out: str, sizes_only: bool, remedy: str = "") -> None:
-    """On behalf of the public function that calls it."""
     if left_out and sizes_only:
-        warnings.warn(f"the sizes alone are followed, but {opening} {left_out}", DiffusionWarning, stacklevel=3)
+        warn(f"the sizes alone are followed, but {opening} {left_out}", DiffusionWarning)
     elif left_out:
         raise ValueError(
             f"{opening} {left_out}. One population cannot describe that: {remedy and remedy + ', or '}follow the "

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bridge.alleles import Samples
+from .._bridge.parallel import streamed
 from .._support.arguments import Floats, integer, real
-from .._support.parallel import streamed
 from .._support.progress import Part, ProgressBar
 from .counts import AlleleCounts, samples_of
 

@@ -1,6 +1,5 @@
 """Where a population of whole individuals would give other numbers. The limits come from validation/selection.py."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from .._bridge.system import STRONG_SELECTION
 from .._process.varying import Varying, value_at
 from .._support.arguments import Floats
-from .._support.errors import DiffusionWarning
+from .._support.errors import DiffusionWarning, warn
 from .counts import AlleleCounts
 from .model import CountModel
 from .profile import DEFAULT_LEVEL, drop_at
@@ -65,4 +64,4 @@ def warn_of_chain(model: CountModel, data: AlleleCounts, fits: Mapping[str, Floa
     caution = Caution(model)
     caution.add(data, fits or {})
     for message in caution.messages():
-        warnings.warn(message, DiffusionWarning, stacklevel=3)
+        warn(message, DiffusionWarning)

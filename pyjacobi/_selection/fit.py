@@ -1,7 +1,6 @@
 """Estimates selection from allele counts."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from .._bridge import alleles
 from .._process.varying import Varying
 from .._support.arguments import instance, vector
-from .._support.errors import FitWarning
+from .._support.errors import FitWarning, warn
 from .batches import BATCH, Effort
 from .cautions import warn_of_chain
 from .counts import AlleleCounts
@@ -99,7 +98,7 @@ def fit_selection(
         fit = fit_of_loci(data, replace(model, N=size.N) if size else model, effort, size)
     warn_if_rough(np.asarray(fit.error), tol)
     if fit._size and fit._size.doubt:
-        warnings.warn(fit._size.doubt, FitWarning, stacklevel=2)
+        warn(fit._size.doubt, FitWarning)
     ends = () if fit._problem else (fit.s, *fit.interval())
     warn_of_chain(fit._model, data, dict(zip(("s", "low", "high"), map(np.asarray, ends), strict=False)))
     return fit

@@ -4,7 +4,6 @@ Nelder and Mead's search finds the top, since the likelihood has a kink wherever
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from .._bridge.system import STRONGEST
 from .._process.epochs import Epochs
 from .._process.varying import value_at
 from .._support.arguments import Floats
-from .._support.errors import ConvergenceError, FitWarning
+from .._support.errors import ConvergenceError, FitWarning, warn
 from .._support.stored import stored
 from .batches import Effort
 from .counts import AlleleCounts
@@ -210,11 +209,10 @@ class Profile:
             nearest = self._known[min(self._known, key=lambda other: abs(other - value))]
             found = self._known[value] = self._problem.top({self._k: value}, nearest.at)
             if found.value > self._best.value + _ROUGH:
-                warnings.warn(
+                warn(
                     f"the likelihood has a higher top than the fit found, at {found.at.round(6).tolist()}; "
                     "these counts cannot tell so many unknowns apart",
                     FitWarning,
-                    stacklevel=2,
                 )
         return self._known[value]
 

@@ -1,7 +1,6 @@
 """The likelihood of allele counts."""
 
 import os
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from .._bridge import alleles
 from .._process.varying import Varying
 from .._support.arguments import Floats, instance
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, warn
 from .._support.stored import stored
 from .batches import Effort, by_batches
 from .cautions import warn_of_chain
@@ -101,4 +100,4 @@ def rough_note(rough: int, loci: int, largest: float, tol: float) -> str:
 
 def warn_if_rough(errors: Floats, tol: float) -> None:
     if rough := np.count_nonzero(errors > tol):
-        warnings.warn(rough_note(int(rough), errors.size, errors.max(), tol), AccuracyWarning, stacklevel=3)
+        warn(rough_note(int(rough), errors.size, errors.max(), tol), AccuracyWarning)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +18,7 @@ from .._process.population import checked_size, wright_fisher
 from .._process.size_history import SizeHistory
 from .._process.varying import Varying, checked_varying, is_number, value_at
 from .._support.arguments import Floats, array, integer, memory_for, real, scalar_or_array
-from .._support.errors import AccuracyWarning, DiffusionWarning
+from .._support.errors import AccuracyWarning, DiffusionWarning, warn
 from .result import Spectrum
 
 _SERIES_TOL = 1e-9  # with which a callable is fitted: a small entry multiplies its error
@@ -116,22 +115,20 @@ def _warn_of_past(**given: Varying) -> None:
             continue
         times, values = map(np.asarray, (value.times, value.values) if isinstance(value, Epochs) else value)
         if (values[times < 0] != value_at(name, value, 0.0)).any():
-            warnings.warn(
+            warn(
                 f"{name} is taken to have had its value of generation 0 for ever, so its changes before then are left "
-                f"out; to count them, add {-times.min():g} to the times and to at",
-                stacklevel=3,
+                f"out; to count them, add {-times.min():g} to the times and to at"
             )
 
 
 def _warn_if_unresolved(sites: Floats, errors: Floats, rtol: float, rate: float) -> None:
     rough = errors > rtol * sites
     if rough.any():
-        warnings.warn(
+        warn(
             f"{rough.sum():,} of {sites[:, 1:-1].size:,} entries are too small to resolve to rtol = {rtol:g}, all "
             f"under {rate * (sites + errors)[rough].max():.1e}. Where only a bound is known, the entry is 0, and the "
             "bound is in error",
             AccuracyWarning,
-            stacklevel=3,
         )
 
 
@@ -144,4 +141,4 @@ def _warn_of_chain(copies: int, population: float, s: Any, h: float) -> None:
         "would give more sites with one copy than a diffusion does": 10 * copies > population,
     }
     for message in filter(notes.get, notes):
-        warnings.warn(message, DiffusionWarning, stacklevel=3)
+        warn(message, DiffusionWarning)

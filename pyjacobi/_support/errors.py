@@ -1,5 +1,7 @@
 """The package's own exceptions and warnings."""
 
+import inspect
+import warnings
 from typing import Any
 
 from .stored import stored
@@ -35,3 +37,11 @@ class DiffusionWarning(UserWarning):
 @stored()
 class AccuracyWarning(RuntimeWarning, UserWarning):
     """A result may be further off than its tolerance or its interval says."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """As from the line that called the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "pyjacobi":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

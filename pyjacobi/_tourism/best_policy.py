@@ -56,19 +56,19 @@ class Policy:
 
     def value(self, x: ArrayLike, z: ArrayLike) -> Any:
         """``risk + cost * effort``, which no other policy makes smaller."""
-        return on_square(partial(self._evaluate, "value"), x, z, stacklevel=3)
+        return on_square(partial(self._evaluate, "value"), x, z)
 
     def risk(self, x: ArrayLike, z: ArrayLike) -> Any:
         """The paper's V under this policy: for "f1" and no discount, the hitting probability."""
-        return on_square(partial(self._evaluate, "risk"), x, z, stacklevel=3)
+        return on_square(partial(self._evaluate, "risk"), x, z)
 
     def effort(self, x: ArrayLike, z: ArrayLike) -> Any:
         """The mean discounted integral of ``(speed - slowest)**2 / 2``, up to the hit."""
-        return on_square(partial(self._evaluate, "effort"), x, z, stacklevel=3)
+        return on_square(partial(self._evaluate, "effort"), x, z)
 
     def speed(self, x: ArrayLike, z: ArrayLike) -> Any:
         """The omega to choose. It comes from the value's slope over the cost, and has no error estimate."""
-        return on_square(partial(self._evaluate, "speed"), x, z, stacklevel=3)
+        return on_square(partial(self._evaluate, "speed"), x, z)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best speed over the square. Effort pays where it is above ``slowest``."""
@@ -80,7 +80,7 @@ class Policy:
 
     def _at(self, quantity: str, x: ArrayLike, z: ArrayLike) -> Any:
         """Without a warning."""
-        return on_square(partial(self._evaluate, quantity), x, z)
+        return on_square(partial(self._evaluate, quantity), x, z, quietly=True)
 
     def _evaluate(self, quantity: str, x: Floats, z: Floats) -> tuple[Floats, str | None]:
         request = parameters(self.model) | planner_of(self) | {"payoff": self._payoff}

@@ -13,9 +13,9 @@ import numpy as np
 
 from .._bridge import models
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
+from .._bridge.parallel import completed
 from .._support.arguments import Floats, array, instance, integer
 from .._support.errors import ConvergenceError, ExecutorError
-from .._support.parallel import completed
 from .._support.stored import stored
 from .feedback import functions_of
 from .model import Payoff, TourismModel, checked_start, feedback_series, from_parameters, parameters, payoff_series

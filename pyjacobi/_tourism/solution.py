@@ -69,9 +69,8 @@ class Solution:
         return self._at(x, z, warn=True)
 
     def _at(self, x: ArrayLike, z: ArrayLike, warn: bool = False) -> Any:
-        """It warns on behalf of the method that calls it."""
         evaluate = partial(self._surface.evaluate, parameters(self.model), self._series)
-        return on_square(evaluate, x, z, stacklevel=4 * warn)
+        return on_square(evaluate, x, z, quietly=not warn)
 
     @property
     def _series(self) -> dict[str, Piecewise]:

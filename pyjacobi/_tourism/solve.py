@@ -1,6 +1,5 @@
 """Solves the Kolmogorov equation of the tourism model."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from .._bridge.approximate import sample
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS, count_option, option, word, word_option
 from .._bridge.piecewise import Piecewise
 from .._support.arguments import Floats, instance, memory_for
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, warn
 from .._support.stats import Stats, stats_in
 from .model import LARGEST_PAYOFF, Payoff, TourismModel, feedback_series, parameters, payoff_series
 from .solution import Solution
@@ -116,7 +115,7 @@ def solve(
     )
     solution = solved(model, payoff, settings, progress)
     if solution.shock:
-        warnings.warn(solution.shock, AccuracyWarning, stacklevel=2)
+        warn(solution.shock, AccuracyWarning)
     return solution
 
 

@@ -1,6 +1,5 @@
 """The two forms in which V(x, z) is held: values on a grid, and piecewise Chebyshev series."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -14,7 +13,7 @@ from .._bridge.parcels import Request
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import MOST_DEGREE, MOST_STAGES, SPECTRAL_NODES
 from .._support.arguments import Floats, array, broadcast, scalar_or_array
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, warn
 from .._support.stored import stored
 
 _POINTS_PER_CALL = 1_000_000  # Ctrl-C is seen between calls
@@ -26,9 +25,9 @@ def even_axis() -> Floats:
 
 
 def on_square(
-    evaluate: Callable[[Floats, Floats], tuple[Floats, str | None]], x: ArrayLike, z: ArrayLike, stacklevel: int = 0
+    evaluate: Callable[[Floats, Floats], tuple[Floats, str | None]], x: ArrayLike, z: ArrayLike, quietly: bool = False
 ) -> Any:
-    """From a function of flat arrays that also gives any warning. That is raised only with a ``stacklevel``."""
+    """From a function of flat arrays that also gives any warning."""
     xs, zs = broadcast(x=array("x", x), z=array("z", z))
     values = np.empty(xs.size)
     for first in range(0, xs.size, _POINTS_PER_CALL):
@@ -36,9 +35,9 @@ def on_square(
         points = (xs.flat[part], zs.flat[part])
         models.check_square(*points)
         values[part], message = evaluate(*points)
-        if stacklevel and message:
-            warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
-            stacklevel = 0
+        if message and not quietly:
+            warn(message, AccuracyWarning)
+            quietly = True
     return scalar_or_array(values.reshape(xs.shape))
 
 

@@ -5,12 +5,12 @@ import errno
 import io
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from .._support.errors import warn
 from .._support.files import atomic, explained, is_stream, open_stream
 
 Key = tuple[float | str, ...]
@@ -98,7 +98,7 @@ def lock(stream: IO[bytes], path: Path) -> None:
             raise ValueError(
                 f"another scan is writing '{path}'; wait for it to end, or choose another --output"
             ) from None
-        warnings.warn(f"this file system cannot lock '{path}', so start no other scan into it", stacklevel=1)
+        warn(f"this file system cannot lock '{path}', so start no other scan into it")
 
 
 def _rows(content: bytes, path: Path, header: list[str]) -> list[list[str]]:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pyjacobi as pj
-from pyjacobi._support.parallel import side_by_side
+from pyjacobi._bridge.parallel import side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjacobi.FitWarning")
 NOISE = 0.5 + 0.02 * np.random.default_rng(1).standard_normal(2000)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._bridge.parallel import side_by_side
 from ..._bridge.structures import Kalman, continue_paths
 from ..._bridge.system import SCENARIO_PATHS
 from ..._support.arguments import Floats
-from ..._support.parallel import side_by_side
 from ..._support.stored import stored
 from ..clock import Clock
 from ..covariates import Covariate

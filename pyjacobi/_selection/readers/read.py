@@ -1,6 +1,5 @@
 """Reads a file of allele counts, whole or in batches."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.errors import warn
 from ..._support.files import FilePath, as_path
 from ..batches import BATCH
 from ..counts import AlleleCounts, joined
@@ -130,5 +130,5 @@ def read_counts(
     file = CountFile(path, options)
     data = joined(list(file.batches()), file.notes)
     for message in file.warnings:
-        warnings.warn(message, UserWarning, stacklevel=2)
+        warn(message, UserWarning)
     return data

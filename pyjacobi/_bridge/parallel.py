@@ -8,11 +8,12 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from .arguments import integer
-from .errors import ExecutorError
-from .progress import ProgressBar
+from .._support.arguments import integer
+from .._support.errors import ExecutorError
+from .._support.progress import ProgressBar
+from .extension import core
 
 T = TypeVar("T")
 
@@ -29,7 +30,7 @@ def completed(
     threads: int | None = None,
 ) -> Iterator[Iterator[tuple[int, "Future[T]"]]]:
     """Gives each task's index and future as it finishes. Leaving the block cancels whatever is left."""
-    _check_executor(executor)
+    executor = None if executor is None else _standard(executor)
     with ExitStack() as stack:
         bar = stack.enter_context(ProgressBar(label, progress))
         if executor is None:
@@ -76,7 +77,7 @@ def in_order(
 
 
 def side_by_side(function: Callable[[Any], T], tasks: Sequence[Any], label: str, progress: bool | None) -> list[T]:
-    """For a few tasks of one size. Each has a thread, unless the user allows fewer, so none runs alone at the end."""
+    """For a few tasks of one size. Each has a thread, unless fewer are allowed, so none runs alone at the end."""
     return in_order(function, tasks, label, progress, None, _allowed(len(tasks)))
 
 
@@ -86,8 +87,7 @@ def streamed(function: Callable[[Any], T], tasks: Iterable[Any], executor: Execu
     if executor is None:
         yield map(function, tasks)
         return
-    _check_executor(executor)
-    workers = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None) or _processors()
+    workers, executor = workers_of(executor) or _processors(), _standard(executor)
     waiting: deque[Future[T]] = deque()
 
     def results() -> Iterator[T]:
@@ -108,9 +108,19 @@ def streamed(function: Callable[[Any], T], tasks: Iterable[Any], executor: Execu
             future.cancel()
 
 
-def _check_executor(executor: Any) -> None:
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r:.80}")
+def _standard(executor: Any) -> Executor:
+    """A dask Client's own futures are not the standard ones. As pure functions, it would hash each task."""
+    found = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if not callable(getattr(found, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor or a dask Client, got {executor!r:.80}")
+    return cast(Executor, found)
+
+
+def workers_of(executor: Any) -> int:
+    """As dask, mpi4py or Python counts them; 0 for an executor that does not say."""
+    if hasattr(executor, "nthreads"):
+        return sum(executor.nthreads().values())
+    return getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0)
 
 
 def _processors() -> int:
@@ -121,7 +131,8 @@ def _processors() -> int:
 def _allowed(wanted: int) -> int:
     """Of these threads. A task of one of our pools has had its share already."""
     limits = (os.environ.get(name, "").split(",")[0].strip() for name in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT"))
-    return 1 if in_pool() else min(wanted, *(int(limit) or wanted if limit.isdecimal() else wanted for limit in limits))
+    chosen = [int(limit) for limit in limits if limit.isdecimal() and int(limit)]
+    return 1 if in_pool() else min(wanted, int(core.system.quota("")), *chosen)
 
 
 def in_pool() -> bool:
