@@ -54,7 +54,7 @@ def beside_peers() -> Iterator[Line]:
         partial(pj.fit_selection, data, SCAN_N, progress=False),
         partial(pj.fit_selection, HORSE, 2500, threads=1),
     )
-    if abs(horse().s - chebyshev_fit(HORSE, 2500)) > 2e-6:
+    if abs(float(horse().s) - chebyshev_fit(HORSE, 2500)) > 2e-6:
         raise RuntimeError("the Chebyshev fit finds another s")
     with threadpool_limits(1, "blas"), warnings.catch_warnings():
         warnings.simplefilter("ignore", pj.DiffusionWarning)

@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import moments
 import numpy as np
@@ -32,7 +33,11 @@ def by_moments(larger: int, N: pj.Epochs, n: int, s: float, h: float, at: float)
 def beside_moments() -> Iterator[Line]:
     for arguments, truth in list(stored_cases(REFERENCE))[1:]:
         ours = partial(pj.frequency_spectrum, **arguments, threads=1)
-        works = [ours, partial(ours, rtol=1e-3), *(partial(by_moments, size, **arguments) for size in (100, 400))]
+        works: list[Callable[[], Any]] = [
+            ours,
+            partial(ours, rtol=1e-3),
+            *(partial(by_moments, size, **arguments) for size in (100, 400)),
+        ]
         errors = [f"error {np.abs(work()[1:-1] / truth - 1).max():.0e}" for work in works]
         fine, rough, small, large = alternate(works, 21)
         name = f"s = {arguments['s']:g}, h = {arguments['h']:g}, {errors[0]}"
@@ -52,7 +57,7 @@ def rarer() -> Iterator[Line]:
         (1e4, 0, 40_000),
         (1e4, 0, 4000),
     ):
-        question = {"x": 0.5 / N, "horizon": horizon}
+        question: dict[str, Any] = {"x": 0.5 / N, "horizon": horizon}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pj.DiffusionWarning)
             chance = pj.first_passage(pj.wright_fisher(N, s), **question, rtol=1e-3).p_upper

@@ -23,7 +23,7 @@ from ._process.epochs import Epochs
 from ._process.jacobi import JacobiProcess
 from ._process.population import wright_fisher
 from ._process.seasonal import Seasonal
-from ._process.size_history import SizeHistory
+from ._process.sizes import SizeHistory
 from ._selection.counts import AlleleCounts
 from ._selection.fit import fit_selection
 from ._selection.likelihood import LogLikelihood, log_likelihood

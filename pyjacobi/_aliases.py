@@ -14,6 +14,7 @@ _MOVED = {
     "_model": "_tourism.model",
     "_piecewise": "_bridge.piecewise",
     "_policy": "_tourism.policy",
+    "_process.size_history": "_process.demes_line",
     "_scan": "_tourism.scan",
     "_simulate": "_montecarlo.simulate",
     "_solution": "_tourism.solution",

@@ -58,7 +58,8 @@ def test_page(page, run, tmp_path):
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_docstrings(name):
+def test_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(importlib.import_module(name), extraglobs=vars(pj))
     assert failed == 0 < attempted
 

@@ -30,6 +30,8 @@ def study(per_year: int, years: int, series: int, seed: int) -> list[float]:
     for k, past in enumerate(_simulated(0.65, times, series, seed)):
         futures = _simulated(past[-1], times[1 : per_year + 1], 2000, 100 + k)
         truth, ahead = np.mean(futures.max(axis=1) >= _UPPER), pj.forecast((times, past), 1, upper=_UPPER, period=1)
+        assert ahead.interval_observed
+        assert ahead.risk_observed is not None
         (low, high), ranges = ahead.interval_observed, np.quantile(ahead.samples, [0.05, 0.95], axis=0)
         inside = np.mean((ranges[0] <= futures) & (futures <= ranges[1]), axis=0)
         found.append([truth, ahead.risk_observed, low <= truth <= high, inside[0], inside[-1]])

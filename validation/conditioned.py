@@ -62,7 +62,7 @@ def random_case(seed: int) -> Case:
     lower, upper = (rng.choice([0.0, between(0.003, 0.3)], p=[0.75, 0.25]) for _ in range(2))
     span = logit(np.clip([lower, 1 - upper], 1e-6, 1 - 1e-6))
     x = expit(rng.uniform(*span))
-    marks = expit(rng.uniform(*np.clip(span, -5, 5), 3))
+    marks = expit(rng.uniform(max(span[0], -5), min(span[1], 5), 3))
     marks[:2].sort()
     sides = ("reflect" if v and not lower and rng.random() < 0.3 else lower, 1 - upper)
     starts = np.append(0.0, np.cumsum(own * between(0.01, 1, epochs - 1)))
@@ -71,7 +71,8 @@ def random_case(seed: int) -> Case:
 
 def _attempt(seed: int) -> dict[str, Any]:
     """Errors of sojourn times, as shares of what is allowed; and standard scores of the paths."""
-    case, found = random_case(seed), {"stays": [], "scores": [], "refused": []}
+    case = random_case(seed)
+    found: dict[str, Any] = {"stays": [], "scores": [], "refused": []}
     passage = pj.first_passage(case.process, case.x, case.horizon, *case.sides)
     endless = case.horizon == math.inf
     time, last = (case.own / 2, 1e9) if endless else (case.horizon / 2, case.horizon)
@@ -83,7 +84,7 @@ def _attempt(seed: int) -> dict[str, Any]:
             continue
         try:
             if fate != "arrival" and known.stay[k] > 1e-12 * min(case.own, case.horizon):
-                error = abs(passage.sojourn(*case.marks[:2], fate) - known.stay[k])
+                error = abs(passage.sojourn(case.marks[0], case.marks[1], fate) - known.stay[k])
                 found["stays"].append(error / (passage.tol * known.stay[k] + errors.stay[k]))
             if fate != "either" and not (endless and passage.mean_time(fate) > _LONGEST * case.own):
                 found["scores"] += _scores(case, passage, fate, time, known.position[k], errors.position[k], seed)

@@ -68,7 +68,10 @@ def interval_and_bootstrap() -> list[list[float]]:
     refits = (pj.fit(times, path).process for path in simulated(fit.process, REFITS, seed=2))
     risks = [pj.first_passage(process, fit.values[-1], 1, upper=0.8, tol=1e-3).p_upper for process in refits]
     return [
-        [*pj.forecast(fit, 1, upper=0.8, level=level).interval, *np.quantile(risks, [(1 - level) / 2, (1 + level) / 2])]
+        [
+            *(pj.forecast(fit, 1, upper=0.8, level=level).interval or ()),
+            *np.quantile(risks, [(1 - level) / 2, (1 + level) / 2]),
+        ]
         for level in LEVELS
     ]
 

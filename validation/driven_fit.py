@@ -59,6 +59,7 @@ def study(design: Design, series: int, seed: int) -> dict[str, Any]:
         risk = pj.simulate(truth, fit.values[-1], horizon=coming[-1], side="upper", seed=k, **limits).mean
         values = x[past.size :]
         covered = (ahead.band[0] <= values) & (values <= ahead.band[1])
+        assert ahead.interval
         inside.append([covered[0], covered[-1], ahead.interval[0] <= risk <= ahead.interval[1]])
     return {
         "covered": np.mean(

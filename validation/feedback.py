@@ -81,7 +81,7 @@ def _seeded(seed: int, tolerances: tuple[float, ...]) -> dict[str, Any]:
     found: dict[str, Any] = {"solved": len(solutions), "of tol": [], "of error": [], "shock": "shock" in refusal}
     for rough, fine in pairwise(solutions):
         gap = float(np.abs(rough(x, z) - fine(x, z)).max())
-        found["of tol"].append(gap / (rough.options["tol"] * scale))
+        found["of tol"].append(gap / (float(rough.options["tol"]) * scale))
         found["of error"].append(gap / (rough.error or 0))
     if solutions:
         found |= {"shock": found["shock"] or bool(solutions[-1].shock)} | _against_threshold(

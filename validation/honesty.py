@@ -37,7 +37,7 @@ def error_ratios(seed: int, mean_field: bool) -> list[list[float]]:
     finest = solved(model, payoff, Settings("spectral", discount, {"tol": 5e-12}, 0), False)
     truth, scale = finest(x, z), max(1.0, payoff_at(model, payoff, 1.0))
     errors = [float(np.abs(solution(x, z) - truth).max()) for solution in solutions]
-    return [[e / (s.options["tol"] * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]
+    return [[e / (float(s.options["tol"]) * scale), e / (s.error or 0)] for e, s in zip(errors, solutions, strict=True)]
 
 
 def estimate_rows(ratios: Floats, source: str, of: str = "solves") -> Iterator[Row]:

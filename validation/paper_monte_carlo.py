@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,8 @@ BATCHES = 20  # each with its own seed, so that an interruption loses little
 def _batch(seed: int) -> dict[str, list[float]]:
     """One set of paths serves all six printed values: the mean and mean square of each score."""
     model = pj.TourismModel()
-    options = {"paths": PATHS // BATCHES, "seed": seed, "threads": 1}
-    times = pj.simulate(model, scheme="euler", dt=DT, hit_times=True, progress=False, **options).hit_times  # type: ignore[arg-type]
+    options: dict[str, Any] = {"paths": PATHS // BATCHES, "seed": seed, "threads": 1}
+    times = pj.simulate(model, scheme="euler", dt=DT, hit_times=True, progress=False, **options).hit_times
     assert times is not None
     hits = times[np.isfinite(times)]
     source = model.to_process().b

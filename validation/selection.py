@@ -89,8 +89,8 @@ def _calibration(design: str, starts: str, loci: int, seed: int) -> dict[str, fl
     N, s = _DESIGNS[design][2:]
     neutral = _fitted(_simulated(design, starts, 0.0, loci, seed), N=N)
     selected = _fitted(_simulated(design, starts, s, loci // 10, seed + 1), N=N)
-    p, (low, high) = neutral.p_value[~np.isnan(neutral.s)], selected.interval()
-    covered = ((low < s) & (s < high))[~np.isnan(selected.s)]
+    p, (low, high) = np.asarray(neutral.p_value)[~np.isnan(neutral.s)], selected.interval()
+    covered = np.logical_and(low < s, s < high)[~np.isnan(selected.s)]
     return {
         "5%": np.mean(p < 0.05),
         "0.1%": np.mean(p < 0.001),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pyjacobi as pj
-from pyjacobi._process.size_history import Past, SizeHistory, Stretch
+from pyjacobi._process.sizes import Past, SizeHistory, Stretch
 from pyjacobi._support.arguments import Floats
 
 from . import spectrum_solvers as solvers
@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
     def spectrum(self) -> pj.Spectrum:
         edges = np.cumsum([0, *(epoch.length for epoch in self.epochs)]).tolist()
-        stretches = [Stretch(*edges[k : k + 2], *epoch[1:3], True) for k, epoch in enumerate(self.epochs)]
+        stretches = [Stretch(edges[k], edges[k + 1], each.first, each.last, True) for k, each in enumerate(self.epochs)]
         last = Stretch(edges[-1], 1e300, self.epochs[-1].last, self.epochs[-1].last, False)
         past = Past((Stretch(-1, 0, self.ancestral, self.ancestral, False),), "", False)
         s = pj.Epochs({time: epoch.s for time, epoch in zip(edges, self.epochs, strict=False)})
@@ -111,7 +111,7 @@ def stored_cases(reference: Path) -> Iterator[tuple[dict[str, Any], Floats]]:
 
 
 def section(reference: Path, full: bool) -> Section:
-    studies = {
+    studies: dict[str, tuple[Callable[[int], Any], int, str]] = {
         "equilibrium": (partial(_steady, long_ago=False), 200 if full else 10, "Wright's density, in Arb"),
         "a change long ago": (partial(_steady, long_ago=True), 100 if full else 8, "Wright's density, in Arb"),
         "neutral history": (_neutral, 300 if full else 10, "Polanski and Kimmel"),

@@ -1,6 +1,5 @@
 """The coefficients of a process: their limits and tables."""
 
-
 from numpy.typing import ArrayLike
 
 from .._support.arguments import Floats

@@ -1,6 +1,8 @@
 """The build, and the numbers that Fortran decides."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TypedDict
 
 from .extension import CHECKED, core
 from .parcels import call
@@ -34,7 +36,15 @@ DYNAMICS_COLUMNS, STRUCTURE_COLUMNS = (
 )
 
 
-def build_info() -> dict[str, Any]:
+class BuildInfo(TypedDict):
+    isa: str
+    available: list[str]
+    openmp: bool
+    threads: int
+    checked: bool
+
+
+def build_info() -> BuildInfo:
     """Describe the kernels in use.
 
     Returns
@@ -43,6 +53,11 @@ def build_info() -> dict[str, Any]:
         ``isa``: the vector instructions in use, which the environment variable ``PYJACOBI_ISA`` can force;
         ``available``: those that this processor can run; ``openmp``; ``threads``: the default number;
         ``checked``: whether this is a build with bounds checks and floating-point traps.
+
+    Examples
+    --------
+    >>> build_info()["threads"] >= 1
+    True
     """
     facts = call(core.system.describe)
     return {

@@ -1,5 +1,7 @@
 """Forecasts from the past of a series, scored against what then happened."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +11,14 @@ from .._bridge.parallel import in_order
 from .._bridge.system import SCENARIO_PATHS
 from .._support.arguments import Floats, fraction, integer
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .baselines import crps, last_value, seasonal_mean
 from .clock import Clock
 from .covariates import covariates_of
 from .cycles import Periods, cycles_of, is_auto, shown_cycles
 from .estimates import Request, paths_of
 from .fit import kept
-from .observations import observed
+from .observations import Covariates, Data, Horizon, Stretches, observed
 from .paths import Plan, median_and_range
 from .report import Wording, page, share
 
@@ -30,7 +33,7 @@ _LEAST_PAST, _LEAST_SEASONS = 12, 6
 
 @stored(keys={"_wording": "wording"})
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class Backtest(Tabular):
     """The result of ``backtest``. Each dict is by method: "pyjacobi", "seasonal mean" and "last value".
 
     Attributes
@@ -39,12 +42,23 @@ class Backtest:
         "crps_next" and "crps_last": the mean CRPS at the next observation and at the last within the horizon. It is
         the mean absolute error, made to judge the whole distribution; lower is better. "coverage_next" and
         "coverage_last": the share of those values that fell within the interval at ``level``.
+    level, model
+        As given.
     origins : ndarray
         The time of the last observation that each forecast knew.
     times, actual : ndarray
         By origin and step ahead: what was forecast.
     median, low, high, crps : dict of ndarray
         The same: the forecasts, and their scores.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> years = 2005 + np.arange(240) / 12
+    >>> shares = 0.7 + 0.1 * np.sin(2 * np.pi * years) + np.random.default_rng(1).normal(0, 0.02, 240)
+    >>> found = backtest((years, shares), "6months", period=1, origins=4)
+    >>> found.actual.shape, list(found.scores)
+    ((4, 6), ['pyjacobi', 'seasonal mean', 'last value'])
     """
 
     scores: dict[str, dict[str, float]]
@@ -91,8 +105,25 @@ class Backtest:
         ranges = "are too narrow: do not trust its risks" if miss < -2 else "are too wide" if miss > 2 else "hold"
         return f"At {ahead}, pyjacobi is {skill}, and its ranges {ranges}."
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data, and the range that was forecast for the end of each horizon."""
+    def table(self) -> Columns:
+        """Columns with a row for each method, origin and step ahead.
+
+        They are "method", "origin", "date" (or "time"), "actual", "median", "low", "high" and "crps".
+        """
+        found = {name: np.array(list(getattr(self, name).values())) for name in ("median", "low", "high", "crps")}
+        methods, clock = np.array(list(self.crps), object)[:, None, None], self._wording.clock
+        _, origins, times = (each.ravel() for each in np.broadcast_arrays(methods, self.origins[:, None], self.times))
+        rest = flat(method=methods, actual=self.actual, **found)
+        return {"method": rest["method"], "origin": clock.written(origins)} | clock.column(times) | rest
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data, and the range that was forecast for the end of each horizon.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.outlook import draw_backtest, titled
 
         words, ours = self._wording, METHODS[0]
@@ -104,8 +135,14 @@ class Backtest:
         ax = draw_backtest(ax, words.scales, (words.clock.times[shown], words.values[shown]), forecasts, label)
         return titled(ax, f"{words.units.name}: past forecasts by the model '{self.model}'")
 
-    def plot_errors(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each method's mean CRPS against the number of observations ahead."""
+    def plot_errors(self, ax: Axes | None = None) -> Axes:
+        """Draw each method's mean CRPS against the number of observations ahead.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.outlook import draw_errors, titled
 
         ax = draw_errors(ax, self._wording.scales, {method: crps.mean(axis=0) for method, crps in self.crps.items()})
@@ -113,8 +150,8 @@ class Backtest:
 
 
 def backtest(
-    data: Any,
-    horizon: Any = None,
+    data: Data,
+    horizon: Horizon | None = None,
     *,
     period: Periods = None,
     harmonics: int | None = None,
@@ -122,22 +159,49 @@ def backtest(
     origins: int = ORIGINS,
     level: float = LEVEL,
     progress: bool | None = None,
-    exclude: Any = None,
-    covariates: Any = None,
+    exclude: Stretches | None = None,
+    covariates: Covariates | None = None,
 ) -> Backtest:
     """Forecast from points in the second half of a series, and score the forecasts beside two simple ones.
 
     Parameters
     ----------
-    data, period, harmonics, model, exclude, covariates
-        As for ``forecast``. The model is fitted afresh at each origin.
-    horizon : optional
-        As for ``forecast``, but not a date. Each forecast is of as many observations as it usually holds. By default
+    data : series
+        A pair ``(times, values)``, a pandas Series or the result of ``read_series``.
+    model : {"auto", "plain", "driven"}
+        What to fit: see ``fit``. It is fitted afresh at each origin.
+    period : float, str, timedelta or list, optional
+        The length of a cycle: a number in the unit of the times, or with dates a length like "1d", "7d" or "1y". The
+        model "auto" takes up to four. The word "auto" finds them. By default there is no cycle.
+    harmonics : int, optional
+        How many harmonics a cycle has: see ``fit``.
+    exclude : list of (first, last), optional
+        Stretches to leave out of the fit, as times or dates: ``[("2020-03", "2022-03")]``.
+    covariates : dict of series by name, or DataFrame, optional
+        What bears on the series, and is known over all of it.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run shows one on a terminal.
+    horizon : float, str or timedelta, optional
+        How far each forecast looks ahead, which is as many observations as that length usually holds. By default
         it is one period, or 12 observations, but at most a quarter of the data.
     origins : int
         The most forecasts to make.
     level : float
-        Of the intervals whose coverage is counted.
+        The confidence level of the intervals whose coverage is counted.
+
+    Returns
+    -------
+    Backtest
+        The forecasts and their scores. Its ``summary`` says whether to trust the model on this series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> years = 2005 + np.arange(240) / 12
+    >>> shares = 0.7 + 0.1 * np.sin(2 * np.pi * years) + np.random.default_rng(1).normal(0, 0.02, 240)
+    >>> scores = backtest((years, shares), period=1, origins=8).scores
+    >>> scores["pyjacobi"]["crps_next"] < scores["last value"]["crps_next"]
+    True
     """
     clock, values, units = kept(*observed(data), exclude)
     times, request = clock.times, Request(model, period, harmonics)

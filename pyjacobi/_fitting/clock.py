@@ -12,6 +12,7 @@ import numpy as np
 from .._support.arguments import Floats, real
 from .._support.dates import Dates, dates_of, decimal_years
 from .._support.stored import stored
+from .._support.tabular import Columns
 from .._support.zones import Zone
 from ..series._dates import to_moment
 from ..series._spellings import is_date
@@ -201,6 +202,9 @@ class Clock:
         wall = self.wall(time)
         unit: Any = next((unit for unit in "Dm" if (wall == wall.astype(f"datetime64[{unit}]")).all()), "s")
         return np.datetime_as_string(wall, "m" if unit == "D" and self.step * YEAR < 0.9 * DAY else unit).tolist()
+
+    def column(self, times: Floats) -> Columns:
+        return {"date" if self.dated else "time": self.written(times)}
 
     @property
     def spacing(self) -> str:

@@ -1,16 +1,21 @@
 """Fits a Jacobi process to a series of observations."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._process.jacobi import JacobiProcess
-from .._support.arguments import Floats, array, broadcast, scalar_or_array
+from .._support.arguments import Floats, Values, array, broadcast, scalar_or_array
+from .._support.calls import also_takes
 from .._support.errors import FitWarning, warn
 from .._support.stored import State, stored
+from .._support.tabular import Columns, Tabular, flat
 from .auto.blend import Blend
 from .clock import Clock
 from .covariates import covariates_of
@@ -18,7 +23,7 @@ from .cycles import Cycle, Periods
 from .diagnostics import complaints
 from .estimates import Estimate, Request, described
 from .exclusion import excluded
-from .observations import Units, observed
+from .observations import Covariates, Data, Stretches, Units, observed
 from .plain import PlainEstimate
 from .report import Wording
 
@@ -40,7 +45,7 @@ def _upgraded(version: int, state: State) -> State:
     keys={"_estimate": "estimate", "_units": "units", "_cycles": "cycles", "_harmonics": "harmonics"}, upgrade=_upgraded
 )
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Tabular):
     """A Jacobi process fitted to data.
 
     Attributes
@@ -55,11 +60,20 @@ class Fit:
         "driven", with its strongest cycle and no covariates; only ``forecast`` uses all of it.
     period : float or None
         That of ``params``, on the data's clock.
-    periods : tuple
-        All the cycles, from the strongest, as the argument ``period`` takes them.
     warnings : tuple of str
         What to do where the model does not suit the data. Each is also issued as a FitWarning.
     model : {"plain", "driven", "auto"}
+        As given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> times = np.arange(600) / 4
+    >>> truth = JacobiProcess(a=1.0, b=0.6, c=0.3)
+    >>> values = simulate(truth, 0.6, times[-1], "reflect", "reflect", paths=1, times=times, seed=1).samples.x[0]
+    >>> found = fit(times, values)
+    >>> round(first_passage(found.process, values[-1], horizon=2, upper=0.8).p_upper, 2)
+    0.08
     """
 
     params: dict[str, float]
@@ -78,15 +92,19 @@ class Fit:
             for name in _DESCRIBED:
                 object.__delattr__(self, name)
 
-    def __getattr__(self, name: str) -> Any:
+    def _described(self, name: str) -> Any:
         """With "auto" the parameters take a fit of their own, so they are found when they are first asked for."""
         if name not in _DESCRIBED:
             raise AttributeError(f"'Fit' object has no attribute {name!r}")
         vars(self).update(zip(_DESCRIBED, described(self._estimate, self.period, self._harmonics), strict=True))
         return vars(self)[name]
 
+    if not TYPE_CHECKING:  # or an editor would accept any name
+        __getattr__ = _described
+
     @property
     def periods(self) -> tuple[str | float, ...]:
+        """All the cycles, from the strongest, as the argument ``period`` takes them."""
         return tuple(cycle.written for cycle in self._cycles)
 
     @property
@@ -96,6 +114,7 @@ class Fit:
 
     @property
     def values(self) -> Floats:
+        """The observations, in the order of ``times``."""
         return self._estimate.data.values
 
     @property
@@ -125,10 +144,22 @@ class Fit:
         """The data and the estimates, for people to read."""
         return self._wording.of_fit(self._of_model, self.params, self.stderr)
 
-    def moments(self, start: ArrayLike, x: ArrayLike, end: ArrayLike) -> tuple[Any, Any]:
+    def table(self) -> Columns:
+        """Columns with a row for each observation: "date" (or "time"), "value" and "residual"."""
+        residuals = np.concatenate([np.full(self.times.size - self.residuals.size, np.nan), self.residuals])
+        return self._wording.clock.column(self.times) | flat(value=self.values, residual=residuals)
+
+    def moments(self, start: ArrayLike, x: ArrayLike, end: ArrayLike) -> tuple[Values, Values]:
         """The mean and variance of X at time ``end``, given x at time ``start``; both on the data's clock.
 
         Only for the plain model.
+
+        Parameters
+        ----------
+        start, end : float, date or array
+            The two times.
+        x : float or array
+            The value at the start. All three broadcast.
         """
         if not isinstance(self._estimate, PlainEstimate):
             raise ValueError("with a driver, x alone does not fix the future: use the samples of a forecast")
@@ -141,15 +172,16 @@ class Fit:
         return scalar_or_array(mean.reshape(xs.shape)), scalar_or_array(np.maximum(variance, 0).reshape(xs.shape))
 
 
+@also_takes(data="times")
 def fit(
-    times: Any,
+    times: ArrayLike | Sequence[object] | Data,
     values: ArrayLike | None = None,
     period: Periods = None,
     harmonics: int | None = None,
     model: str = "plain",
     *,
-    exclude: Any = None,
-    covariates: Any = None,
+    exclude: Stretches | None = None,
+    covariates: Covariates | None = None,
 ) -> Fit:
     """Estimate a process from observations, which may be far apart, unevenly spaced, and at 0 or 1.
 
@@ -159,10 +191,11 @@ def fit(
     ----------
     times, values : array
         Distinct times in any order, and values in [0, 1]. Times are numbers in any unit, or dates, which become
-        decimal years. A pandas Series, or the result of ``read_series``, may stand for both.
+        decimal years. A pandas Series, or the result of ``read_series``, may stand for both, and may be passed as
+        ``data``.
     period : float, str, timedelta or list, optional
-        Of a cycle: a number in the unit of the times, or with dates a length like "1d", "7d" or "1y". The model "auto"
-        takes several. The word "auto" finds them. By default there is none.
+        The length of a cycle: a number in the unit of the times, or with dates a length like "1d", "7d" or "1y". The
+        model "auto" takes up to four. The word "auto" finds them. By default there is no cycle.
     harmonics : int, optional
         How many harmonics a cycle has: 1 for the plain model. The others take 12 or more, and shrink those that the
         data do not support. Any that the observation times cannot show are 0.
@@ -173,6 +206,26 @@ def fit(
         Stretches to leave out, as times or dates: ``[("2020-03", "2022-03")]``.
     covariates : dict of series by name, or DataFrame, optional
         For "auto": what bears on the series, and is known over it and over any horizon. A value holds till the next.
+
+    Returns
+    -------
+    Fit
+        The estimates, their standard errors, and the process that they describe.
+
+    Warns
+    -----
+    FitWarning
+        Where the model does not suit the data. It says what to do instead.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> times = np.arange(600) / 4
+    >>> truth = JacobiProcess(a=1.0, b=0.6, c=0.3)
+    >>> values = simulate(truth, 0.6, times[-1], "reflect", "reflect", paths=1, times=times, seed=1).samples.x[0]
+    >>> found = fit(times, values)
+    >>> {name: round(value, 2) for name, value in found.params.items()}
+    {'a': 0.98, 'c': 0.29, 'b0': 0.59}
     """
     found = fit_series(*observed(times, values), Request(model, period, harmonics), exclude, covariates)
     issue(found.warnings)

@@ -1,12 +1,15 @@
 """Forecasts of many series in one run."""
 
-from collections.abc import Callable, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .._support.errors import ConvergenceError
 from .._support.progress import ProgressBar
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular
 from .outlook import Forecast
 from .report import chance, page
 
@@ -15,22 +18,34 @@ _RISKS = ("risk_observed", "risk", "risk_lower", "risk_upper", "time_past")
 
 @stored()
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecasts(Mapping[Any, Forecast]):
+class Forecasts(Mapping[Hashable, Forecast], Tabular):
     """The result of ``forecast`` for many series: each one's ``Forecast``, by its name.
 
     Attributes
     ----------
+    forecasts : dict of Forecast
+        The same mapping, as a plain dict.
     failures : dict of str
         Why each of the other series has none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> years = 2005 + np.arange(240) / 12
+    >>> shares = 0.7 + 0.1 * np.sin(2 * np.pi * years) + np.random.default_rng(1).normal(0, 0.02, 240)
+    >>> hotels = {"coast": (years, shares), "inland": (years, shares - 0.3)}
+    >>> found = forecast(hotels, "1y", upper="75%", period=1)
+    >>> {name: round(ahead.risk_observed, 1) for name, ahead in found.items()}
+    {'coast': 1.0, 'inland': 0.0}
     """
 
-    forecasts: dict[Any, Forecast]
-    failures: dict[Any, str]
+    forecasts: dict[Hashable, Forecast]
+    failures: dict[Hashable, str]
 
-    def __getitem__(self, name: Any) -> Forecast:
+    def __getitem__(self, name: Hashable) -> Forecast:
         return self.forecasts[name]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self.forecasts)
 
     def __len__(self) -> int:
@@ -39,8 +54,8 @@ class Forecasts(Mapping[Any, Forecast]):
     def __repr__(self) -> str:
         return f"<forecasts of {len(self)} series, and {len(self.failures)} failures>"
 
-    def table(self) -> dict[str, list[Any]]:
-        """Columns with a row of risks for each series, and None for what it lacks. ``pandas.DataFrame`` takes it."""
+    def table(self) -> Columns:
+        """Columns with a row of risks for each series, and None for what it lacks."""
         rows = [_row(name, ahead) for name, ahead in self.items()]
         rows += [{"series": name, "failure": why} for name, why in self.failures.items()]
         return {name: [row.get(name) for row in rows] for name in (*rows[0], "failure")}
@@ -55,7 +70,7 @@ class Forecasts(Mapping[Any, Forecast]):
             )
             risk = (
                 []
-                if ahead.risk is None
+                if ahead.risk_observed is None or ahead.interval_observed is None
                 else [chance(ahead.risk_observed), " to ".join(map(chance, ahead.interval_observed))]
             )
             rows.append([str(name), words.value(last), words.clock.label(ahead.fit.origin), end, *risk])

@@ -1,18 +1,35 @@
 """A user's series, in any of its forms, as checked arrays."""
 
 import datetime
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .._support.arguments import Floats, vector
+from .._support.arguments import Floats, is_pandas_series, vector
+from .._support.calls import wrong_type
 from .._support.dates import Dates, decimal_years
 from .._support.stored import stored
 from .._support.text import printable
 from .._support.zones import Zone, on_one_clock
 from ..series import Series
+
+
+class PandasSeries(Protocol):
+    def to_frame(self) -> object: ...
+
+
+class PandasFrame(Protocol):
+    def iterrows(self) -> object: ...
+
+
+Data = tuple[object, object] | list[object] | PandasSeries  # one series: see ``unpacked``
+Covariates = Mapping[str, Data] | PandasFrame
+Moment = float | str | datetime.date | np.datetime64
+Horizon = Moment | datetime.timedelta | np.timedelta64
+Stretches = Sequence[tuple[Moment, Moment]] | tuple[Moment, Moment]
 
 
 @stored()
@@ -55,10 +72,6 @@ def observed(times: Any, values: Any = None) -> tuple[Floats, Floats, Units]:
     return times[order], values[order], units
 
 
-def is_pandas_series(data: Any) -> bool:
-    return hasattr(data, "dropna") and data.ndim == 1 and hasattr(data, "index")
-
-
 def unpacked(data: Any) -> tuple[Any, Any, Units]:
     if isinstance(data, Series):
         fiscal = data.spelling == "fiscal year" and not data.note
@@ -70,9 +83,8 @@ def unpacked(data: Any) -> tuple[Any, Any, Units]:
         return known.index, known.tolist(), Units(name=name, skipped=data.size - known.size)
     if isinstance(data, tuple | list) and len(data) == 2 and np.ndim(data[0]) > 0:
         return data[0], data[1], Units()
-    raise TypeError(
-        f"a series must be a pair (times, values), a pandas Series or the result of read_series, got {data!r:.80}"
-    )
+    rule = "a series must be a pair (times, values), a pandas Series or the result of read_series"
+    raise wrong_type(rule, "series", data)
 
 
 def moments_of(name: str, times: Any) -> tuple[Dates, Any, datetime.tzinfo | None] | None:

@@ -1,5 +1,7 @@
 """The result of a forecast."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +9,11 @@ import numpy as np
 
 from .._bridge.digits import measured
 from .._bridge.options import PASSAGE_DEFAULTS
+from .._process.varying import Varying
 from .._support.arguments import Floats
 from .._support.dates import Dates, dates_of
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular
 from .diagnostics import NOT_TO_BE_USED
 from .fit import Fit
 from .paths import quantiles
@@ -26,7 +30,7 @@ _QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 
 @stored()
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Tabular):
     """The result of ``forecast``. Without a threshold, all that is about risks is None.
 
     Attributes
@@ -52,35 +56,50 @@ class Forecast:
         Times from the last observation to the horizon, on the data's clock, with ``risk`` and its interval by then.
     fan : dict of ndarray
         Quantiles of the value at those times, by level, including the uncertainty of the fit.
+    level, horizon, lower, upper
+        As given, with the horizon as a number and percentages as fractions.
+    fit : Fit
+        The fit that the forecast comes from.
     warnings : tuple of str
         The fit's, and the forecast's own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> years = 2005 + np.arange(240) / 12
+    >>> shares = 0.7 + 0.1 * np.sin(2 * np.pi * years) + np.random.default_rng(1).normal(0, 0.02, 240)
+    >>> ahead = forecast((years, shares), "1y", upper="85%", period=1)
+    >>> ahead.median[[3, 9]].round(1).tolist()  # in April and in October
+    [0.8, 0.6]
+    >>> ahead.to_dataframe().shape
+    (12, 11)
     """
 
-    risk: Any
-    interval: Any
+    risk: float | None
+    interval: tuple[float, float] | None
     level: float
     horizon: float
-    lower: Any
-    upper: Any
+    lower: Varying | None
+    upper: Varying | None
     warnings: tuple[str, ...]
     fit: Fit = field(repr=False)
     times: Floats = field(repr=False)
-    risk_curve: Any = field(repr=False)
-    risk_band: Any = field(repr=False)
+    risk_curve: Floats | None = field(repr=False)
+    risk_band: Floats | None = field(repr=False)
     fan: dict[float, Floats] = field(repr=False)
     # A forecast that release 0.1.0 saved has these defaults.
-    risk_observed: Any = None
-    interval_observed: Any = None
-    error: Any = field(default=PASSAGE_DEFAULTS["tol"], repr=False)
-    error_observed: Any = field(default=None, repr=False)
+    risk_observed: float | None = None
+    interval_observed: tuple[float, float] | None = None
+    error: float | None = field(default=PASSAGE_DEFAULTS["tol"], repr=False)
+    error_observed: float | None = field(default=None, repr=False)
     sample_times: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     samples: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
     median: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     band: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False)
-    risk_observed_curve: Any = field(default=None, repr=False)
-    risk_lower: Any = field(default=None, repr=False)
-    risk_upper: Any = field(default=None, repr=False)
-    time_past: Any = field(default=None, repr=False)
+    risk_observed_curve: Floats | None = field(default=None, repr=False)
+    risk_lower: float | None = field(default=None, repr=False)
+    risk_upper: float | None = field(default=None, repr=False)
+    time_past: float | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         found = {item.name: getattr(self, item.name) for item in fields(self) if item.repr} | self._measured()
@@ -133,30 +152,27 @@ class Forecast:
     def _alarm(self) -> str:
         return next((f"Warning: {note}." for note in self.warnings if note.startswith(NOT_TO_BE_USED)), "")
 
-    def table(self) -> dict[str, Any]:
+    def table(self) -> Columns:
         """Columns with a row for each coming date: "date" (or "time"), quantiles like "q2.5", and "risk_observed".
 
-        ``pandas.DataFrame`` takes it. Dates are those of the data's zone.
+        Dates are text, and are those of the data's zone.
         """
         clock = self.fit._wording.clock
         found = quantiles(self.samples.T, _QUANTILES) if self.samples.size else np.empty((len(_QUANTILES), 0))
-        columns = {"date" if clock.dated else "time": clock.written(self.sample_times)}
+        columns = clock.column(self.sample_times)
         columns |= {f"q{100 * level:g}": found[k] for k, level in enumerate(_QUANTILES)}
         return columns | ({} if self.risk_observed_curve is None else {"risk_observed": self.risk_observed_curve})
 
     def _sentences(self) -> list[str]:
         words = self.fit._wording
         event = words.event(self.lower, self.upper)
+        anytime = self.interval and self.risk is not None and chance_with(self.risk, self.interval, self.level)
         if not self.sample_times.size:
-            sentences = [f"There is no forecast for an observation date by {words.clock.label(self.times[-1])}."]
-            if self.risk is not None:
-                anytime = chance_with(self.risk, self.interval, self.level)
-                sentences.append(f"The risk of being {event} at any moment by then is {anytime}.")
-            return sentences
-        if self.risk is None:
+            none = f"There is no forecast for an observation date by {words.clock.label(self.times[-1])}."
+            return [none, f"The risk of being {event} at any moment by then is {anytime}."] if anytime else [none]
+        if self.risk_observed is None or self.interval_observed is None:
             return []
         observed = chance_with(self.risk_observed, self.interval_observed, self.level)
-        anytime = chance_with(self.risk, self.interval, self.level)
         more = ""
         if self.risk_lower is not None and self.risk_upper is not None:
             more = (
@@ -170,8 +186,14 @@ class Forecast:
             f"At any moment within the horizon, which data like these cannot confirm, it is {anytime}.",
         ]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the recent data and the forecast fan."""
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the recent data and the forecast fan.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.outlook import draw_fan, titled
 
         times, values, words = self.fit.times, self.fit.values, self.fit._wording
@@ -189,14 +211,20 @@ class Forecast:
         )
         return titled(ax, title, self._alarm)
 
-    def plot_risk(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw both risks over time."""
+    def plot_risk(self, ax: Axes | None = None) -> Axes:
+        """Draw both risks over time.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.outlook import draw_risk, titled
 
-        if self.risk is None:
+        if self.risk is None or self.risk_curve is None or self.risk_band is None:
             raise ValueError("this forecast has no threshold, and so no risk to draw")
         observed = None
-        if self.sample_times.size:
+        if self.sample_times.size and self.risk_observed is not None and self.risk_observed_curve is not None:
             observed = (
                 self.sample_times,
                 self.risk_observed_curve,

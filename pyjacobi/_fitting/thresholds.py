@@ -1,17 +1,16 @@
 """The thresholds of a forecast, which may move. Their time 0 is the last observation, as for ``first_passage``."""
 
-import re
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bridge import hitting, processes
+from .._process.sides import as_side
 from .._process.varying import Varying, checked_varying, is_number, value_at
-from .._support.arguments import Floats, real
+from .._support.arguments import Floats, is_pandas_series, real
 from ..series import Series
 from .clock import Clock
-from .observations import is_pandas_series, moments_of, unpacked
+from .observations import moments_of, unpacked
 
 _OUT_OF_REACH = (-1.0, 2.0)
 _PROBES = 1001
@@ -46,12 +45,11 @@ class Thresholds(NamedTuple):
 
 
 def _threshold(name: str, value: Any, clock: Clock, horizon: float) -> Varying | None:
-    if isinstance(value, str) and (percent := re.fullmatch(r" *(\d+\.?\d*|\.\d+) *% *", value, re.ASCII)):
-        return float(Decimal(percent[1]).scaleb(-2))
+    value = as_side(name, value)
+    if value is None or isinstance(value, str):  # an end that is no threshold reflects
+        return None
     if is_number(value):
-        if value is not None and 1 < real(name, value) <= 100:
-            raise ValueError(f"{name} must lie in [0, 1], got {value:g}; for a percentage, write {value:g}%")
-        return None if value is None else real(name, value)
+        return real(name, value)
     if is_pandas_series(value) or (isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0])):
         times, levels, units = unpacked(value)
         if (isinstance(value, Series) and units.dated) or moments_of(name, times) is not None:

@@ -1,5 +1,7 @@
 """The result of ``simulate``."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +11,10 @@ from numpy.typing import NDArray
 from .._bridge import sampling
 from .._bridge.digits import measured, rough
 from .._bridge.options import DEFAULTS
-from .._support.arguments import Floats, fraction
+from .._support.arguments import Floats, Values, fraction
 from .._support.files import FilePath, atomic
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,24 +22,48 @@ if TYPE_CHECKING:
 
 @stored()
 @dataclass(frozen=True, eq=False)
-class SamplePaths:
-    """``x[i, k]`` is path i at time ``t[k]``; likewise ``z`` for the tourism model, and ``y`` for a driver.
+class SamplePaths(Tabular):
+    """Some whole paths of a simulation, as ``Estimate.samples``.
 
-    A path stays where it hit, and its driver where the step of the hit left it. ``thresholds`` holds the lower and
-    the upper one: a number, or an array over ``t`` for one that moves.
+    A path stays where it hit, and its driver where the step of the hit left it.
+
+    Attributes
+    ----------
+    t : ndarray
+        The times at which the paths are recorded.
+    x, z, y : ndarray or None
+        ``x[i, k]`` is path i at time ``t[k]``. The tourism model has ``z`` too, and a process with a driver has ``y``.
+    hit_times : ndarray
+        The time of each path's hit, or ``inf``.
+    thresholds : tuple
+        The lower and the upper one. Each is a number, or an array over ``t`` if it moves.
+
+    Examples
+    --------
+    >>> simulate(TourismModel(), paths=100, sample_paths=5, times=[0, 0.5, 1]).samples.x.shape
+    (5, 3)
     """
 
     t: Floats
     x: Floats
     z: Floats | None
     hit_times: Floats
-    thresholds: tuple[Any, Any]
+    thresholds: tuple[Values, Values]
     y: Floats | None = None
+
+    def table(self) -> Columns:
+        """Columns with a row for each path and time: "path" (from 1), "time", "x", and any "z" or "y"."""
+        return flat(path=np.arange(1, len(self.x) + 1)[:, None], time=self.t, x=self.x, z=self.z, y=self.y)
 
     def save(self, path: FilePath) -> None:
         """Write a CSV table of ``path`` (from 1), ``time`` and ``frequency``, which is X, for a coalescent simulator.
 
         A path that has hit by the last time ends with a row at its hit.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A failure leaves an old file of that name whole.
         """
         with atomic(path) as stream:
             stream.write(b"path,time,frequency\n")
@@ -48,7 +75,7 @@ class SamplePaths:
 
 @stored(keys={"_bounds": "bounds"})
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Tabular):
     """A Monte Carlo estimate.
 
     Attributes
@@ -59,6 +86,8 @@ class Estimate:
         How many paths were run, and how many steps they took in all.
     seed : int
         Repeats the run on any number of threads; bit for bit with one installation on one kind of processor.
+    scheme : str
+        As given.
     hits : int
         The paths that hit either side.
     p_lower, p_upper : float
@@ -69,6 +98,12 @@ class Estimate:
         On request. They are extra paths, so asking for them does not change the estimate.
     given : str, float or None
         The event on which all of this is conditioned.
+
+    Examples
+    --------
+    >>> estimate = simulate(TourismModel(), x=0.1, z=1.0, seed=1)
+    >>> round(estimate.mean, 2), round(estimate.stderr, 4)
+    (0.27, 0.0014)
     """
 
     mean: float
@@ -102,11 +137,30 @@ class Estimate:
         """A confidence interval for the mean: Wilson's, extended to any bounded payoff. It stays open with no hits.
 
         It covers sampling error only, not the bias of a scheme.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, between 0 and 1.
         """
         return sampling.interval(self.mean, self.stderr, self.paths, self._bounds, fraction("level", level))
 
-    def plot(self, ax: "Axes | None" = None, *, driver: bool = False) -> "Axes":
-        """Draw the sample paths of X, or those of its driver."""
+    def table(self) -> Columns:
+        """Columns with a row for each path: "hit_time" and "hit_side". It needs ``hit_times=True``."""
+        if self.hit_times is None:
+            raise ValueError("there is no row for each path; pass hit_times=True to simulate")
+        return flat(hit_time=self.hit_times, hit_side=self.hit_sides)
+
+    def plot(self, ax: Axes | None = None, *, driver: bool = False) -> Axes:
+        """Draw the sample paths of X, or those of its driver.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        driver : bool
+            Whether to draw Y in place of X.
+        """
         from .._plots.paths import draw_driver, draw_paths
 
         if self.samples is None:

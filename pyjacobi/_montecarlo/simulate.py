@@ -1,10 +1,12 @@
 """``simulate``: from its arguments to a job, and from the job's outcome to an estimate."""
 
+from __future__ import annotations
+
 import math
 import secrets
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +19,7 @@ from .._process.driver import is_driven
 from .._process.jacobi import JacobiProcess, sampling_for
 from .._process.sides import ENDS, Side, levels_at, sides_for_fortran, split_sides
 from .._support.arguments import Floats, instance, integer, real, vector
+from .._support.calls import also_takes, wrong_type
 from .._tourism.best_policy import Policy
 from .._tourism.feedback import idle_speed
 from .._tourism.model import Payoff, TourismModel
@@ -26,9 +29,60 @@ from .job import Job, Outcome
 from .subjects import FIT_TOLERANCE, subject_of, warn_of_accuracy
 from .value_table import ValueTable
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 _MOST_RECORDS = 100_000_000
 
 
+class Running(TypedDict, total=False):
+    """The keywords of ``simulate`` for both kinds of model."""
+
+    paths: int | None
+    seed: int | None
+    scheme: str
+    noise: str
+    dt: float | None
+    threads: int | None
+    hit_times: bool
+    sample_paths: int | None
+    times: ArrayLike | None
+    executor: Executor | None
+    progress: bool | None
+
+
+def _as_first_passage(values: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[str, ...]:
+    """A process has no z, so a value in its place is the horizon."""
+    has_third = 3 <= len(values) <= 5 and values[2] is not None and "horizon" not in keywords
+    return ("model", "x", "horizon", "lower", "upper") if has_third and isinstance(values[0], JacobiProcess) else ()
+
+
+@overload
+def simulate(
+    model: TourismModel,
+    x: float | None = None,
+    z: float | None = None,
+    payoff: Payoff | None = None,
+    discount: float | None = None,
+    *,
+    solution: Solution | None = None,
+    policy: Policy | None = None,
+    **running: Unpack[Running],
+) -> Estimate: ...
+@overload
+def simulate(
+    model: JacobiProcess,
+    x: float,
+    horizon: float,
+    lower: Side | None = None,
+    upper: Side | None = None,
+    *,
+    discount: float | None = None,
+    side: str | None = None,
+    given: str | float | None = None,
+    **running: Unpack[Running],
+) -> Estimate: ...
+@also_takes(_as_first_passage, process="model")  # type: ignore[misc]
 def simulate(
     model: TourismModel | JacobiProcess,
     x: float | None = None,
@@ -57,15 +111,20 @@ def simulate(
 ) -> Estimate:
     """Estimate V of the tourism model, or the hitting probability of a process, from random paths.
 
+    The tourism model is called as ``simulate(model, x, z, payoff, discount)``. A process is called like
+    ``first_passage``, as ``simulate(process, x, horizon, lower, upper)``.
+
     Parameters
     ----------
     model : TourismModel or JacobiProcess
+        What the paths follow. It may also be passed as ``process``.
     x, z : float
         The start; (0.1, 1) by default for the tourism model. A process needs x and has no z.
     payoff, discount
-        As in ``solve``: "f1" and 0 by default. A process has no payoff.
+        What a hit counts for, and the rate at which a later one counts for less, as in ``solve``. They are "f1" and 0
+        by default. A process has no payoff.
     paths : int
-        100,000 by default.
+        How many paths to run, 100,000 by default.
     seed : int, optional
         From 0 to 2**64 - 1. By default a fresh one is drawn, and reported in the result.
     scheme : {"bessel", "euler"}
@@ -78,36 +137,51 @@ def simulate(
         error. A fast policy with strong noise, and feedback that is sharp or meets weak noise, can leave more, and draw
         an ``AccuracyWarning``.
     threads : int, optional
-        By default all that OpenMP offers, or one for each task of an executor. The result does not depend on it.
+        By default there is one for each processor that the process may use, or one for each task of an executor. The
+        result does not depend on it.
     solution : Solution, optional
-        Mean field only: the V that steers the paths, with its payoff and discount. By default it is solved first.
+        For a model with feedback: the V that steers the paths, with its payoff and discount. By default it is solved
+        first. With feedback on X, it must be spectral.
     policy : Policy, optional
         From ``best_policy``: the paths follow it, and estimate its risk. Its payoff and discount are the defaults.
-    horizon, lower, upper, side
-        Process only: as in ``first_passage``, and which hits count in the mean: "either" (default), "lower", "upper".
-        The horizon may be ``math.inf`` where a hit is certain and there is no driver.
+    horizon, lower, upper
+        For a process: the last time at which a hit counts, and the thresholds, as in ``first_passage``. The horizon
+        may be ``math.inf`` where a hit is certain and there is no driver.
+    side : {"either", "lower", "upper"}, optional
+        For a process: which hits count in the mean. By default both sides do.
     hit_times : bool
         Also return the time and side of each path's hit.
     sample_paths, times : optional
         Also return this many paths (20 if only times are given) at these times (201 even ones by default): X, with Z or
         a driver's Y.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or dask Client, optional
         Spread the paths over it. On machines like this one, the estimate has the same bits as a local run.
     progress : bool, optional
-        By default a long run shows a bar on a terminal.
+        Whether to show a progress bar. By default a long run shows one on a terminal.
     given : {"lower", "upper"} or float, optional
         Process only: every path hits that side first, and by the horizon; or has no hit, and is at that value at the
         horizon. The paths follow Doob's transform, so a rare event takes no more of them. It needs thresholds that
         stand still, and no driver.
+
+    Returns
+    -------
+    Estimate
+        The mean with its standard error, and any paths and hit times that were asked for.
 
     Examples
     --------
     >>> low, high = simulate(TourismModel(), x=0.1, z=1.0, seed=1).interval(0.999)
     >>> low < 0.26799 < high
     True
+
+    >>> low, high = simulate(JacobiProcess(a=1.0, b=0.6, c=0.3), 0.5, 2.0, upper="80%", seed=1).interval(0.999)
+    >>> low < 0.08283 < high
+    True
     """
     if not isinstance(model, TourismModel | JacobiProcess):
-        raise TypeError(f"model must be a TourismModel or a JacobiProcess, got {model!r:.80}")
+        raise wrong_type("model must be a TourismModel or a JacobiProcess", "JacobiProcess", model)
+    if isinstance(model, JacobiProcess) and z is not None:
+        raise ValueError("z does not apply to a Jacobi process; the call is simulate(process, x, horizon)")
     if solution is not None and discount is None:
         discount = instance("solution", solution, Solution).discount
     if policy is not None:

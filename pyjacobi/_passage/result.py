@@ -1,10 +1,12 @@
 """The result of ``first_passage``."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +14,12 @@ from numpy.typing import ArrayLike
 from .._bridge import hitting
 from .._bridge.digits import is_bound, shown, supported
 from .._bridge.parallel import in_order
-from .._support.arguments import Floats, array, broadcast, integer, real, scalar_or_array, vector
+from .._process.sides import Side
+from .._support.arguments import Floats, Values, array, broadcast, integer, real, scalar_or_array, vector
 from .._support.errors import AccuracyWarning, warn
 from .._support.stats import Stats
 from .._support.stored import State, stored
+from .._support.tabular import Columns, Tabular, flat
 from .alleles import MOST_COPIES, checked_edges, mean_ages, sample_chances
 from .curve import SIDES, Curve, CurvePair, side_weights
 from .problem import HittingProblem
@@ -24,8 +28,17 @@ from .timing import Timing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from typing_extensions import TypeVar
+
+    Starts = TypeVar("Starts", bound=Values, default=Values, covariant=True)  # a value for each start
+else:
+    from typing import TypeVar
+
+    Starts = TypeVar("Starts")
 
 _BOUND_HINT = "a probability shown as a bound is below its error; {}"
+_BY_START = ("x", "p_lower", "p_upper", "error_lower", "error_upper")
+_UNSET: Any = None  # the default that a release gave these errors
 _DRAWN_TO = 1e-3  # of the highest curve
 
 
@@ -36,7 +49,7 @@ def _upgraded(version: int, state: State) -> State:
 
 @stored(keys={"_problem": "problem", "_progress": "progress", "_curves": "curves"}, upgrade=_upgraded)
 @dataclass(frozen=True, eq=False, repr=False)
-class FirstPassage:
+class FirstPassage(Generic[Starts], Tabular):
     """Which threshold a process hits first, and when.
 
     With an array of starts, results have its shape, followed by the shape of any times or levels asked for.
@@ -54,21 +67,31 @@ class FirstPassage:
         The work behind those probabilities. None in a result that an earlier release saved.
     x, horizon, lower, upper, tol, rtol, method
         As given to ``first_passage``. A threshold that was a function is the polynomial fitted to it.
+
+    Examples
+    --------
+    >>> passage = first_passage(JacobiProcess(a=1.0, b=0.6, c=0.3), x=0.5, horizon=2.0, upper=0.8)
+    >>> round(passage.p_upper, 5)
+    0.08283
+    >>> passage.cdf([1.0, 2.0]).round(5).tolist()
+    [0.01736, 0.08283]
+    >>> round(passage.quantile(0.05), 3)  # when the risk reaches 5%
+    1.539
     """
 
-    x: Any
+    x: Starts
     horizon: float
-    lower: Any
-    upper: Any
+    lower: Side
+    upper: Side
     tol: float
-    p_lower: Any
-    p_upper: Any
+    p_lower: Starts
+    p_upper: Starts
     error: float
     _problem: HittingProblem = field(repr=False)
     _progress: bool | None = field(repr=False)
     _curves: dict[float, list[Curve]] = field(default_factory=dict, repr=False)
-    error_lower: Any = None
-    error_upper: Any = None
+    error_lower: Starts = field(default=_UNSET)
+    error_upper: Starts = field(default=_UNSET)
     rtol: float | None = None
     method: str = "auto"
     stats: Stats | None = None
@@ -80,40 +103,120 @@ class FirstPassage:
         hint = f"  # {_BOUND_HINT.format(self._problem.remedy())}" if any("<" in part for part in found) else ""
         return f"FirstPassage({', '.join(parts)}){hint}"
 
-    def cdf(self, t: ArrayLike, side: str = "upper") -> Any:
-        """The probability of hitting this side ("lower", "upper" or "either") first, and by time t."""
+    @overload
+    def cdf(self, t: float, side: str = "upper") -> Starts: ...
+    @overload
+    def cdf(self, t: ArrayLike, side: str = "upper") -> Floats: ...
+    def cdf(self, t: ArrayLike, side: str = "upper") -> Values:
+        """The probability of hitting this side first, and by time t. It ends at ``p_upper`` or ``p_lower``, not at 1.
+
+        Parameters
+        ----------
+        t : float or array
+            Times from 0 to the horizon.
+        side : {"lower", "upper", "either"}
+            Which hits count.
+        """
         return scalar_or_array(np.minimum(self._at(t, "cdf", side) @ side_weights(side), 1.0))
 
-    def pdf(self, t: ArrayLike, side: str = "upper") -> Any:
-        """The derivative of ``cdf``. A start that has already hit has all its probability at 0, and no density."""
+    @overload
+    def pdf(self, t: float, side: str = "upper") -> Starts: ...
+    @overload
+    def pdf(self, t: ArrayLike, side: str = "upper") -> Floats: ...
+    def pdf(self, t: ArrayLike, side: str = "upper") -> Values:
+        """The derivative of ``cdf``. A start that has already hit has all its probability at 0, and no density.
+
+        Parameters
+        ----------
+        t : float or array
+            Times from 0 to the horizon.
+        side : {"lower", "upper", "either"}
+            Which hits count.
+        """
         return scalar_or_array(self._at(t, "pdf", side) @ side_weights(side))
 
-    def survival(self, t: ArrayLike) -> Any:
-        """The probability of no hit by time t."""
+    @overload
+    def survival(self, t: float) -> Starts: ...
+    @overload
+    def survival(self, t: ArrayLike) -> Floats: ...
+    def survival(self, t: ArrayLike) -> Values:
+        """The probability of no hit by time t.
+
+        Parameters
+        ----------
+        t : float or array
+            Times from 0 to the horizon.
+        """
         return scalar_or_array(self._at(t, "survival"))
 
-    def density(self, t: ArrayLike, x: ArrayLike) -> Any:
+    @overload
+    def density(self, t: float, x: float) -> Starts: ...
+    @overload
+    def density(self, t: ArrayLike, x: ArrayLike) -> Floats: ...
+    def density(self, t: ArrayLike, x: ArrayLike) -> Values:
         """Where the paths that have not hit by time t are: their density at x. t and x broadcast.
 
         Its integral is ``survival(t)``, less any paths that sit on a reflecting end; ``mass_below`` counts those too.
         Far in a tail it may be below its error, which ``density_error`` gives.
+
+        Parameters
+        ----------
+        t : float or array
+            Times after 0, up to the horizon.
+        x : float or array
+            Places from 0 to 1.
         """
         return self._spread(t, x)[1]
 
-    def density_error(self, t: ArrayLike, x: ArrayLike) -> Any:
-        """The estimated absolute error of ``density``, point by point. A smaller ``tol`` lowers it."""
+    @overload
+    def density_error(self, t: float, x: float) -> Starts: ...
+    @overload
+    def density_error(self, t: ArrayLike, x: ArrayLike) -> Floats: ...
+    def density_error(self, t: ArrayLike, x: ArrayLike) -> Values:
+        """The estimated absolute error of ``density``, point by point. A smaller ``tol`` lowers it.
+
+        Parameters
+        ----------
+        t : float or array
+            Times after 0, up to the horizon.
+        x : float or array
+            Places from 0 to 1.
+        """
         return self._spread(t, x)[2]
 
-    def mass_below(self, t: ArrayLike, x: ArrayLike) -> Any:
-        """The probability that a path has not hit by time t, and is then at or below x. t and x broadcast."""
+    @overload
+    def mass_below(self, t: float, x: float) -> Starts: ...
+    @overload
+    def mass_below(self, t: ArrayLike, x: ArrayLike) -> Floats: ...
+    def mass_below(self, t: ArrayLike, x: ArrayLike) -> Values:
+        """The probability that a path has not hit by time t, and is then at or below x. t and x broadcast.
+
+        Parameters
+        ----------
+        t : float or array
+            Times after 0, up to the horizon.
+        x : float or array
+            Places from 0 to 1.
+        """
         return self._spread(t, x)[0]
 
-    def quantile(self, q: ArrayLike, side: str = "upper") -> Any:
+    @overload
+    def quantile(self, q: float, side: str = "upper") -> Starts: ...
+    @overload
+    def quantile(self, q: ArrayLike, side: str = "upper") -> Floats: ...
+    def quantile(self, q: ArrayLike, side: str = "upper") -> Values:
         """The first time at which ``cdf`` reaches q; ``inf`` if it does not by the horizon.
 
         For the median time of those paths that do hit, ask for ``q = p_upper / 2``. Where that probability is not
         a hundred times its error, such a quantile is refused: it needs ``rtol``. With a driver, so is a level
         below ten times ``tol``.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities from 0 to 1.
+        side : {"lower", "upper", "either"}
+            Which hits count.
         """
         levels = array("q", q)
         if ((levels < 0) | (levels > 1)).any():
@@ -122,24 +225,40 @@ class FirstPassage:
         times = [timing.quantiles(levels.ravel(), side) for timing in self._timings()]
         return scalar_or_array(np.reshape(times, np.shape(self.x) + levels.shape))
 
-    def mean_time(self, side: str = "either") -> Any:
+    def mean_time(self, side: str = "either") -> Starts:
         """The mean time of the first hit, given that it is on this side; ``inf`` if that side cannot be hit.
 
         It needs ``horizon=math.inf``. Its error is ``tol``, relative.
+
+        Parameters
+        ----------
+        side : {"lower", "upper", "either"}
+            Which hits count.
         """
         side_weights(side)
         if self.horizon < math.inf:
             beside = ", which is not offered with a driver" if self._problem.is_driven else ""
             raise ValueError(f"the mean hitting time needs horizon=math.inf{beside}")
-        return scalar_or_array(self._problem.mean_time(np.asarray(self.x), side, self._progress))
+        return cast(Starts, scalar_or_array(self._problem.mean_time(np.asarray(self.x), side, self._progress)))
 
-    def sojourn(self, low: ArrayLike, high: ArrayLike, side: str = "either") -> Any:
+    @overload
+    def sojourn(self, low: float, high: float, side: str = "either") -> Starts: ...
+    @overload
+    def sojourn(self, low: ArrayLike, high: ArrayLike, side: str = "either") -> Floats: ...
+    def sojourn(self, low: ArrayLike, high: ArrayLike, side: str = "either") -> Values:
         """The mean time spent between low and high, which broadcast, until the hit or the horizon.
 
         It is over all paths; or with "lower" or "upper", over those that hit that side first and by the horizon, and
         then ``inf`` if it cannot be hit. Its error is ``tol``, relative. With a horizon, or coefficients that change, a
         time under 1e-15 of the longest is 0. It needs thresholds that stand still, and no driver. Given a hit that a
         short horizon makes rarer than about 1e-12, it may be refused.
+
+        Parameters
+        ----------
+        low, high : float or array
+            The limits of the range, from 0 to 1.
+        side : {"either", "lower", "upper"}
+            The paths over which to take the mean.
         """
         side_weights(side)
         lows, highs = broadcast(low=array("low", low), high=array("high", high))
@@ -149,21 +268,37 @@ class FirstPassage:
         ]
         return scalar_or_array(np.reshape(np.transpose(times), np.shape(self.x) + lows.shape))
 
-    def mean_age(self, frequency: ArrayLike) -> Any:
+    @overload
+    def mean_age(self, frequency: float) -> Starts: ...
+    @overload
+    def mean_age(self, frequency: ArrayLike) -> Floats: ...
+    def mean_age(self, frequency: ArrayLike) -> Values:
         """The mean time since its start of a path that is now seen at this frequency, and has not hit.
 
         Every time of that start is taken as equally likely (Kimura and Ohta, Genetics 75, 1973). So it needs constant
         coefficients and ``horizon=math.inf``, and both sides must be able to stop a path.
+
+        Parameters
+        ----------
+        frequency : float or array
+            Where the path is seen, between the thresholds.
         """
         seen = array("frequency", frequency)
         return scalar_or_array(
             np.reshape(mean_ages(self._problem, np.ravel(self.x), seen.ravel()), np.shape(self.x) + seen.shape)
         )
 
-    def sample_probabilities(self, t: ArrayLike, n: int) -> Any:
+    def sample_probabilities(self, t: ArrayLike, n: int) -> Floats:
         """The probability of k copies in a sample of n at time t, with k from 0 to n on a new last axis.
 
         A path that has hit stays there, so a lost allele has no copies. The error of each is ``2 * tol``.
+
+        Parameters
+        ----------
+        t : float or array
+            Times from 0 to the horizon.
+        n : int
+            The size of the sample, in gene copies.
         """
         times, size = self._checked_times(t), integer("n", n, 1, MOST_COPIES)
         distinct, places = np.unique(times, return_inverse=True)
@@ -174,20 +309,46 @@ class FirstPassage:
         ]
         return np.reshape(found, (*np.shape(self.x), *times.shape, size + 1))
 
-    def discounted(self, discount: float, side: str = "upper") -> Any:
-        """``E[exp(-discount * time of the hit)]`` over the paths that hit this side first, and by the horizon."""
-        return self._discounted(discount, side)[0]
+    def discounted(self, discount: float, side: str = "upper") -> Starts:
+        """``E[exp(-discount * time of the hit)]`` over the paths that hit this side first, and by the horizon.
+
+        Parameters
+        ----------
+        discount : float
+            The rate at which a later hit counts for less, at least 0.
+        side : {"lower", "upper", "either"}
+            Which hits count.
+        """
+        return cast(Starts, self._discounted(discount, side)[0])
 
     def map(self, x: ArrayLike | None = None, y: ArrayLike | None = None) -> PassageMap:
         """The probability of each side from every pair of these starts of X and of its driver, to ``tol``.
 
-        By default x has 50 values between the thresholds, and y has 17 that span three standard deviations of the
-        driver each way. Each y takes a solve.
+        Parameters
+        ----------
+        x : array, optional
+            The starts of X. By default there are 50 between the thresholds.
+        y : array, optional
+            The starts of the driver, of which each takes a solve. By default 17 span 3 standard deviations each way.
         """
         return start_map(self._problem, x, y, self._progress)
 
-    def plot(self, ax: "Axes | None" = None, *, density: bool = False, side: str = "either") -> "Axes":
-        """Draw the hitting time's CDF, or its density, for up to eight starts; by default for each side that is hit."""
+    def table(self) -> Columns:
+        """Columns with a row for each start: "x", "p_lower", "p_upper", "error_lower" and "error_upper"."""
+        return flat(**{name: getattr(self, name) for name in _BY_START})
+
+    def plot(self, ax: Axes | None = None, *, density: bool = False, side: str = "either") -> Axes:
+        """Draw the hitting time's CDF, or its density, for up to eight starts; by default for each side that is hit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        density : bool
+            Whether to draw ``pdf`` in place of ``cdf``.
+        side : {"lower", "upper", "either"}
+            Which hits count.
+        """
         from .._plots.hitting_time import draw_curves
 
         few = self._for_starts(8)
@@ -204,11 +365,19 @@ class FirstPassage:
         curves = {name: few.pdf(times, name) if density else few.cdf(times, name) for name in sides or ["upper"]}
         curves = {name: rows for name, rows in curves.items() if name not in unknown}
         label = "density of the hitting time" if density else "probability of a hit by t"
-        thresholds = {"lower": self.lower, "upper": self.upper}
+        thresholds: dict[str, object] = {"lower": self.lower, "upper": self.upper}
         return draw_curves(ax, times, few.x, curves, thresholds, label, list(unknown.values()))
 
-    def plot_density(self, t: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw ``density`` over x, for up to four starts. By default t is four times up to the horizon."""
+    def plot_density(self, t: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+        """Draw ``density`` over x, for up to four starts.
+
+        Parameters
+        ----------
+        t : float or array, optional
+            The times to draw. By default there are four, up to the horizon.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.density import draw_densities
 
         few = self._for_starts(4)
@@ -218,12 +387,18 @@ class FirstPassage:
             else vector("t", np.atleast_1d(t))
         )
         x = np.linspace(0, 1, 801)
-        below, densities, _ = few._spread(times[:, None], x, quietly=True)
+        below, densities, _ = map(np.asarray, few._spread(times[:, None], x, quietly=True))
         return draw_densities(ax, x, few.x, times, densities, below[..., -1])
 
-    def plot_sojourn(self, edges: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw ``sojourn`` between these edges, given each side that is hit, for up to four starts. By default there
-        are 20 even ranges. It is of all paths if no side is known to be hit.
+    def plot_sojourn(self, edges: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+        """Draw ``sojourn`` given each side that is hit, or else of all paths, for up to four starts.
+
+        Parameters
+        ----------
+        edges : array, optional
+            The limits of the ranges, rising. By default there are 20 even ranges.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
         """
         from .._plots.density import draw_sojourns
 
@@ -244,15 +419,12 @@ class FirstPassage:
         ]
         return float(max(filter(math.isfinite, late), default=0.0) or 1.0)
 
-    def _for_starts(self, most: int) -> "FirstPassage":
+    def _for_starts(self, most: int) -> FirstPassage[Floats]:
         """The same problem for some of the starts, spread over their flat order."""
         index = np.unique(np.linspace(0, np.size(self.x) - 1, min(np.size(self.x), most)).astype(int))
-        chosen = {
-            name: np.ravel(getattr(self, name))[index]
-            for name in ("x", "p_lower", "p_upper", "error_lower", "error_upper")
-        }
+        chosen = {name: np.ravel(getattr(self, name))[index] for name in _BY_START}
         curves = {span: [found[k] for k in index] for span, found in list(self._curves.items())}
-        return replace(self, **chosen, _curves=curves)
+        return cast("FirstPassage[Floats]", replace(self, **chosen, _curves=curves))
 
     def _measured(self, side: str) -> tuple[Any, Any]:
         """The probability of one side, and its error."""
@@ -302,7 +474,7 @@ class FirstPassage:
             raise ValueError(f"t must lie between 0 and the horizon, {self.horizon}, got {times[outside][0]}")
         return np.asarray(np.minimum(times, self.horizon))
 
-    def _spread(self, t: ArrayLike, x: ArrayLike, quietly: bool = False) -> list[Any]:
+    def _spread(self, t: ArrayLike, x: ArrayLike, quietly: bool = False) -> list[Values]:
         """``mass_below``, ``density`` and ``density_error``."""
         times, places = broadcast(t=self._checked_times(t), x=array("x", x))
         if ((places < 0) | (places > 1)).any():

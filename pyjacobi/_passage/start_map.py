@@ -1,5 +1,7 @@
 """The probability of a hit over the starts of X and of its driver."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +14,7 @@ from .._process.driver import driver_in, names_of, usual_spread
 from .._process.sides import ENDS, levels_at
 from .._support.arguments import Floats, vector
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .curve import side_weights
 from .problem import HittingProblem
 
@@ -23,7 +26,7 @@ _CELLS, _ROWS = 50, 17  # in x and in y, by default
 
 @stored()
 @dataclass(frozen=True, eq=False)
-class PassageMap:
+class PassageMap(Tabular):
     """The result of ``FirstPassage.map``.
 
     Attributes
@@ -34,6 +37,13 @@ class PassageMap:
         At ``[i, j]``, the probability of hitting that side first, and by the horizon, from ``(x[i], y[j])``.
     error_lower, error_upper : ndarray
         The estimated absolute error of each.
+
+    Examples
+    --------
+    >>> process = JacobiProcess(a=1.0, b=0.6, c=0.3, driver=Driver(rate=0.5, sigma=0.2))
+    >>> passage = first_passage(process, x=0.5, horizon=2.0, lower="reflect", upper=0.8, tol=1e-3)
+    >>> passage.map(x=[0.3, 0.5], y=[-0.2, 0.2]).p_upper.round(2).tolist()
+    [[0.03, 0.32], [0.06, 0.46]]
     """
 
     x: Floats
@@ -48,8 +58,20 @@ class PassageMap:
         """The largest of any start, for its two sides together."""
         return float((self.error_lower + self.error_upper).max())
 
-    def plot(self, ax: "Axes | None" = None, *, side: str | None = None) -> "Axes":
-        """Draw the probability of "lower", "upper" or "either"; by default, of the side that is hit more."""
+    def table(self) -> Columns:
+        """Columns with a row for each pair of starts: "x", "y", and the probability and error of each side."""
+        return flat(**vars(self) | {"x": self.x[:, None]})
+
+    def plot(self, ax: Axes | None = None, *, side: str | None = None) -> Axes:
+        """Draw the probability of a hit over both starts.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        side : {"lower", "upper", "either"}, optional
+            Which hits count. By default it is the side that is hit more.
+        """
         from .._plots.start_map import draw_start_map
 
         if side is None:

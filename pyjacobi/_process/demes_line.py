@@ -1,5 +1,7 @@
 """One line of descent in a Demes model: its sizes, and what they leave out."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,7 +12,7 @@ from .._bridge.system import FOR_EVER
 from .._support.arguments import instance, real
 from .._support.errors import DiffusionWarning, warn
 from .demes_file import is_demes_graph, load_graph
-from .size_history import Past, SizeHistory, Stretch
+from .sizes import Past, SizeHistory, Stretch
 
 Line = dict[str, tuple[float, float]]  # oldest deme first, each with the oldest and the newest time that it stands for
 _MOST_NAMED = 4  # omissions in one message
@@ -33,13 +35,28 @@ def read_demes(
     model : path or demes.Graph
         A Demes YAML file.
     deme : str, optional
-        Needed if several demes live to the present.
+        The name of the deme to follow. It is needed if several demes live to the present.
     start : float, optional
         How long ago the process starts, in the file's units of time. By default it is the end of the first, endless
         epoch, when the size first changes.
     sizes_only : bool
         Refuse nothing, and follow the sizes alone; at an admixture, those of the largest source. A
         ``DiffusionWarning`` says how much flow that leaves out.
+
+    Returns
+    -------
+    SizeHistory
+        N as a function of the generations since the start.
+
+    Examples
+    --------
+    >>> import demes
+    >>> builder = demes.Builder()
+    >>> builder.add_deme("island", epochs=[{"start_size": 5000, "end_time": 300}, {"start_size": 200}])
+    >>> history = read_demes(builder.resolve(), start=1000)  # or the path of a YAML file
+    >>> allele = first_passage(wright_fisher(history), x=0.5, horizon=history.present)
+    >>> round(allele.p_upper, 4)
+    0.1729
     """
     graph = model if is_demes_graph(model) else load_graph(model)
     name = _chosen(graph, deme)

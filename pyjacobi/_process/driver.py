@@ -1,5 +1,7 @@
 """The random part of a process's source."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -21,11 +23,17 @@ class Driver:
     Parameters
     ----------
     rate : float
-        At least 0. With 0, Y is a random walk.
+        How fast Y fades, at least 0. With 0, Y is a random walk.
     sigma : float
-        At least 0. In the long run, Y's standard deviation is ``sigma / sqrt(2 rate)``.
+        The intensity of its noise, at least 0. In the long run, Y's standard deviation is ``sigma / sqrt(2 rate)``.
     start : float
         Y at time 0.
+
+    Examples
+    --------
+    >>> process = JacobiProcess(a=1.0, b=0.6, c=0.3, driver=Driver(rate=0.5, sigma=0.2))
+    >>> round(first_passage(process, x=0.5, horizon=2.0, lower="reflect", upper=0.8).p_upper, 4)
+    0.1935
     """
 
     rate: float
@@ -53,7 +61,13 @@ class LongMemory:
     time : float
         After about this long, the power law sets in.
     exponent : float
-        Positive. Up to 1 the memory is long in the strict sense, and Hurst's exponent is ``1 - exponent / 2``.
+        The power, positive. Up to 1 the memory is strictly long, and Hurst's exponent is ``1 - exponent / 2``.
+
+    Examples
+    --------
+    >>> process = JacobiProcess(a=1.0, b=0.6, c=0.3, driver=LongMemory(sd=0.2, time=0.5, exponent=0.3))
+    >>> round(simulate(process, x=0.5, horizon=2.0, lower="reflect", upper=0.8, paths=40_000, seed=1).mean, 2)
+    0.15
     """
 
     sd: float
@@ -67,6 +81,11 @@ class LongMemory:
 
     def drivers(self, horizon: float) -> tuple[Driver, ...]:
         """The short memories that a simulation adds up. Their covariance is within 0.1% of this one up to the horizon.
+
+        Parameters
+        ----------
+        horizon : float
+            The longest time over which the covariance must hold.
 
         Examples
         --------

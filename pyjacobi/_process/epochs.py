@@ -1,8 +1,10 @@
 """A coefficient that changes in steps."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._bridge import processes
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import FOR_EVER
-from .._support.arguments import array, scalar_or_array, vector
+from .._support.arguments import Floats, Values, array, scalar_or_array, vector
 from .._support.stored import stored
 from .structured import Sampling, Structured
 
@@ -19,6 +21,11 @@ from .structured import Sampling, Structured
 @dataclass(frozen=True, init=False, repr=False)
 class Epochs(Structured):
     """Values by the time from which each holds. The last holds for ever, and the first must cover time 0.
+
+    Parameters
+    ----------
+    epochs : dict
+        The value that holds from each time on, under that time. The result can be called with times.
 
     Examples
     --------
@@ -42,7 +49,11 @@ class Epochs(Structured):
         object.__setattr__(self, "times", tuple(times[order].tolist()))
         object.__setattr__(self, "values", tuple(values[order].tolist()))
 
-    def __call__(self, t: ArrayLike) -> Any:
+    @overload
+    def __call__(self, t: float) -> float: ...
+    @overload
+    def __call__(self, t: ArrayLike) -> Floats: ...
+    def __call__(self, t: ArrayLike) -> Values:
         places = np.searchsorted(self.times, array("t", t), side="right") - 1
         return scalar_or_array(np.asarray(np.take(self.values, places, mode="clip")))
 

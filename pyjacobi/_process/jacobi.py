@@ -1,5 +1,7 @@
 """The general Jacobi diffusion."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -26,19 +28,33 @@ class JacobiProcess:
 
     Parameters
     ----------
-    a
-        Mean reversion, at least 0.
-    b
-        The source.
-    c
-        Noise intensity, positive.
-    s
-        Selection, of either sign.
+    a : float, callable, table or Epochs
+        The rate of mean reversion, at least 0.
+    b : float, callable, table or Epochs
+        The source. Without selection, X is drawn towards ``b / a``.
+    c : float, callable, table or Epochs
+        The intensity of the noise, positive.
+    s : float, callable, table or Epochs
+        The strength of selection, of either sign.
     h : float
         Dominance: the heterozygote's share of s.
     driver : Driver, LongMemory or a list of those, optional
         A random part of the source, with a memory. Those of a list are independent, and add up. ``first_passage``
         takes one ``Driver`` only.
+
+    Examples
+    --------
+    A reservoir whose fill is drawn towards 60%, and the chance that it reaches 80% within two years:
+
+    >>> reservoir = JacobiProcess(a=1.0, b=0.6, c=0.3)
+    >>> round(first_passage(reservoir, x=0.5, horizon=2.0, upper=0.8).p_upper, 5)
+    0.08283
+
+    The same with an inflow that rises over those years:
+
+    >>> wetter = JacobiProcess(a=1.0, b=([0, 2], [0.6, 0.8]), c=0.3)
+    >>> round(first_passage(wetter, x=0.5, horizon=2.0, upper=0.8).p_upper, 5)
+    0.33555
     """
 
     a: Varying

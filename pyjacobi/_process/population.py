@@ -1,5 +1,7 @@
 """A Wright-Fisher population, in the geneticists' units."""
 
+from __future__ import annotations
+
 import math
 import os
 from dataclasses import dataclass
@@ -65,12 +67,18 @@ def wright_fisher(
 
     Parameters
     ----------
-    N
+    N : float, callable, table, Epochs, SizeHistory or path
         The number of diploids, from 10 to 1e9. A Demes file or graph is read with ``read_demes``.
     s, h
-        The fitnesses with no, one and two copies of the allele are 1, ``1 + h s`` and ``1 + s``.
+        The coefficients of selection and dominance. The fitnesses with no, one and two copies of the allele are 1,
+        ``1 + h s`` and ``1 + s``.
     u, v
-        The allele mutates away at rate u, and arises at rate v.
+        The rates of mutation in one generation. The allele mutates away at rate u, and arises at rate v.
+
+    Returns
+    -------
+    JacobiProcess
+        Its upper side is fixation, and its lower side is loss.
 
     Examples
     --------

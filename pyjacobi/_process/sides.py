@@ -1,6 +1,8 @@
 """The two sides of a process: thresholds, which may move, and ends that reflect."""
 
+import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,16 +18,26 @@ REFLECT = "reflect"
 ENDS = {"lower": 0.0, "upper": 1.0}
 
 
+def as_side(name: str, value: Any) -> Any:
+    """A percentage becomes the fraction that one would write for it. The only other text is "reflect"."""
+    if isinstance(value, str) and (percent := re.fullmatch(r" *(\d+\.?\d*|\.\d+) *% *", value, re.ASCII)):
+        return float(Decimal(percent[1]).scaleb(-2))
+    if isinstance(value, str) and value != REFLECT:
+        raise TypeError(
+            f"{name} must be a real number, a percentage like '90%', a function of t, a table or 'reflect', "
+            f"got {value!r:.80}"
+        )
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise ValueError(f"{name} must lie in [0, 1], got {value:g}; for a percentage, write {value:g}%")
+    return value
+
+
 def split_sides(lower: Any, upper: Any) -> tuple[dict[str, float | None], dict[str, Side]]:
     """The thresholds that stand still, which are options for Fortran to resolve; and the other sides."""
     still: dict[str, float | None] = {}
     others: dict[str, Side] = {}
-    for name, value in {"lower": lower, "upper": upper}.items():
-        if isinstance(value, str):
-            if value != REFLECT:
-                raise TypeError(
-                    f"{name} must be a real number, a function of t, a table or 'reflect', got {value!r:.80}"
-                )
+    for name, given in {"lower": lower, "upper": upper}.items():
+        if isinstance(value := as_side(name, given), str):
             others[name] = value
         elif is_number(value):
             still[name] = option(name, value)

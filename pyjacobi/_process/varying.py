@@ -12,7 +12,7 @@ from .._bridge import processes
 from .._bridge.approximate import approximate, sample
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import LARGEST_RATE
-from .._support.arguments import Floats, array, real, scalar_or_array, vector
+from .._support.arguments import Floats, array, is_pandas_series, real, scalar_or_array, vector
 from .seasonal import Seasonal
 from .structured import Sampling, Structured
 
@@ -46,6 +46,8 @@ def checked_varying(name: str, value: Any) -> Varying:
         value.check(name)
     if callable(value):
         return value  # type: ignore[no-any-return]
+    if is_pandas_series(value):
+        value = value.index, value.to_numpy()
     if len(value) != 2:
         raise ValueError(f"a table of {name} must be a pair (times, values), got {len(value)} items")
     times, values = _table_times(name, value[0]), vector(f"the values of {name}", value[1])

@@ -1,5 +1,7 @@
 """Counts of an allele in samples from several times."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +13,7 @@ from .._bridge.alleles import Samples
 from .._bridge.system import LARGEST_SAMPLE
 from .._support.arguments import Floats, array, vector
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 
 Counts = NDArray[np.intc]
 _LONGEST = 1e12  # generations
@@ -19,26 +22,23 @@ _BY_LOCUS = ("names", "chromosomes", "positions", "alleles")
 
 @stored()
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class AlleleCounts:
+class AlleleCounts(Tabular):
     """How many copies of an allele were seen, out of how many, at each time. ``data[k]`` picks loci, by place or name.
 
     Parameters
     ----------
-    times
-        Of the samples, in generations. They run forward, need not be whole, and may repeat.
-    counts
-        ``counts[time]`` for one locus, or ``counts[locus, time]``.
-    sizes
+    times : array
+        When the samples were taken, in generations. They run forward, need not be whole, and may repeat.
+    counts : array
+        The copies of the allele in each sample: ``counts[time]`` for one locus, or ``counts[locus, time]``.
+    sizes : int or array
         The gene copies in each sample, which is 2 for a diploid. They broadcast against ``counts``, and may be 0.
     replicates : optional
         A label for each sample's population. Replicates share s and N, but drift apart, each from a start of its own.
     names, chromosomes, positions, alleles : optional
-        One for each locus. The last says which allele is counted.
-
-    Attributes
-    ----------
-    notes : tuple of str
-        From ``read_counts``: how the times were read, and what was skipped.
+        Labels, with one entry for each locus. The last says which allele is counted.
+    notes : sequence of str
+        Where ``read_counts`` says how the times were read, and what was skipped.
 
     Examples
     --------
@@ -50,10 +50,10 @@ class AlleleCounts:
     counts: Counts
     sizes: Counts
     replicates: tuple[str, ...] | None
-    names: Any
-    chromosomes: Any
-    positions: Any
-    alleles: Any
+    names: list[str] | None
+    chromosomes: list[str] | None
+    positions: NDArray[np.int64] | None
+    alleles: list[str] | None
     notes: tuple[str, ...]
 
     def __init__(
@@ -96,7 +96,7 @@ class AlleleCounts:
         span = f"generation {self.times.min():g} to {self.times.max():g}"
         return f"<counts at {loci}, in {self.times.size} samples from {span}>"
 
-    def __getitem__(self, which: Any) -> "AlleleCounts":
+    def __getitem__(self, which: Any) -> AlleleCounts:
         places = self._places(which)
         kept = np.atleast_1d(places)
         by_locus: dict[str, Any] = {name: getattr(self, name) for name in _BY_LOCUS}
@@ -106,12 +106,28 @@ class AlleleCounts:
         counts, sizes = (np.atleast_2d(part)[places] for part in (self.counts, self.sizes))
         return AlleleCounts(self.times, counts, sizes, replicates=self.replicates, notes=self.notes, **by_locus)
 
+    def table(self) -> Columns:
+        """Columns with a row for each locus and sample: the locus, "time", any "replicate", "count" and "size".
+
+        A locus has "locus", which is its name or place from 0, and any "chromosome", "position" and "allele".
+        """
+        loci = {name: np.reshape(column, (-1, 1)) for name, column in loci_of(self).items()}
+        return flat(**loci, time=self.times, replicate=self.replicates, count=self.counts, size=self.sizes)
+
     def _places(self, which: Any) -> Any:
         if not isinstance(which, str):
             return np.arange(len(self))[which]
-        if (self.names or []).count(which) != 1:
-            raise KeyError(f"{(self.names or []).count(which) or 'no'} loci are named {which!r}")
-        return self.names.index(which)
+        names = self.names or []
+        if names.count(which) != 1:
+            raise KeyError(f"{names.count(which) or 'no'} loci are named {which!r}")
+        return names.index(which)
+
+
+def loci_of(data: AlleleCounts) -> dict[str, Any]:
+    """The columns that tell the loci apart."""
+    labels: dict[str, Any] = {"locus": data.names or np.arange(len(data)), "chromosome": data.chromosomes}
+    labels |= {"position": data.positions, "allele": data.alleles}
+    return {name: column for name, column in labels.items() if column is not None}
 
 
 def joined(parts: Sequence[AlleleCounts], notes: Sequence[str]) -> AlleleCounts:

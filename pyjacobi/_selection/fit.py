@@ -1,5 +1,7 @@
 """Estimates selection from allele counts."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -42,22 +44,42 @@ def fit_selection(
 ) -> SelectionFit:
     """The s of greatest likelihood at each locus, from -1 to 1, with its interval and the test against s = 0.
 
-    The model and its arguments are those of ``log_likelihood``. Any threads or executor give the same numbers.
+    The model is that of ``log_likelihood``. Any threads or executor give the same numbers.
 
     Parameters
     ----------
-    N
+    data : AlleleCounts
+        The counts at one locus or many.
+    N : float, callable, table, Epochs, SizeHistory or path
+        The number of diploids. What varies does so on the clock of the data's times.
         "estimate" takes a constant N from the drift of many loci, most of which must be neutral.
-    h
-        For one locus, "estimate" fits the heterozygote's fitness apart from s.
-    start
-        By default "uniform", or "one copy" if the origin is estimated.
-    origin
-        For one locus, "estimate" fits the time at which the allele arose.
-    epochs
+    h : float or "estimate"
+        Dominance: the fitnesses are 1, ``1 + h s`` and ``1 + s``. For one locus, "estimate" fits the heterozygote's
+        fitness apart from s.
+    u, v : float, callable, table or Epochs
+        The rates at which the allele mutates away, and at which it arises, in one generation.
+    threads : int, optional
+        By default there is one for each processor that the process may use. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask Client, optional
+        Spread the loci over it, in batches of 16,384.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run shows one on a terminal.
+    start : float or {"uniform", "one copy"}, optional
+        The frequency at the origin. By default it is "uniform", or "one copy" if the origin is estimated.
+    origin : float or "estimate", optional
+        The generation of that start, by default that of the first sample. For one locus, "estimate" fits the time at
+        which the allele arose.
+    misread : float
+        The chance that a copy is read as the other allele.
+    epochs : sequence of float, optional
         For one locus, the times at which s changes. There is then one s more than those.
-    tol
-        Of the log-likelihood at its top, at s = 0 and at the interval's ends.
+    tol : float
+        The largest error of the log-likelihood at its top, at s = 0 and at the interval's ends.
+
+    Returns
+    -------
+    SelectionFit
+        s, its interval and its p-value at each locus.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from .._bridge import alleles
 from .._bridge.system import STRONGEST
 from .._plots.locus import Band, draw_frequency, draw_likelihoods
-from .._support.arguments import Floats, fraction
+from .._support.arguments import Floats, Values, fraction
 from .batches import Effort
 from .counts import AlleleCounts, samples_of
 from .joint import JointProblem, Point, Profile
@@ -70,9 +70,9 @@ def likelihood_picture(ax: Axes | None, data: AlleleCounts, model: CountModel) -
     )
 
 
-def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: tuple[Floats, Floats]) -> Axes:
+def profile_picture(ax: Axes | None, problem: JointProblem, best: Point, ends: tuple[Values, Values]) -> Axes:
     curves = {}
-    for k, (low, high) in enumerate(np.reshape(ends, (2, -1)).T):
+    for k, (low, high) in enumerate(np.array(ends).reshape(2, -1).T):
         each_s = np.union1d(_around(best.at[k], low, high, _PROFILE_POINTS), best.at[k])
         profile = Profile(problem, best, k)
         found = {s: profile(s).value for s in sorted(each_s.tolist(), key=lambda s: abs(s - best.at[k]))}

@@ -1,5 +1,7 @@
 """``frequency_spectrum``."""
 
+from __future__ import annotations
+
 import math
 import os
 from dataclasses import replace
@@ -15,7 +17,7 @@ from .._process.demes_line import own_up
 from .._process.epochs import Epochs
 from .._process.jacobi import coefficients_of
 from .._process.population import checked_size, wright_fisher
-from .._process.size_history import SizeHistory
+from .._process.sizes import SizeHistory
 from .._process.varying import Varying, checked_varying, is_number, value_at
 from .._support.arguments import Floats, array, integer, memory_for, real, scalar_or_array
 from .._support.errors import AccuracyWarning, DiffusionWarning, warn
@@ -54,14 +56,20 @@ def frequency_spectrum(
     at : float, optional
         The generation of the sample. By default it is the present of a Demes model, or the end of a table.
     mutation_rate : float
-        For one copy of all the sites together, in one generation. The neutral equilibrium is ``4 N mutation_rate / k``.
+        The mutations in one copy of all the sites together, in one generation. The neutral equilibrium is
+        ``4 N mutation_rate / k``.
     rtol : float
         The largest relative error of each entry, down to 1e-10 of the largest. An ``AccuracyWarning`` tells of smaller
         ones that miss it.
     threads : int, optional
-        Over the values of s. The result does not depend on it.
+        How many threads share the values of s. The result does not depend on it.
     progress : bool, optional
-        By default a long run shows a bar on a terminal.
+        Whether to show a progress bar. By default a long run shows one on a terminal.
+
+    Returns
+    -------
+    Spectrum
+        It is indexed like an array, and can be folded, averaged and saved.
 
     Examples
     --------
@@ -92,7 +100,7 @@ def frequency_spectrum(
         found = np.empty((2, math.prod(shape), copies + 1))
     if found.size:
         alleles.spectra(request | {"threads": count_option("threads", threads)}, (origin, time), found, progress)
-    _warn_if_unresolved(*found, rtol, rate)
+    _warn_if_unresolved(found[0], found[1], rtol, rate)
     strengths = value_at("s", selection, np.linspace(0, time, _PROBES)) if each_s is None else each_s
     _warn_of_chain(copies, 2 * value_at("N", size, time), strengths, h)
     sites, errors = rate * found.reshape((2, *shape, copies + 1))

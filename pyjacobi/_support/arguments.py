@@ -9,8 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .calls import wrong_type
+
 T = TypeVar("T")
 Floats = NDArray[np.float64]
+Values = float | Floats  # a float where all that was given is scalar
 
 _LARGEST = 1e150  # squares of arguments must not overflow
 
@@ -21,7 +24,7 @@ def real(name: str, value: Any, *, infinite: bool = False) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r:.80}")
+        raise wrong_type(f"{name} must be a real number", name, value)
     try:
         number = float(value)
     except OverflowError:
@@ -87,11 +90,15 @@ def broadcast(**arrays: Floats) -> list[Floats]:
 
 def instance(name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a {kind.__name__}, got {value!r:.80}")
+        raise wrong_type(f"{name} must be a {kind.__name__}", kind.__name__, value)
     return value
 
 
-def scalar_or_array(values: Floats) -> Any:
+def is_pandas_series(data: Any) -> bool:
+    return hasattr(data, "dropna") and data.ndim == 1 and hasattr(data, "index")
+
+
+def scalar_or_array(values: Floats) -> Values:
     return float(values) if values.ndim == 0 else values
 
 

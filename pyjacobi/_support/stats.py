@@ -1,5 +1,7 @@
 """What a solver did."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +23,11 @@ class Stats:
         Of the whole equation, on all the routes that were tried. An error estimate takes at least two.
     steps : int
         In time, over all those solves: one for each epoch of a contour integral, and each row of a sweep.
+
+    Examples
+    --------
+    >>> first_passage(JacobiProcess(a=1.0, b=0.6, c=0.3), x=0.5, horizon=2.0, upper=0.8).stats.route
+    'contour'
     """
 
     route: str

@@ -1,8 +1,10 @@
 """The planner's best choice of the speed of Z."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +12,10 @@ from numpy.typing import ArrayLike
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS, option
 from .._bridge.piecewise import Piecewise
-from .._support.arguments import Floats, instance, real
+from .._support.arguments import Floats, Values, instance, real
 from .._support.stats import Stats, stats_in
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .model import Payoff, TourismModel, parameters, payoff_series
 from .surface import even_axis, on_square
 
@@ -24,7 +27,7 @@ QUANTITIES = ("value", "risk", "effort", "speed")
 
 @stored(keys={"_payoff": "payoff_series", "_fields": "fields"})
 @dataclass(frozen=True, eq=False)
-class Policy:
+class Policy(Tabular):
     """The result of ``best_policy``. Its functions take points of the unit square: scalars, or arrays that broadcast.
 
     Attributes
@@ -38,6 +41,12 @@ class Policy:
         Where the planner gives up, the risk and the effort jump, and that z is known only to ``tol``.
     stats : Stats
         The work that it took.
+
+    Examples
+    --------
+    >>> policy = best_policy(TourismModel(), slowest=0.5, fastest=1.0, cost=0.3, tol=1e-4)
+    >>> policy.speed(0.1, [0.45, 0.9]).round(2).tolist()
+    [0.5, 1.0]
     """
 
     model: TourismModel
@@ -54,24 +63,75 @@ class Policy:
     _payoff: Piecewise = field(repr=False)
     _fields: dict[str, Any] = field(repr=False)
 
-    def value(self, x: ArrayLike, z: ArrayLike) -> Any:
-        """``risk + cost * effort``, which no other policy makes smaller."""
+    @overload
+    def value(self, x: float, z: float) -> float: ...
+    @overload
+    def value(self, x: ArrayLike, z: ArrayLike) -> Floats: ...
+    def value(self, x: ArrayLike, z: ArrayLike) -> Values:
+        """``risk + cost * effort``, which no other policy makes smaller.
+
+        Parameters
+        ----------
+        x, z : float or array
+            The starting demand and net utility, each from 0 to 1. Arrays broadcast.
+        """
         return on_square(partial(self._evaluate, "value"), x, z)
 
-    def risk(self, x: ArrayLike, z: ArrayLike) -> Any:
-        """The paper's V under this policy: for "f1" and no discount, the hitting probability."""
+    @overload
+    def risk(self, x: float, z: float) -> float: ...
+    @overload
+    def risk(self, x: ArrayLike, z: ArrayLike) -> Floats: ...
+    def risk(self, x: ArrayLike, z: ArrayLike) -> Values:
+        """The paper's V under this policy: for "f1" and no discount, the hitting probability.
+
+        Parameters
+        ----------
+        x, z : float or array
+            The starting demand and net utility, each from 0 to 1. Arrays broadcast.
+        """
         return on_square(partial(self._evaluate, "risk"), x, z)
 
-    def effort(self, x: ArrayLike, z: ArrayLike) -> Any:
-        """The mean discounted integral of ``(speed - slowest)**2 / 2``, up to the hit."""
+    @overload
+    def effort(self, x: float, z: float) -> float: ...
+    @overload
+    def effort(self, x: ArrayLike, z: ArrayLike) -> Floats: ...
+    def effort(self, x: ArrayLike, z: ArrayLike) -> Values:
+        """The mean discounted integral of ``(speed - slowest)**2 / 2``, up to the hit.
+
+        Parameters
+        ----------
+        x, z : float or array
+            The starting demand and net utility, each from 0 to 1. Arrays broadcast.
+        """
         return on_square(partial(self._evaluate, "effort"), x, z)
 
-    def speed(self, x: ArrayLike, z: ArrayLike) -> Any:
-        """The omega to choose. It comes from the value's slope over the cost, and has no error estimate."""
+    @overload
+    def speed(self, x: float, z: float) -> float: ...
+    @overload
+    def speed(self, x: ArrayLike, z: ArrayLike) -> Floats: ...
+    def speed(self, x: ArrayLike, z: ArrayLike) -> Values:
+        """The omega to choose. It comes from the value's slope over the cost, and has no error estimate.
+
+        Parameters
+        ----------
+        x, z : float or array
+            The starting demand and net utility, each from 0 to 1. Arrays broadcast.
+        """
         return on_square(partial(self._evaluate, "speed"), x, z)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best speed over the square. Effort pays where it is above ``slowest``."""
+    def table(self) -> Columns:
+        """Columns with a row for each of 201 by 201 starts: "x", "z", "value", "risk", "effort" and "speed"."""
+        x, z = even_axis(), even_axis()[:, None]
+        return flat(x=x, z=z, **{name: self._at(name, x, z) for name in QUANTITIES})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the best speed over the square. Effort pays where it is above ``slowest``.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        """
         from .._plots.square import draw_map
 
         axis = even_axis()
@@ -116,12 +176,17 @@ def best_policy(
     cost : float
         The price of effort, positive.
     payoff, discount
-        As in ``solve``.
+        What a hit counts for, and the rate at which later hits and effort count for less, as in ``solve``.
     tol : float, optional
         The largest error of the value, relative to ``max(1, max |f|)``; 1e-6 by default. The risk is held to a hundred
         times that.
     progress : bool, optional
-        By default a long run shows a bar on a terminal.
+        Whether to show a progress bar. By default a long run shows one on a terminal.
+
+    Returns
+    -------
+    Policy
+        The best speed, and its value, risk and effort, for every start.
 
     Raises
     ------

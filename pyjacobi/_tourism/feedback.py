@@ -1,5 +1,7 @@
 """How the tourism model responds to its own V."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
@@ -27,6 +29,19 @@ class TanhFeedback:
     """The mean-field feedback ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``, which scales the speed of Z.
 
     ``center=0`` is equation (26) of the paper, and ``center=0.5`` is (52).
+
+    Parameters
+    ----------
+    kappa : float
+        The width of the rise of omega, positive. A small one makes the policy switch on sharply.
+    center : float
+        The V at which omega is one half.
+
+    Examples
+    --------
+    >>> model = TourismModel(feedback=TanhFeedback(kappa=0.5))
+    >>> round(solve(model, tol=1e-5)(0.1, 1.0), 3)
+    0.525
     """
 
     kappa: float = DEFAULTS["kappa"]
@@ -52,12 +67,12 @@ class Feedback:
 
     Parameters
     ----------
-    speed : optional
-        Positive; 1 by default. It may rise or fall with V, and may be a number or a ``TanhFeedback``.
-    drift : optional
-        0 at V = 0, and never above 0. It must not be so strong that X could reach 0.
-    noise : optional
-        1 at V = 0, positive, and never above 1.
+    speed : float, callable, table or TanhFeedback, optional
+        The factor omega on the speed of Z. It is positive, and 1 by default. It may rise or fall with V.
+    drift : callable or table, optional
+        Added to the drift of X. It is 0 at V = 0, and never above 0. It must not be so strong that X could reach 0.
+    noise : callable or table, optional
+        The factor on the noise of X. It is 1 at V = 0, positive, and never above 1.
 
     Notes
     -----
@@ -66,7 +81,6 @@ class Feedback:
 
     Examples
     --------
-    >>> from pyjacobi import TourismModel, solve
     >>> calmed = solve(TourismModel(feedback=Feedback(drift=lambda v: -0.8 * v)))
     >>> round(calmed(0.1, 1.0), 6), round(calmed(1.0, 1.0), 6)
     (0.015172, 0.725)

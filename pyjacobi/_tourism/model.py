@@ -1,5 +1,7 @@
 """The tourism model of the paper, and its payoffs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,13 +33,21 @@ class TourismModel:
     Parameters
     ----------
     delta : float
-        The source falls from ``1 + delta`` to ``1 - delta``.
+        The strength of the net utility's pull on demand. The source falls from ``1 + delta`` to ``1 - delta``.
     c : float
-        Noise intensity. Condition (7) requires ``c**2 < 2 min(delta, 1 - delta)``.
+        The intensity of the noise. Condition (7) requires ``c**2 < 2 min(delta, 1 - delta)``.
     R : float
-        Policy rate.
+        The rate of the policy: the larger it is, the faster Z falls.
     feedback : Feedback or TanhFeedback, optional
-        Makes the model a mean-field one.
+        How the policy or the demand reacts to the risk V. With it, the model is the paper's mean-field one.
+
+    Examples
+    --------
+    >>> model = TourismModel()  # the paper's nominal case
+    >>> model.rho
+    0.42
+    >>> round(solve(model)(x=0.1, z=1.0), 5)
+    0.26799
     """
 
     delta: float = DEFAULTS["delta"]
@@ -58,13 +68,25 @@ class TourismModel:
         return float(models.describe(parameters(self))["rho"])
 
     def time_to_rho(self, z: float = DEFAULTS["z"]) -> float:
-        """How long Z takes from ``z`` down to ``rho``; nothing hits later. Linear model only."""
+        """How long Z takes from ``z`` down to ``rho``; nothing hits later. Linear model only.
+
+        Parameters
+        ----------
+        z : float
+            The net utility at time 0.
+        """
         if self.feedback is not None:
             raise ValueError("with feedback Z depends on X, so the model has no fixed b(t) and no fixed time to rho")
         return float(models.describe(parameters(self), real("z", z))["time_to_rho"])
 
     def to_process(self, z: float = DEFAULTS["z"]) -> JacobiProcess:
-        """The linear model started from ``z``, as a process. Use ``time_to_rho(z)`` as its horizon."""
+        """The linear model started from ``z``, as a process. Use ``time_to_rho(z)`` as its horizon.
+
+        Parameters
+        ----------
+        z : float
+            The net utility at time 0.
+        """
         self.time_to_rho(z)
         return JacobiProcess(a=1.0, b=models.source_from(parameters(self), float(z)), c=self.c)
 

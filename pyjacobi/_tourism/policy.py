@@ -1,5 +1,7 @@
 """Decisions that follow from the tourism model: how fast a policy must act, and what V is sensitive to."""
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -31,6 +33,20 @@ def required_rate(
     """The smallest policy rate R that keeps the hitting probability from (x, z) at or under ``risk``.
 
     The model's own R is only the first guess. The result is 0 if every rate is safe, as it is for ``z <= rho``.
+
+    Parameters
+    ----------
+    model : TourismModel
+        Gives delta, c and any feedback.
+    x, z : float
+        The starting demand and net utility, each from 0 to 1.
+    risk : float
+        The largest hitting probability that is acceptable, at least 1e-7 away from 0 and 1.
+
+    Returns
+    -------
+    float
+        The rate R.
 
     Raises
     ------
@@ -108,10 +124,32 @@ def sensitivity(
 
     "f2" and "f3" are defined through delta and c, and the derivatives include that dependence.
 
+    Parameters
+    ----------
+    model : TourismModel
+        The parameters at which to take the derivatives.
+    x, z : float
+        The starting demand and net utility, each from 0 to 1.
+    payoff : {"f1", "f2", "f3"} or callable of z
+        What a hit counts for, as in ``solve``. By default V is the hitting probability.
+    discount : float
+        The rate at which a later hit counts for less.
+
+    Returns
+    -------
+    dict
+        The derivative of V by each parameter, under its name.
+
     Raises
     ------
     ConvergenceError
         If a derivative does not settle, or z is within 1e-3 of rho, where V is not smooth in the parameters.
+
+    Examples
+    --------
+    >>> slopes = sensitivity(TourismModel(), x=0.1, z=1.0)
+    >>> round(slopes["R"], 3)  # raising R by 0.001 lowers the risk by about 0.007
+    -6.852
     """
     instance("model", model, TourismModel)
     x, z = checked_start(x, z)

@@ -1,5 +1,7 @@
 """V at one start, over a grid of model parameters."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -17,6 +19,7 @@ from .._bridge.parallel import completed
 from .._support.arguments import Floats, array, instance, integer
 from .._support.errors import ConvergenceError, ExecutorError
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .feedback import functions_of
 from .model import Payoff, TourismModel, checked_start, feedback_series, from_parameters, parameters, payoff_series
 from .solve import Settings, solve
@@ -26,7 +29,7 @@ _MOST_POINTS = 1_000_000
 
 @stored()
 @dataclass(frozen=True, eq=False)
-class Scan:
+class Scan(Tabular):
     """The result of ``scan``.
 
     Attributes
@@ -37,12 +40,28 @@ class Scan:
         V and its error estimate. Both are NaN at a failed point; ``errors`` also for the paper's schemes.
     failures : dict
         The reason for each failed point, by its index.
+
+    Examples
+    --------
+    >>> grid = scan(TourismModel(), R=[0.2, 0.4], c=[0.4, 1.5], tol=1e-5)
+    >>> grid.values.round(3).tolist()  # the model does not allow c = 1.5
+    [[0.268, nan], [0.0, nan]]
+    >>> sorted(grid.failures)
+    [(0, 1), (1, 1)]
     """
 
     axes: dict[str, Floats]
     values: Floats
     errors: Floats
     failures: dict[tuple[int, ...], str]
+
+    def table(self) -> Columns:
+        """Columns with a row for each point: the scanned parameters, "value", "error" and "failure"."""
+        reasons = np.full(self.values.shape, "", object)
+        for index, reason in self.failures.items():
+            reasons[index] = reason
+        grid = dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
+        return flat(**grid, value=self.values, error=self.errors, failure=reasons)
 
 
 class PointResult(NamedTuple):
@@ -68,13 +87,24 @@ def scan(
     ----------
     model : TourismModel
         Gives the parameters that are not scanned.
-    x, z, payoff
-        The start, and the payoff as in ``solve``.
-    executor : concurrent.futures.Executor, optional
-        Where to solve; by default on ``threads`` threads: OMP_NUM_THREADS, or one for each processor.
+    x, z : float
+        The starting demand and net utility, each from 0 to 1.
+    payoff : {"f1", "f2", "f3"} or callable of z
+        What a hit counts for, as in ``solve``.
+    executor : concurrent.futures.Executor or dask Client, optional
+        Where to solve the points. By default they are solved on threads of this process.
+    threads : int, optional
+        How many of those. By default there is one for each processor that the process may use.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run shows one on a terminal.
     **keywords
         The values to scan for any of ``delta``, ``c``, ``R``, ``kappa`` and ``center``, one axis each.
         The other keywords are options of ``solve``.
+
+    Returns
+    -------
+    Scan
+        V at each point, with one axis for each scanned parameter.
 
     Raises
     ------
@@ -93,8 +123,8 @@ def scan(
     result = Scan(axes, np.full(shape, np.nan), np.full(shape, np.nan), {})
     try:
         with evaluating(points, x, z, payoff, keywords, executor, threads, progress) as finishing:
-            for flat, point in finishing:
-                index = tuple(map(int, np.unravel_index(flat, shape)))
+            for place, point in finishing:
+                index = tuple(map(int, np.unravel_index(place, shape)))
                 result.values[index], result.errors[index] = point.value, point.error
                 if point.failure:
                     result.failures[index] = point.failure
@@ -149,7 +179,7 @@ def evaluating(
     if executor is not None and threads is not None:
         raise ValueError("threads does not apply when an executor is given")
 
-    def results(finishing: Iterator[tuple[int, "Future[PointResult]"]]) -> Iterator[tuple[int, PointResult]]:
+    def results(finishing: Iterator[tuple[int, Future[PointResult]]]) -> Iterator[tuple[int, PointResult]]:
         faults = []
         for index, future in finishing:
             if (fault := future.exception()) is None:

@@ -1,9 +1,11 @@
 """The result of ``solve``."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from .._bridge import models
 from .._bridge.options import DEFAULTS
 from .._bridge.piecewise import Piecewise
-from .._support.arguments import Floats, array, fraction, instance, real, scalar_or_array
+from .._support.arguments import Floats, Values, array, fraction, instance, real, scalar_or_array
 from .._support.files import FilePath, as_path, atomic
 from .._support.stats import Stats, stats_in
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .archive import DamagedError, read_archive, write_archive
 from .feedback import Feedback, functions_of, unkeyed
 from .model import TourismModel, from_parameters, parameters
@@ -28,7 +31,7 @@ _MOST_PIXELS = 1000
 
 @stored(keys={"_payoff": "payoff_series", "_surface": "surface", "_feedback": "feedback_series"})
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Tabular):
     """``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]`` on the unit square. Call it to evaluate V.
 
     Attributes
@@ -46,13 +49,21 @@ class Solution:
         The work that it took. None in a solution that an earlier release saved.
     shock : str or None
         Where a ``Feedback`` first makes V all but jump in x, if it does. ``solve`` warns of it too.
+
+    Examples
+    --------
+    >>> solution = solve(TourismModel())
+    >>> solution([0.1, 0.5], 1.0).round(4).tolist()
+    [0.268, 0.7602]
+    >>> round(solution.safe_region(risk=0.05, z=0.8), 3)
+    0.269
     """
 
     model: TourismModel
     method: str
     payoff: str
     discount: float
-    options: dict[str, Any]
+    options: dict[str, float | str]
     error: float | None
     _payoff: Piecewise = field(repr=False)
     _surface: GridSurface | SeriesSurface = field(repr=False)
@@ -60,13 +71,22 @@ class Solution:
     shock: str | None = field(default=None, repr=False)
     _feedback: dict[str, Piecewise] = field(default_factory=dict, repr=False)
 
-    def __call__(self, x: ArrayLike, z: ArrayLike) -> Any:
+    @overload
+    def __call__(self, x: float, z: float) -> float: ...
+    @overload
+    def __call__(self, x: ArrayLike, z: ArrayLike) -> Floats: ...
+    def __call__(self, x: ArrayLike, z: ArrayLike) -> Values:
         """V at points of the unit square. Scalars give a float; arrays broadcast.
 
         A spectral solution gives an ``AccuracyWarning`` just above rho or a jump of the payoff, where ``error`` does
         not hold.
+
+        Parameters
+        ----------
+        x, z : float or array
+            The starting demand and net utility, each from 0 to 1. Arrays broadcast.
         """
-        return self._at(x, z, warn=True)
+        return cast(Values, self._at(x, z, warn=True))
 
     def _at(self, x: ArrayLike, z: ArrayLike, warn: bool = False) -> Any:
         evaluate = partial(self._surface.evaluate, parameters(self.model), self._series)
@@ -117,18 +137,29 @@ class Solution:
         in_z = max((self.values[:, j] - self.values[:, j + 1]).max() for j in range(self.values.shape[1] - 1))
         return max(float(in_x), 0.0), max(float(in_z), 0.0)
 
-    def safe_region(self, risk: float, z: ArrayLike | None = None) -> Any:
+    @overload
+    def safe_region(self, risk: float, z: float) -> float: ...
+    @overload
+    def safe_region(self, risk: float, z: ArrayLike | None = None) -> Floats: ...
+    def safe_region(self, risk: float, z: ArrayLike | None = None) -> Values:
         """The largest x up to which ``V(x, z) <= risk``, at each z (default ``self.z``).
 
         It is 1 where every start is safe, and ``-inf`` where not even x = 0 is, so ``x <= safe_region(risk, z)``
         always tells whether a start is safe.
+
+        Parameters
+        ----------
+        risk : float
+            The largest V that counts as safe, between 0 and 1.
+        z : float or array, optional
+            The net utilities at which to find that x.
         """
         risk = fraction("risk", risk)
         if z is not None:
             self._at(0.0, z, warn=True)
         return self._safe_edge(risk, self.z if z is None else array("z", z))
 
-    def _safe_edge(self, risk: float, levels: Floats) -> Any:
+    def _safe_edge(self, risk: float, levels: Floats) -> Values:
         # V need not rise with x for every payoff, so find the first unsafe point of a scan before bisecting.
         scan = np.sin(np.linspace(0, np.pi / 2, 129)) ** 2
         unsafe = self._at(scan, levels[..., None]) > risk
@@ -140,18 +171,24 @@ class Solution:
             low, high = np.where(safe, middle, low), np.where(safe, high, middle)
         return scalar_or_array(np.where(unsafe[..., 0], -np.inf, np.where(unsafe.any(axis=-1), low, 1.0)))
 
-    def plot(self, ax: "Axes | None" = None, *, risk: float | None = None, difference: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, risk: float | None = None, difference: str | None = None) -> Axes:
         """Draw V over the square, with rho marked.
 
-        ``risk`` adds the edge of the safe region. ``difference="x"`` or ``"z"`` draws V minus its value at the
-        previous node in that direction instead.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        risk : float, optional
+            Also draw the edge of the starts whose V is at most this.
+        difference : {"x", "z"}, optional
+            Draw V minus its value at the previous node in that direction, in place of V.
         """
         from .._plots.square import draw_map, draw_safe_edge
 
         if difference not in (None, "x", "z"):
             raise ValueError(f"difference must be 'x', 'z' or None, got {difference!r:.80}")
         levels = np.linspace(self.model.rho, 1, 400)[1:]
-        edge = None if risk is None else (self._safe_edge(fraction("risk", risk), levels), levels, risk)
+        edge = None if risk is None else (np.asarray(self._safe_edge(fraction("risk", risk), levels)), levels, risk)
         skip = math.ceil(self.x.size / _MOST_PIXELS)
         axis, values, label = self.x[::skip], self.values[::skip, ::skip], self._quantity
         if difference is not None:
@@ -165,8 +202,18 @@ class Solution:
             draw_safe_edge(ax, *edge)
         return ax
 
-    def plot_slice(self, z: float = DEFAULTS["z"], ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw V against x at one z. Other keywords go to matplotlib's ``plot``."""
+    def plot_slice(self, z: float = DEFAULTS["z"], ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw V against x at one z.
+
+        Parameters
+        ----------
+        z : float
+            The net utility.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new figure.
+        **style
+            Passed to matplotlib's ``plot``.
+        """
         from .._plots.square import draw_slice
 
         z = real("z", z)
@@ -178,8 +225,18 @@ class Solution:
     def _quantity(self) -> str:
         return "hitting probability V" if (self.payoff, self.discount) == ("f1", 0) else "V"
 
+    def table(self) -> Columns:
+        """``values`` as columns with a row for each node: "x", "z" and "V"."""
+        return flat(x=self.x, z=self.z[:, None], V=self.values.T)
+
     def save(self, path: FilePath) -> None:
-        """Write a .npz file that ``load`` reads; or, if the name ends in .csv, do as ``to_csv``."""
+        """Write a .npz file that ``load`` reads; or, if the name ends in .csv, do as ``to_csv``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A failure leaves an old file of that name whole.
+        """
         if as_path(path).suffix.lower() == ".csv":
             self.to_csv(path)
             return
@@ -197,7 +254,13 @@ class Solution:
         write_archive(path, description | {"model": parameters(self.model)}, arrays, 2 if self._feedback else 1)
 
     def to_csv(self, path: FilePath) -> None:
-        """Write ``values`` with the columns x, z and V, one row for each node."""
+        """Write ``values`` with the columns x, z and V, one row for each node.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A failure leaves an old file of that name whole.
+        """
         axis = self.x.tolist()
         with atomic(path) as stream:
             stream.write(b"x,z,V\n")
@@ -215,7 +278,24 @@ def _with_fits(numbers: dict[str, Any], plain: dict[str, Any], series: dict[str,
 
 
 def load(path: FilePath) -> Solution:
-    """Read a solution that ``Solution.save`` wrote. A damaged or newer file raises ValueError."""
+    """Read a solution that ``Solution.save`` wrote. A damaged or newer file raises ValueError.
+
+    Parameters
+    ----------
+    path : str or path
+        A .npz file from this release or an earlier one.
+
+    Returns
+    -------
+    Solution
+        It evaluates V as the saved one did.
+
+    Examples
+    --------
+    >>> solve(TourismModel()).save("v.npz")
+    >>> round(load("v.npz")(0.1, 1.0), 5)
+    0.26799
+    """
     description, arrays = read_archive(path)
 
     def member(name: str) -> Any:

@@ -1,5 +1,7 @@
 """Solves the Kolmogorov equation of the tourism model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +39,7 @@ class Settings:
     nodes: int
 
     @classmethod
-    def resolve(cls, method: Any = SOLVE_DEFAULTS["method"], discount: Any = None, **given: Any) -> "Settings":
+    def resolve(cls, method: Any = SOLVE_DEFAULTS["method"], discount: Any = None, **given: Any) -> Settings:
         for name in given.keys() - _OF_THE_METHOD.keys():
             raise TypeError(f"{name} is not an option of solve")
         request = {"method": word("method", instance("method", method, str)), "discount": option("discount", discount)}
@@ -69,23 +71,33 @@ def solve(
     Parameters
     ----------
     model : TourismModel
+        The linear model, or one with feedback.
     payoff : {"f1", "f2", "f3"} or callable of z
-        "f1" is 1, which makes V the hitting probability. A callable may have kinks and jumps.
+        The function f, which says what a hit counts for. "f1" is 1, which makes V the hitting probability. With
+        ``s = 20 delta (z - rho)``, "f2" is ``min(1, s)`` and "f3" is ``s**2``. A callable may have kinks and jumps.
     discount : float
-        The paper's eta, at least 0.
+        The rate at which a later hit counts for less, at least 0. It is the paper's eta.
     method : {"spectral", "monotone", "filtered"}
         The last two are the paper's schemes, which converge slowly.
     tol : float, optional
-        Spectral: the largest error, relative to ``max(1, max |f|)``; 1e-8 by default, and at least 1e-10. It holds
-        from 1e-3 above rho, and from 1e-7 above a jump of the payoff. Relaxation: the change that ends a row, 1e-12.
+        For the spectral method, the largest error, relative to ``max(1, max |f|)``. It is 1e-8 by default, and at least
+        1e-10. It holds from 1e-3 above rho, and from 1e-7 above a jump of the payoff. For relaxation, it is the change
+        at which the iteration of a row ends, 1e-12 by default.
     n, stride : int, optional
-        The paper's schemes: cells along each axis (800), and keep every stride-th node (1).
+        For the paper's schemes: the number of cells along each axis (800 by default), and the step between the nodes
+        that the solution keeps (1).
     solver : {"direct", "relaxation"}, optional
         How the paper's schemes solve each row; "direct" by default.
     weight, max_iterations : optional
-        Relaxation: the weight of the old value (0.5), and the most sweeps of a row.
+        For relaxation: the weight of the old value (0.5 by default), and the most sweeps of a row (the greater of
+        100,000 and 200 n).
     progress : bool, optional
-        By default a long run shows a bar on a terminal.
+        Whether to show a progress bar. By default a long run shows one on a terminal.
+
+    Returns
+    -------
+    Solution
+        Call it with x and z to evaluate V.
 
     Raises
     ------

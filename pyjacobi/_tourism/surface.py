@@ -12,7 +12,7 @@ from .._bridge import models, solvers
 from .._bridge.parcels import Request
 from .._bridge.piecewise import Piecewise
 from .._bridge.system import MOST_DEGREE, MOST_STAGES, SPECTRAL_NODES
-from .._support.arguments import Floats, array, broadcast, scalar_or_array
+from .._support.arguments import Floats, Values, array, broadcast, scalar_or_array
 from .._support.errors import AccuracyWarning, warn
 from .._support.stored import stored
 
@@ -26,7 +26,7 @@ def even_axis() -> Floats:
 
 def on_square(
     evaluate: Callable[[Floats, Floats], tuple[Floats, str | None]], x: ArrayLike, z: ArrayLike, quietly: bool = False
-) -> Any:
+) -> Values:
     """From a function of flat arrays that also gives any warning."""
     xs, zs = broadcast(x=array("x", x), z=array("z", z))
     values = np.empty(xs.size)

@@ -14,12 +14,12 @@ from .._support.errors import ConvergenceError, ExecutorError, FitWarning
 from .._support.files import explained
 from .._support.text import printable
 from . import _data, _passage, _policy, _scan, _selection, _spectrum, _tourism
-from ._options import Report, command
+from ._options import Parser, Report, command
 from ._output import check_outputs, print_report
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         prog="pyjacobi", description="Will a bounded random quantity hit its limit, and when?", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"pyjacobi {__version__}")
@@ -35,7 +35,7 @@ def _info(_: argparse.Namespace) -> Report:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status is 2 for bad input, 130 after Ctrl-C, and 1 for any other failure."""
+    """The exit status is 2 for a bad option or bad data, 130 after Ctrl-C, and 1 for any other failure."""
     arguments = _parser().parse_args(_data.with_periods_joined(sys.argv[1:] if argv is None else argv))
     try:
         check_outputs(arguments)

@@ -32,6 +32,7 @@ from ._options import (
     shown,
 )
 from ._output import save_plot, save_table
+from ._varying import epoch, epochs_in
 
 _LENGTH = "a number (years, if the file has dates), or like 18months, 6m, 90d or 2y"
 
@@ -51,6 +52,13 @@ def add_commands(commands: Any) -> None:
             nargs="+",
             metavar=("FILE", "COLUMN"),
             help="one that moves: by date, or time from the last",
+        )
+        parser.add_argument(
+            f"--{side}-epochs",
+            nargs="+",
+            type=epoch,
+            metavar="TIME=VALUE",
+            help="one that steps, by time from the last",
         )
     parser.add_argument("--by", metavar="COLUMN", help="forecast each series that this column names")
     parser.add_argument("--table", metavar="FILE", help="write dates, quantiles and risk_observed as CSV")
@@ -157,9 +165,9 @@ def _fit(arguments: Arguments) -> Report:
 
 def _forecasting(arguments: Arguments) -> dict[str, Any]:
     options = given(arguments, "horizon", "lower", "upper", "level", "paths", "seed") | _fitting(arguments)
+    options |= epochs_in(arguments, "lower") | epochs_in(arguments, "upper")
     for name, words in given(arguments, "lower_table", "upper_table").items():
         side = name.removesuffix("_table")
-        refuse(arguments, (side,), f"with --{side}-table")
         if len(words) > 2:
             raise ValueError(f"--{side}-table takes a file and at most one column, got {len(words)} words")
         (options[side],) = _beside(words, arguments, bounded=True)
@@ -174,7 +182,7 @@ def _forecast(arguments: Arguments) -> Report:
     if arguments.table:
         save_table(arguments.table, ahead.table())
     values = {"time": ahead.sample_times, "median": ahead.median, "low": ahead.band[0], "high": ahead.band[1]}
-    if ahead.risk is None:
+    if ahead.risk_band is None:
         save_table(arguments.output, values)
         save_plot(arguments.plot, ahead.plot)
     else:

@@ -5,20 +5,27 @@ import re
 from collections.abc import Callable
 from concurrent.futures import Executor
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._bridge import solvers
 from .._bridge.options import DEFAULTS, SOLVE_DEFAULTS
 from .._fitting.clock import Clock
+from .._process.sides import REFLECT, as_side
 from .._support.files import FilePath
+from .._support.text import printable
 from ..series import Series, read_series
 from ..series._dates import TIME_FORMATS
 
 Report = dict[str, Any]
-Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """One line, like every other error."""
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 def shown(default: float) -> str:
@@ -96,7 +103,7 @@ class Values(argparse.Action):
     def __init__(self, option_strings: list[str], dest: str, **how: Any) -> None:
         super().__init__(option_strings, dest, nargs="+", type=_spaced, **how)
 
-    def __call__(self, parser: Parser, arguments: Arguments, values: Any, option_string: str | None = None) -> None:
+    def __call__(self, parser: object, arguments: Arguments, values: Any, option_string: str | None = None) -> None:
         setattr(arguments, self.dest, [value for part in values for value in part])
 
 
@@ -110,8 +117,17 @@ def number_or(*words: str) -> Callable[[str], float | str]:
     return parsed
 
 
+def side(text: str) -> float | str:
+    """As Python takes a threshold."""
+    try:
+        found: float | str = as_side("a threshold", text) if "%" in text or text == REFLECT else float(text)
+    except (TypeError, ValueError):
+        raise argparse.ArgumentTypeError(f"must be a number, a percentage or {REFLECT}, got {text!r}") from None
+    return found
+
+
 def add_workers(parser: Parser) -> None:
-    parser.add_argument("--threads", type=count, help="by default OMP_NUM_THREADS, or one for each processor")
+    parser.add_argument("--threads", type=count, help="by default one for each processor, up to OMP_NUM_THREADS")
     parser.add_argument("--mpi", action="store_true", help="solve on the ranks that mpiexec starts")
 
 

@@ -198,9 +198,7 @@ def _passage(arguments: Arguments) -> Report:
 
 
 def _save_map(arguments: Arguments, found: PassageMap) -> None:
-    x, y = np.meshgrid(found.x, found.y, indexing="ij")
-    names = ("p_lower", "p_upper", "error_lower", "error_upper")
-    save_table(arguments.output, {"x": x.ravel(), "y": y.ravel()} | {n: getattr(found, n).ravel() for n in names})
+    save_table(arguments.output, found.table())
     sides = [side for side in ("upper", "lower") if getattr(found, f"p_{side}").max() > found.error] or ["upper"]
     save_plot(arguments.plot, *(partial(found.plot, side=side) for side in sides))
 
@@ -218,14 +216,14 @@ def _curves(passage: FirstPassage) -> dict[str, Any]:
         }
 
     columns = {"x": x, "t": t} | of_sides("cdf") | {"survival": passage.survival(t[0])} | of_sides("pdf")
-    return {name: column.ravel() for name, column in columns.items()}
+    return {name: np.ravel(column) for name, column in columns.items()}
 
 
 def _densities(passage: FirstPassage, times: list[float]) -> dict[str, Any]:
     start, t, x = np.meshgrid(passage.x, times, np.arange(_ROWS) / (_ROWS - 1), indexing="ij")
     below, density, error = passage._spread(t[0], x[0])
     columns = {"start": start, "t": t, "x": x, "density": density, "mass_below": below, "density_error": error}
-    return {name: column.ravel() for name, column in columns.items()}
+    return {name: np.ravel(column) for name, column in columns.items()}
 
 
 def _fixation(arguments: Arguments) -> Report:

@@ -11,7 +11,6 @@ from .._tourism.best_policy import QUANTITIES, best_policy
 from .._tourism.model import checked_start
 from .._tourism.policy import DEFAULT_RISK, SENSITIVITY_TOL, required_rate, sensitivity
 from .._tourism.solve import solve
-from .._tourism.surface import even_axis
 from ._feedback import PLANNER_OPTIONS, add_feedback, add_planner, model_from, planner_from
 from ._options import Arguments, Report, add_model, command, given, refuse, shown, start_of
 from ._output import save_plot, save_table, stats_report
@@ -84,8 +83,7 @@ def _best(arguments: Arguments) -> Report:
     checked_start(**start)
     policy = best_policy(model, **planner, **given(arguments, *_OF_THE_BEST))
     if arguments.output is not None:
-        z, x = (axis.ravel() for axis in np.meshgrid(even_axis(), even_axis(), indexing="ij"))
-        save_table(arguments.output, {"x": x, "z": z} | {name: policy._at(name, x, z) for name in QUANTITIES})
+        save_table(arguments.output, policy.table())
     save_plot(arguments.plot, policy.plot)
     errors = {name: getattr(policy, name) for name in ("error", "risk_error", "effort_error")}
     return {

@@ -14,7 +14,7 @@ from .._process.seasonal import Seasonal
 from .._process.sides import REFLECT
 from .._process.varying import value_at
 from .._support.errors import AccuracyWarning, DiffusionWarning
-from ._options import Arguments, Parser, Report, given, number_or, refuse
+from ._options import Arguments, Parser, Report, given, refuse, side
 from ._varying import TABLE_OPTIONS, add_tables, add_varying, as_given, forms, read_varying
 
 POPULATION = ("N", "u", "v", "s")
@@ -73,8 +73,8 @@ def add_process(parser: Parser, required: bool) -> None:
     group.add_argument("--amplitude", type=float, help="add AMPLITUDE sin(2 pi t / PERIOD) to b")
     group.add_argument("--period", type=float, help="of that wave (1)")
     group.add_argument("--horizon", type=float, required=required, help="may be inf if the process becomes constant")
-    add_varying(group, "lower", f"lower threshold (0), or {REFLECT}", number_or(REFLECT))
-    add_varying(group, "upper", f"upper threshold (1), or {REFLECT}", number_or(REFLECT))
+    add_varying(group, "lower", f"lower threshold (0), like 0.1 or 10%%; or {REFLECT}", side)
+    add_varying(group, "upper", f"upper threshold (1), like 0.9 or 90%%; or {REFLECT}", side)
     group = parser.add_argument_group(
         "driver dY = -rate Y dt + sigma dW",
         "Without one, Y is 0. For simulate, several values give drivers that add up.",

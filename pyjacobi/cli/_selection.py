@@ -152,7 +152,9 @@ def _estimated_size(
 
 def _named(file: CountFile, name: str) -> AlleleCounts:
     found = [
-        batch[places] for batch in file.batches() if (places := [k for k, own in enumerate(batch.names) if own == name])
+        batch[places]
+        for batch in file.batches()
+        if (places := [k for k, own in enumerate(batch.names or ()) if own == name])
     ]
     if sum(map(len, found)) != 1:
         raise ValueError(f"{sum(map(len, found)) or 'no'} loci of '{file.path}' are named {name!r}")
@@ -167,7 +169,7 @@ def _one_locus(
     notes: Report = {"warnings": []}
     with noting_warnings(notes):
         fit = fit_selection(data[0], **values, epochs=arguments.epochs, tol=effort.tol, threads=effort.threads)
-    row: Report = {"locus": data.names[0]}
+    row: Report = {"locus": data.names and data.names[0]}
     for k, numbers in enumerate(np.reshape([fit.s, *fit.interval(level)], (3, -1)).T.tolist(), 1):
         row |= {
             name + (str(k) if arguments.epochs else ""): value

@@ -3,11 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._bridge.alleles import SPECTRUM_RTOL
 from .._bridge.digits import measured, rough
-from .._spectrum.result import Spectrum
 from .._spectrum.spectrum import frequency_spectrum
 from ._options import Arguments, Report, Values, command, count, given, shown
 from ._output import save_plot, save_table
@@ -51,17 +48,10 @@ def _spectrum(arguments: Arguments) -> Report:
     if arguments.fold:
         spectrum = spectrum.fold()
     if is_table:
-        save_table(arguments.output, _columns(spectrum))
+        save_table(arguments.output, spectrum.table())
     else:
         spectrum.save(arguments.output)
     save_plot(arguments.plot, spectrum.plot)
     report |= given(arguments, "n", "at", "mutation_rate", "weights") | {"folded": spectrum.folded}
     report |= {"sites": measured(spectrum.sites, spectrum.error), "error": rough(spectrum.error)}
     return with_notes(report, notes)
-
-
-def _columns(spectrum: Spectrum) -> dict[str, Any]:
-    copies = np.arange(1, spectrum.n // 2 + 1 if spectrum.folded else spectrum.n)
-    columns = {} if spectrum.s is None else {"s": np.reshape(spectrum.s, (-1, 1))}
-    columns |= {"copies": copies, "sites": spectrum.sites[..., copies], "error": spectrum.error[..., copies]}
-    return {name: column.ravel() for name, column in zip(columns, np.broadcast_arrays(*columns.values()), strict=True)}

@@ -23,7 +23,7 @@ def add_varying(group: Any, name: str, meaning: str | None, kind: Callable[[str]
     if meaning is not None:
         group.add_argument(f"--{name}", type=kind, help=meaning)
     group.add_argument(f"--{name}-table", nargs="+", help=argparse.SUPPRESS)
-    group.add_argument(f"--{name}-epochs", nargs="+", type=_epoch, help=argparse.SUPPRESS)
+    group.add_argument(f"--{name}-epochs", nargs="+", type=epoch, help=argparse.SUPPRESS)
 
 
 def add_tables(parser: Parser, names: Sequence[str]) -> None:
@@ -39,7 +39,7 @@ def add_tables(parser: Parser, names: Sequence[str]) -> None:
     add_reader(parser)
 
 
-def _epoch(text: str) -> tuple[float, float]:
+def epoch(text: str) -> tuple[float, float]:
     try:
         time, value = map(float, text.split("="))
     except ValueError:
@@ -47,17 +47,21 @@ def _epoch(text: str) -> tuple[float, float]:
     return time, value
 
 
+def epochs_in(arguments: Arguments, name: str) -> dict[str, Epochs]:
+    """By that name, if it is given so. Only one form of it may be given."""
+    if len(used := given(arguments, *forms(name))) > 1:
+        raise ValueError(f"give only one of {' and '.join('--' + key.replace('_', '-') for key in used)}")
+    epochs = getattr(arguments, f"{name}_epochs") or []
+    if len(dict(epochs)) < len(epochs):
+        raise ValueError(f"--{name}-epochs gives one time twice")
+    return {name: Epochs(dict(epochs))} if epochs else {}
+
+
 def read_varying(arguments: Arguments, names: Sequence[str]) -> tuple[dict[str, Any], Report]:
     """Those that are given, as Python takes them; and what the report says of the tables."""
-    for name in names:
-        if len(used := given(arguments, *forms(name))) > 1:
-            raise ValueError(f"give only one of {' and '.join('--' + key.replace('_', '-') for key in used)}")
     values = given(arguments, *names)
     for name in names:
-        if epochs := getattr(arguments, f"{name}_epochs"):
-            if len(dict(epochs)) < len(epochs):
-                raise ValueError(f"--{name}-epochs gives one time twice")
-            values[name] = Epochs(dict(epochs))
+        values |= epochs_in(arguments, name)
     tables = {name: _read(arguments, name) for name in names if getattr(arguments, f"{name}_table")}
     if not tables:
         refuse(arguments, TABLE_OPTIONS, "without a table, such as --b-table or --s-table")

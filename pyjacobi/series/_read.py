@@ -1,5 +1,7 @@
 """The reader's entry point."""
 
+from __future__ import annotations
+
 import numbers
 import os
 from collections.abc import Iterator, Mapping
@@ -7,8 +9,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._support.arguments import Floats, instance, integer
+from .._support.dates import dates_of
 from .._support.files import FilePath, as_path
 from .._support.stored import stored
+from .._support.tabular import Columns, Tabular, flat
 from .._support.zones import Zone
 from ._cells import Sheet
 from ._columns import key_column, keys_in, selected
@@ -24,7 +28,7 @@ from ._year_start import YearStart
 
 
 @stored(keys={"_zone": "zone"})
-class Series(tuple[Floats, Floats]):
+class Series(tuple[Floats, Floats], Tabular):
     """The pair ``(times, values)``, in order of time.
 
     Attributes
@@ -43,6 +47,14 @@ class Series(tuple[Floats, Floats]):
         The names of the two columns read.
     note : str
         With ``year_starts``, the calendar year in which the first label's year was taken to start.
+
+    Examples
+    --------
+    >>> with open("hotel.csv", "w") as file:
+    ...     print("month,occupancy", "2024-01,61%", "2024-02,64%", "2024-03,70%", sep="\\n", file=file)
+    >>> series = read_series("hotel.csv")
+    >>> series.columns, series.dated, series.percent
+    (('month', 'occupancy'), True, True)
     """
 
     skipped: int
@@ -53,6 +65,13 @@ class Series(tuple[Floats, Floats]):
     columns: tuple[str, str]
     note: str = ""
     _zone: Zone | None = None
+
+    def table(self) -> Columns:
+        """Columns with a row for each observation: "date", on the file's own clock, or else "time"; and "value"."""
+        times, values = self
+        if not self.dated:
+            return flat(time=times, value=values)
+        return flat(date=self._zone.local(dates_of(times)) if self._zone else dates_of(times), value=values)
 
 
 def read_series(
@@ -84,6 +103,8 @@ def read_series(
 
     Parameters
     ----------
+    path : str or path
+        The file. Its kind is told from its content.
     time, value : str or int, optional
         The columns, by name (ignoring case) or by position from 1. The time may be several, like "year,week".
     where : dict or "column=value", optional
@@ -101,7 +122,7 @@ def read_series(
     repeats : {"first", "last", "mean"}, optional
         What to keep where a time is repeated.
     encoding : str, optional
-        Needed only for an unusual one.
+        The encoding of a text file. It is needed only for an unusual one.
     bounded : bool
         Whether the values must lie in [0, 1]. False suits a table of b(t).
     capacity : str or float, optional
@@ -110,7 +131,7 @@ def read_series(
     clip : bool
         Move values that are a little outside [0, 1] to the nearer limit, instead of refusing them.
     sheet : str or int, optional
-        Of a workbook, by name or by position from 1 among those that are not hidden. Or a file in a .zip.
+        The sheet of a workbook or the file in a .zip, by name or by position from 1 among those that are not hidden.
     year_starts : str or int, optional
         The month in which a fiscal year, a water year or a season starts. See ``Series.note`` for how it was applied.
     censored : {"skip", "limit", "half"}, optional
@@ -119,6 +140,19 @@ def read_series(
         The line with the columns' names, or 0 for none.
     rows, columns : (int, int), optional
         The first and last line and column of the data. All lines and positions count from 1, in the whole file.
+
+    Returns
+    -------
+    Series
+        The pair ``(times, values)``. Dates become decimal years, and percentages fractions.
+
+    Examples
+    --------
+    >>> with open("hotel.csv", "w") as file:
+    ...     print("month,occupancy", "2024-01,61%", "2024-02,64%", "2024-03,70%", sep="\\n", file=file)
+    >>> times, values = read_series("hotel.csv")
+    >>> times.round(2).tolist(), values.tolist()
+    ([2024.0, 2024.08, 2024.16], [0.61, 0.64, 0.7])
     """
     options = _checked(
         Options(

@@ -279,3 +279,15 @@ def test_control_characters_reach_neither_the_terminal_nor_a_picture(run, tmp_pa
         text = run("pyjacobi", *line.split(), "--plot", "x.svg").stdout
         assert "\ufffd[2J\ufffd$" in text
         assert ElementTree.parse(tmp_path / "x.svg").getroot().tag.endswith("svg")
+
+
+@pytest.mark.parametrize(
+    "line", ["", "passage", "passage --a one", "forecast a.csv --horizon 1 --nonsense", "nonsense"]
+)
+def test_a_bad_option_gives_one_line_and_status_2(run, line):
+    (message,) = run("pyjacobi", *line.split(), status=2).stderr.splitlines()
+    assert "error: " in message
+
+
+def test_a_missing_file_gives_one_line_and_status_1(cli):
+    assert cli("fit absent.csv", status=1) == "pyjacobi: error: cannot open 'absent.csv': No such file or directory\n"

@@ -1,5 +1,7 @@
 """Reads a file of allele counts, whole or in batches."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
@@ -108,21 +110,35 @@ def read_counts(
 
     Parameters
     ----------
-    samples
+    path : str or path
+        The file of counts. Its format is told from its content.
+    samples : str or path, optional
         For a VCF, a table with each sample's name and age. For a sync file, GENERATION,REPLICATE for each pool; by
         default that is the file of the same name with ".pops" added.
     age, time
         The column of ages, which run backward, or of times, which run forward. The oldest age is generation 0.
     generation_time
-        In the unit of those. It is needed unless they are plainly generations.
+        The length of a generation, in the unit of those. It is needed unless they are plainly generations.
     times, ages, replicates
-        One for each sample of diplo_locus's table, or each pool of a sync file.
+        The time or the age, and any replicate, of each sample of diplo_locus's table or each pool of a sync file.
     round_times
-        To whole generations. Fewer distinct times make a faster fit.
+        Whether to round the times to whole generations. Fewer distinct times make a faster fit.
     pseudo_haploid
         Count each call of a VCF as one copy, though it is written as 0/0 or 1/1.
     decimal, encoding
-        Of a table, where they are in doubt.
+        The decimal mark and the encoding of a table, where they are in doubt.
+
+    Returns
+    -------
+    AlleleCounts
+        With a row for each locus.
+
+    Examples
+    --------
+    >>> with open("counts.csv", "w") as file:
+    ...     print("locus,generation,count,size", "a,0,5,40", "a,10,12,40", "a,20,23,40", sep="\\n", file=file)
+    >>> read_counts("counts.csv").counts.tolist()
+    [[5, 12, 23]]
     """
     options = Options(
         samples, age, generation_time, time, times, ages, replicates, round_times, pseudo_haploid, decimal, encoding

@@ -1,8 +1,10 @@
 """A population's size over time, from a Demes model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._bridge import processes
 from .._bridge.approximate import approximate
 from .._bridge.piecewise import Piecewise
-from .._support.arguments import Floats, array, scalar_or_array
+from .._support.arguments import Floats, Values, array, scalar_or_array
 from .._support.stored import stored
 from .structured import Sampling, Structured
 
@@ -49,8 +51,18 @@ class SizeHistory(Structured):
     Attributes
     ----------
     deme : str
+        The name of the deme that is followed.
     present : float
         The generations from the start until the deme ends, usually today. Its last size holds from then on.
+
+    Examples
+    --------
+    >>> import demes
+    >>> builder = demes.Builder()
+    >>> builder.add_deme("island", epochs=[{"start_size": 5000, "end_time": 300}, {"start_size": 200}])
+    >>> history = read_demes(builder.resolve(), start=1000)  # or the path of a YAML file
+    >>> history.present, history([0, 699, 701]).tolist()
+    (1000.0, [5000.0, 5000.0, 200.0])
     """
 
     deme: str
@@ -61,7 +73,11 @@ class SizeHistory(Structured):
     def __repr__(self) -> str:
         return f"<size history of {self.deme!r}, over {self.present:g} generations>"
 
-    def __call__(self, t: ArrayLike) -> Any:
+    @overload
+    def __call__(self, t: float) -> float: ...
+    @overload
+    def __call__(self, t: ArrayLike) -> Floats: ...
+    def __call__(self, t: ArrayLike) -> Values:
         times = np.maximum(array("t", t), 0)
         sizes = np.full(times.shape, self._stretches[-1].last)
         for stretch in self._stretches:
