@@ -13,8 +13,9 @@ KERNEL_TESTS := $(addprefix tests/,bridge driver fitting montecarlo passage proc
 	tourism test_bad_input.py test_properties.py test_resources.py)
 # `python -m`, but with the checkout last on the path, so that the installed package is the one that runs.
 MODULE := $(BIN)/python -c 'import runpy, sys; sys.path.append(sys.path.pop(0)); runpy.run_module(sys.argv.pop(1), run_name="__main__")'
+SPHINX := $(BIN)/sphinx-build -q -W -E -c docs -d build/doctrees
 
-.PHONY: demo setup compiler test lint validate validate-full figures bench check-install check-ports clean
+.PHONY: demo setup compiler test lint docs check-links validate validate-full figures bench check-install check-ports clean
 .NOTPARALLEL:
 
 demo: setup
@@ -33,6 +34,13 @@ lint: .venv/extra-lint
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python fortran/check_layers.py
 	$(BIN)/fortitude check fortran examples
+
+docs: .venv/extra-docs
+	rm -rf docs/api build/docs
+	$(SPHINX) . build/docs
+
+check-links: .venv/extra-docs
+	$(SPHINX) -b linkcheck . build/links
 
 validate: .venv/extra-validate
 	$(MODULE) validation
@@ -53,7 +61,7 @@ check-ports: .venv/extra-test .venv/extra-packaging
 	bash tests/ports.sh
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist docs/api
 
 compiler:
 	@sh fortran/get-compiler.sh

@@ -16,16 +16,24 @@ install() {  # environment, then pip's arguments
     "$1/bin/pyjacobi" solve --plot v.png | grep '^value  *0.26798'
     "$1/bin/jacobi" "$checkout/examples/solve.nml" | grep '^value *= 2.6798'
 }
+tutorials() (  # environment
+    PATH=$scratch/$1/bin:$PATH
+    cd "$(mktemp -d "$scratch/tutorials.XXXXXX")"
+    MPLBACKEND=Agg python "$checkout/tests/pages.py" "$checkout"/docs/tutorials/*.md
+    ls paper.png horses.png forecast.png
+)
 estimate() { "$1/bin/pyjacobi" simulate --seed 1 --json | grep '"mean"'; }
 
 "$tools/python" -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }  # the wheel comes from the sdist
 install wheel dist/*.whl
+tutorials wheel
 
 # As on a processor other than x86-64, with a compiler that lacks OpenMP. Unoptimised, it must give the same bits.
 install plain "git+file://${checkout// /%20}" -Csetup-args=-Dopenmp=disabled -Csetup-args=-Dvector_variants=false \
     -Csetup-args=-Doptimization=0 -Csetup-args=-Dwerror="${WERROR:-false}"
 plain/bin/pyjacobi info | grep '^openmp  *False'
 [ "$(estimate plain)" = "$(estimate wheel)" ]
+tutorials plain
 
 if [ "$(uname)" = Linux ]; then
     PATH=$tools:$PATH auditwheel repair --wheel-dir repaired dist/*.whl 2>repair.log || { cat repair.log; exit 1; }

@@ -1,7 +1,4 @@
-"""Runs the examples: the python, sh and nml blocks of the manual, the docstrings, and examples/.
-
-Blocks marked bash install or build; tests/install.sh and .ci/run cover those.
-"""
+"""Runs the examples: the blocks of the manual, the docstrings, and examples/."""
 
 import doctest
 import importlib
@@ -18,22 +15,12 @@ import pyjacobi as pj
 pytestmark = pytest.mark.heavy
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
     for path in sorted(ROOT.glob("pyjacobi/**/*.py"))
     if ">>>" in path.read_text()
 ]
-
-# Runs a script, and prints as JSON what the print() on each of its lines printed.
-BY_LINE = """
-import builtins, io, json, sys
-printed = {}
-def record(*values, **options):
-    builtins.print(*values, **options, file=printed.setdefault(sys._getframe(1).f_lineno, io.StringIO()))
-exec(sys.stdin.read(), {"print": record, "__name__": "__main__"})
-print(json.dumps({line: text.getvalue().rstrip() for line, text in printed.items()}))
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -43,18 +30,12 @@ def examples(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, run, tmp_path):
-    text = page.read_text()
-    blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M)
-    script = "".join(code for kind, code in blocks if kind == "python")
-    printed = json.loads(run(sys.executable, "-c", BY_LINE, input=script).stdout)
-    for number, line in enumerate(script.splitlines(), 1):
-        if promise := re.search(r"print\(.*\)  +# (.*)", line):
-            assert printed.get(str(number)) == promise[1], line  # a comment after print() states what it prints
-    run("sh", "-ec", "".join(code for kind, code in blocks if kind == "sh").replace(".venv/bin/", ""))
-    for code in (code for kind, code in blocks if kind == "nml"):
-        run("jacobi", "/dev/stdin", input=code)
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    run(sys.executable, ROOT / "tests/pages.py", page)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / link).exists(), link
+    if page.parent.name == "tutorials":
+        (picture,) = re.findall(r"\(\.\./figures/(.*?)\)", page.read_text())
+        assert (tmp_path / picture).exists()
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
@@ -85,7 +66,7 @@ def test_scripts(run, tmp_path):
 
 def test_every_public_name_is_in_the_manual():
     reference = (ROOT / "docs/python.md").read_text()
-    assert [name for name in pj.__all__ if not re.search(rf"`(pj\.)?{name}\b", reference)] == []
+    assert [name for name in pj.__all__ if f"   {name}\n" not in reference] == []
 
 
 def test_every_namelist_key_is_in_the_manual_and_the_help(run):

@@ -1,4 +1,4 @@
-"""The .npz container of a saved solution. docs/python.md describes the format."""
+"""The .npz container of a saved solution. docs/tourism.md describes the format."""
 
 import json
 import zipfile
