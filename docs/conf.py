@@ -6,6 +6,7 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers.fortran import FortranLexer
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
@@ -66,6 +67,7 @@ def _add_entrance(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
+    app.add_lexer("nml", FortranLexer)
     app.connect("source-read", _add_contents)
     app.connect("doctree-read", _link_names)
     app.connect("build-finished", _add_entrance)

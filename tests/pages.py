@@ -29,7 +29,9 @@ def run_python(code, names, shown):
 
 def run_page(page):
     names = {"__name__": "__main__"}
-    for kind, code, shown in re.findall(r"^```(\S*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", page.read_text(), re.S | re.M):
+    for kind, code, shown in re.findall(
+        r"^```(\S*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", page.read_text(), re.S | re.M
+    ):
         if kind == "python":
             run_python(code, names, shown)
         elif kind == "sh":

@@ -21,7 +21,7 @@ _FATES = ("lower", "upper", "arrival", "either")
 _RAREST = 1e-25  # that the study asks for; the chain's errors grow with the logarithm
 _PATHS = 100_000
 _LONGEST = 60  # mean time, in the process's own, for which paths are run
-_LEVELS = 4  # of the chain: with fewer, their gap may hide its error
+_LEVELS = 4  # of the chain. Their gap may be small by chance, so a case that disagrees is run with one more
 _MOST_SCORE = 4.5  # standard errors: one of a thousand honest scores passes it once in 150 studies
 
 
@@ -42,9 +42,9 @@ class Case(NamedTuple):
         a, b, c, s = (pj.Epochs(dict(zip(self.starts, column, strict=True))) for column in self.rows.T)
         return pj.JacobiProcess(a, b, c, s, self.h)
 
-    def reference(self, time: float, horizon: float) -> tuple[birth_death.Weighed, birth_death.Weighed]:
+    def reference(self, time: float, horizon: float, levels: int) -> tuple[birth_death.Weighed, birth_death.Weighed]:
         schedule = birth_death.Schedule(self.starts, self.rows, self.h)
-        return birth_death.weighed(schedule, self.sides, self.x, self.marks, np.array([time, horizon]), _LEVELS)
+        return birth_death.weighed(schedule, self.sides, self.x, self.marks, np.array([time, horizon]), levels)
 
 
 def random_case(seed: int) -> Case:
@@ -69,14 +69,15 @@ def random_case(seed: int) -> Case:
     return Case(starts, rows, h, sides, x, marks, own, rng.choice([math.inf, own * between(0.05, 10)]))
 
 
-def _attempt(seed: int) -> dict[str, Any]:
+def _attempt(seed: int, levels: int = _LEVELS) -> dict[str, Any]:
     """Errors of sojourn times, as shares of what is allowed; and standard scores of the paths."""
+    warnings.simplefilter("ignore", pj.AccuracyWarning)  # of the side that is not asked about
     case = random_case(seed)
     found: dict[str, Any] = {"stays": [], "scores": [], "refused": []}
     passage = pj.first_passage(case.process, case.x, case.horizon, *case.sides)
     endless = case.horizon == math.inf
     time, last = (case.own / 2, 1e9) if endless else (case.horizon / 2, case.horizon)
-    known, errors = case.reference(time, last)
+    known, errors = case.reference(time, last, levels)
     if endless and known.chance[:2].sum() < 1 - 1e-9:  # the chain has not come to its end
         return found
     for k, fate in enumerate(_FATES):
@@ -90,7 +91,7 @@ def _attempt(seed: int) -> dict[str, Any]:
                 found["scores"] += _scores(case, passage, fate, time, known.position[k], errors.position[k], seed)
         except pj.ConvergenceError as error:
             found["refused"].append(f"{fate}: {error}")
-    return found
+    return _attempt(seed, levels + 1) if levels == _LEVELS and max(found["stays"], default=0) > 1 else found
 
 
 def _scores(
@@ -117,14 +118,8 @@ def _scores(
     return scores
 
 
-def _quietly(seed: int) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pj.AccuracyWarning)  # of the side that is not asked about
-        return _attempt(seed)
-
-
 def section(reference: Path, full: bool) -> Section:
-    jobs = {f"conditioned {seed}": partial(_quietly, seed) for seed in range(150 if full else 4)}
+    jobs = {f"conditioned {seed}": partial(_attempt, seed) for seed in range(150 if full else 4)}
 
     def rows(results: Results) -> Iterator[Row]:
         stays, scores, refused = (

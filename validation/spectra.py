@@ -58,21 +58,21 @@ def random_case(seed: int, neutral: bool) -> Case:
 
 def _judged(solve: Callable[[], pj.Spectrum], truth: Floats, doubt: Any, least: float) -> dict[str, Any]:
     """``doubt`` is the reference's own error. An entry counts where that is under RTOL."""
+    for kind in (pj.AccuracyWarning, pj.DiffusionWarning):  # jobs share these filters, so none can catch its own
+        warnings.simplefilter("ignore", kind)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            found = solve()
+        found = solve()
     except pj.ConvergenceError as error:
         return {"refused": str(error)}
     sites, errors = found.sites[1:-1], found.error[1:-1]
     missed = np.maximum(np.abs(sites - truth) - doubt, 0)
     promised = (truth > least * truth.max()) & (doubt < RTOL * truth)
-    warned = any(note.category is pj.AccuracyWarning for note in caught)
+    silent = (missed > RTOL * np.abs(truth)) & (errors <= RTOL * sites)
     return {
         "entries": int(promised.sum()),
         "worst": float(np.max(missed[promised] / truth[promised], initial=0)),
         "over its error": float(np.max(missed / np.maximum(errors, 1e-300))),
-        "negative or silent": int((sites < 0).sum() + (not warned) * (missed > RTOL * np.abs(truth)).sum()),
+        "negative or silent": int(((sites < 0) | silent).sum()),
     }
 
 
@@ -132,7 +132,7 @@ def section(reference: Path, full: bool) -> Section:
             entries, faults = (sum(each[key] for each in found) for key in ("entries", "negative or silent"))
             worst, share = (max(each[key] for each in found) for key in ("worst", "over its error"))
             yield Row(f"{name}: the worst of {entries:,} entries in {len(found)} spectra", 0, worst, RTOL, source)
-            yield Row(f"{name}: negative, or beyond rtol without a warning", 0, faults, 0, source)
+            yield Row(f"{name}: negative, or beyond rtol though its error is not", 0, faults, 0, source)
             yield Row(f"{name}: the worst error over its estimate", None, share, None, source)
             yield Row(f"{name}: refused", None, many - len(found), None, source)
 
