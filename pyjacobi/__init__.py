@@ -1,8 +1,8 @@
 """Will a bounded random quantity hit its limit, and when?
 
-The quantity is a Jacobi (Wright-Fisher) diffusion with a time-dependent drift. ``solve`` and ``simulate`` treat
-the tourism model of Yoshioka (arXiv:2501.02729), ``first_passage`` any such diffusion, and ``fit`` finds one
-for a series of observations.
+The quantity is a Jacobi (Wright-Fisher) diffusion with a time-dependent drift. ``solve`` treats the tourism model
+of Yoshioka (arXiv:2501.02729), ``first_passage`` any such diffusion, and ``simulate`` draws paths of both.
+``fit_selection`` starts from counts of an allele, and ``forecast`` from a series of observations.
 """
 
 from . import _aliases

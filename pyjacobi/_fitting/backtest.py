@@ -34,7 +34,9 @@ _LEAST_PAST, _LEAST_SEASONS = 12, 6
 @stored(keys={"_wording": "wording"})
 @dataclass(frozen=True, eq=False)
 class Backtest(Tabular):
-    """The result of ``backtest``. Each dict is by method: "pyjacobi", "seasonal mean" and "last value".
+    """The result of ``backtest``: past forecasts, and their scores.
+
+    Each dict is by method: "pyjacobi", "seasonal mean" and "last value".
 
     Attributes
     ----------

@@ -31,7 +31,9 @@ _QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 @stored()
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Tabular):
-    """The result of ``forecast``. Without a threshold, all that is about risks is None.
+    """The result of ``forecast``: the values to come, and the risk of passing a threshold.
+
+    Without a threshold, all that is about risks is None.
 
     Attributes
     ----------

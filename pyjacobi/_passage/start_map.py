@@ -27,7 +27,7 @@ _CELLS, _ROWS = 50, 17  # in x and in y, by default
 @stored()
 @dataclass(frozen=True, eq=False)
 class PassageMap(Tabular):
-    """The result of ``FirstPassage.map``.
+    """The result of ``FirstPassage.map``: the probability of a hit, over the starts of X and of its driver.
 
     Attributes
     ----------

@@ -15,7 +15,9 @@ from .._support.stored import stored
 @stored()
 @dataclass(frozen=True)
 class Driver:
-    """The Ornstein-Uhlenbeck process ``dY = -rate Y dt + sigma dW``, which a ``JacobiProcess`` adds to its b.
+    """A random quantity Y with a memory, which a ``JacobiProcess`` adds to its b.
+
+    It is the Ornstein-Uhlenbeck process ``dY = -rate Y dt + sigma dW``.
 
     It gives the process a memory: a wet year or a slump fades over the time ``1 / rate``. W is independent of
     X's own noise.

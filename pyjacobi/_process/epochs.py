@@ -20,7 +20,9 @@ from .structured import Sampling, Structured
 @stored()
 @dataclass(frozen=True, init=False, repr=False)
 class Epochs(Structured):
-    """Values by the time from which each holds. The last holds for ever, and the first must cover time 0.
+    """A coefficient or a threshold that changes in steps.
+
+    The last value holds for ever, and the first must cover time 0.
 
     Parameters
     ----------

@@ -17,7 +17,9 @@ _VARYING = ("a", "b", "c", "s")
 @stored(keys={"_is_population": "is_population"})
 @dataclass(frozen=True, repr=False)
 class JacobiProcess:
-    """``dX = (b + Y - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB`` on [0, 1].
+    """A Jacobi diffusion on [0, 1], whose coefficients may vary in time.
+
+    It follows ``dX = (b + Y - a X + s X (1 - X) (h + (1 - 2 h) X)) dt + c sqrt(X (1 - X)) dB``.
 
     Y is the driver, and 0 without one. The end 0 can be hit while ``b + Y < c**2 / 2``, and the end 1 while
     ``a - b - Y < c**2 / 2``.

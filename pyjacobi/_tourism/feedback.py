@@ -26,7 +26,9 @@ _ACCURACY = 1e-13  # of a fitted function, beside its size: weak noise magnifies
 @stored()
 @dataclass(frozen=True)
 class TanhFeedback:
-    """The mean-field feedback ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``, which scales the speed of Z.
+    """The paper's feedback, by which the policy speeds up as the risk V grows.
+
+    It scales the speed of Z by ``omega(V) = (1 + tanh((V - center) / kappa)) / 2``.
 
     ``center=0`` is equation (26) of the paper, and ``center=0.5`` is (52).
 
@@ -59,7 +61,9 @@ Response = float | Callable[[Any], Any] | tuple[ArrayLike, ArrayLike]
 @stored()
 @dataclass(frozen=True)
 class Feedback:
-    """Any feedback: ``dX = (b + drift(V) - X) dt + c noise(V) sqrt(X (1 - X)) dB``, and ``omega = speed(V)``.
+    """Any reaction of the policy, or of the demand itself, to the risk V.
+
+    The demand follows ``dX = (b + drift(V) - X) dt + c noise(V) sqrt(X (1 - X)) dB``, and ``omega = speed(V)``.
 
     Each is a callable of V, or a table ``(V, values)`` that is joined by straight lines. It must be continuous, and
     is used and checked for V between 0 and the payoff's values. A callable is sampled at 1025 or more of those, so give

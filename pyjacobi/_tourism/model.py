@@ -26,7 +26,7 @@ LARGEST_PAYOFF = 1e100
 @stored()
 @dataclass(frozen=True)
 class TourismModel:
-    """Demand X and the normalised net utility Z of equations (9) and (24).
+    """The paper's model of the demand X for a tourist site, and its net utility Z: equations (9) and (24).
 
     ``dX = (2 delta Z + 1 - delta - X) dt + c sqrt(X (1 - X)) dB``, while a policy draws Z down from 1 to 0.
 

@@ -30,7 +30,7 @@ _MOST_POINTS = 1_000_000
 @stored()
 @dataclass(frozen=True, eq=False)
 class Scan(Tabular):
-    """The result of ``scan``.
+    """The result of ``scan``: V at one start, over a grid of parameters.
 
     Attributes
     ----------

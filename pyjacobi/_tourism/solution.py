@@ -32,7 +32,7 @@ _MOST_PIXELS = 1000
 @stored(keys={"_payoff": "payoff_series", "_surface": "surface", "_feedback": "feedback_series"})
 @dataclass(frozen=True, eq=False)
 class Solution(Tabular):
-    """``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]`` on the unit square. Call it to evaluate V.
+    """The result of ``solve``: V for every start. Call it with x and z to evaluate V.
 
     Attributes
     ----------

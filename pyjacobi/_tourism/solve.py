@@ -66,7 +66,9 @@ def solve(
     max_iterations: int | None = None,
     progress: bool | None = None,
 ) -> Solution:
-    """Find ``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]`` for every start.
+    """Solve the tourism model for V, which by default is the probability of a hit, from every start.
+
+    In general ``V(x, z) = E[f(Z at the hit) exp(-discount * time of the hit)]``.
 
     Parameters
     ----------
