@@ -77,6 +77,7 @@ def test_the_data_have_one_name():
         (lambda: pj.forecast(*SERIES), "forecast((times, values), horizon)"),
         (lambda: pj.forecast(SERIES, 1, data=SERIES), "multiple values"),
         (lambda: pj.backtest({"a": SERIES}), "data[name]"),
+        (lambda: pj.log_likelihood(COUNTS, 100, [0.1, 0.2]), "make a call for each"),
         (lambda: pj.fit_selection("counts.vcf", 100), "read_counts(path)"),
     ],
 )

@@ -48,8 +48,9 @@ def checked_varying(name: str, value: Any) -> Varying:
         return value  # type: ignore[no-any-return]
     if is_pandas_series(value):
         value = value.index, value.to_numpy()
-    if len(value) != 2:
-        raise ValueError(f"a table of {name} must be a pair (times, values), got {len(value)} items")
+    if len(value) != 2 or is_number(value[0]):
+        advice = f"; to try several values of {name}, make a call for each" * all(map(is_number, value[:2]))
+        raise ValueError(f"a table of {name} must be a pair (times, values), got {value!r:.80}{advice}")
     times, values = _table_times(name, value[0]), vector(f"the values of {name}", value[1])
     if len(times) != len(values):
         raise ValueError(f"the table of {name} has {len(times)} times but {len(values)} values")
