@@ -146,7 +146,7 @@ contains
     type(outcome), intent(inout) :: status
     type(frequency_grid) :: grid
     type(propagator) :: p
-    type(tile) :: sites(1)
+    type(tile), allocatable :: sites(:)
     type(piece), allocatable :: pieces(:)
     type(instant) :: first, extreme(2)
     real(dp), allocatable :: logs(:)
@@ -172,6 +172,7 @@ contains
     call new_propagator(p, self%kernels, n, cutoff_at(self%at%degree)*self%least*(extreme(1)%c/extreme(2)%c)**2, self%budget)
     p%forward = .true.
     p%supply = extreme(1)%c**2/2
+    allocate (sites(1))
     call new_tile(sites(1), n, 1)
     call widen(sites(1), [1, n/panel])
     sites(1)%values(:, 1) = merge(exp(max(logs, -largest_log))*(extreme(1)%c/first%c)**2, 0.0_dp, logs > -largest_log)
