@@ -46,7 +46,7 @@ fi
 
 # The oldest supported NumPy that exists for this Python, under the tests that exercise NumPy most.
 oldest=$("$tools/python" -c 'import sys; print({10: "1.24", 11: "1.24", 12: "1.26"}.get(sys.version_info.minor, "2.1"))')
-install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" pytest pytest-xdist hypothesis "pandas<2.3" xlwt
+install oldest dist/*.whl "numpy==$oldest.*" "scipy==1.15.*" "pandas<2.3" --group "$checkout/pyproject.toml:test"
 oldest/bin/python -m pytest -q -p no:cacheprovider -W 'ignore::DeprecationWarning' \
     -m 'not heavy' -n auto \
     "$checkout"/tests/{test_properties.py,bridge,series,fitting,passage/test_{passage,rare}.py,tourism/test_{storage,policy}.py}
