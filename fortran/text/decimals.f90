@@ -6,7 +6,9 @@ module pj_decimals
   private
   public :: read_decimals
 
-  integer, parameter :: most_digits = 500, exact_digits = 15, exact_power = 22
+  integer, parameter :: most_digits = 500, exact_power = 22
+  integer(i8), parameter :: longest_whole = 10_i8**17  !< one more digit still fits
+  real(dp), parameter :: doubt = 1.0e-12_dp            !< far above the relative error of a correction, which is two roundings
   real(dp), parameter :: tens(0:exact_power) = [1.0e0_dp, 1.0e1_dp, 1.0e2_dp, 1.0e3_dp, 1.0e4_dp, 1.0e5_dp, 1.0e6_dp, 1.0e7_dp, &
     1.0e8_dp, 1.0e9_dp, 1.0e10_dp, 1.0e11_dp, 1.0e12_dp, 1.0e13_dp, 1.0e14_dp, 1.0e15_dp, 1.0e16_dp, 1.0e17_dp, 1.0e18_dp, &
     1.0e19_dp, 1.0e20_dp, 1.0e21_dp, 1.0e22_dp]
@@ -20,6 +22,13 @@ module pj_decimals
       character(kind=c_char), intent(in) :: digits(*)
       type(c_ptr), intent(in), value :: rest
     end function strtod
+
+    !> x y + z, rounded once.
+    pure real(c_double) function fma(x, y, z) bind(c, name="fma")
+      import :: c_double
+      implicit none
+      real(c_double), intent(in), value :: x, y, z
+    end function fma
   end interface
 
 contains
@@ -61,25 +70,31 @@ contains
     end do
   end subroutine read_decimals
 
-  !> The first n digits, times a power of ten. If both are exact, one division rounds correctly (Clinger, 1990).
+  !> The first n digits, times a power of ten. Up to 18 digits are divided by an exact power, and the quotient is corrected by its
+  !> exact remainder. The C library, which is several times slower, takes the others and any that are too near a tie to tell.
   subroutine round(digits, n, power, value)
     character(kind=c_char), intent(inout) :: digits(most_digits + 6)
     integer, intent(in) :: n, power
     real(dp), intent(out) :: value
+    real(dp) :: rounded, quotient, correction
     integer(i8) :: whole
     integer :: k
 
-    if (n <= exact_digits .and. power <= 0 .and. power >= -exact_power) then
-      whole = 0
-      do k = 1, n
-        whole = 10*whole + iachar(digits(k)) - iachar("0")
-      end do
-      value = real(whole, dp)/tens(-power)
-    else  ! with no decimal mark, which would depend on the locale
-      digits(n + 1:n + 2) = ["e", merge("-", "+", power < 0)]
-      digits(n + 3:n + 5) = achar(iachar("0") + mod(abs(power)/[100, 10, 1], 10))
-      digits(n + 6) = c_null_char
-      value = strtod(digits, c_null_ptr)
+    whole = 0
+    do k = 1, n
+      if (whole >= longest_whole) exit
+      whole = 10*whole + iachar(digits(k)) - iachar("0")
+    end do
+    if (k > n .and. power <= 0 .and. power >= -exact_power) then
+      rounded = real(whole, dp)
+      quotient = rounded/tens(-power)
+      correction = (fma(-quotient, tens(-power), rounded) + real(whole - int(rounded, i8), dp))/tens(-power)
+      value = quotient + (correction + doubt*abs(correction))
+      if (value <= quotient + (correction - doubt*abs(correction))) return
     end if
+    digits(n + 1:n + 2) = ["e", merge("-", "+", power < 0)]  ! with no decimal mark, which would depend on the locale
+    digits(n + 3:n + 5) = achar(iachar("0") + mod(abs(power)/[100, 10, 1], 10))
+    digits(n + 6) = c_null_char
+    value = strtod(digits, c_null_ptr)
   end subroutine round
 end module pj_decimals

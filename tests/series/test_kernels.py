@@ -1,13 +1,17 @@
-"""The loops over a file's bytes, against Python's own."""
+"""The loops over a file's bytes and dates, against Python's own."""
 
 import csv
 import io
+from datetime import datetime
 from decimal import Decimal, localcontext
 
-from hypothesis import given, settings
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pyjacobi._bridge.texts import split
+from pyjacobi._support.dates import decimal_years
 from pyjacobi.series._cells import Cells
 from pyjacobi.series._numbers import to_numbers
 
@@ -31,6 +35,25 @@ def test_numbers_are_correctly_rounded(text, hundredths):
         context.prec = 100
         expected = float(Decimal(text.strip(" %").replace(",", ".")).scaleb(-2 * hundredths))
     assert to_numbers(Cells.of([text], 1), hundredths)[0] == expected
+
+
+@pytest.mark.parametrize("digits", [16, 17, 18, 19])
+def test_numbers_at_and_beside_a_tie_are_correctly_rounded(digits):
+    below = 10 ** np.random.default_rng(digits).uniform(-7, 18, 20_000)
+    with localcontext() as context:
+        context.prec = 100
+        texts = [f"{(Decimal(x) + Decimal(np.nextafter(x, np.inf))) / 2:.{digits - 1}e}" for x in below]
+    assert to_numbers(Cells.of(texts, 1)).tolist() == [float(text) for text in texts]
+
+
+@given(st.lists(st.none() | st.datetimes(max_value=datetime(9998, 1, 1)), max_size=5))
+@example([datetime(1970, 1, 1), None, datetime(1900, 1, 1), datetime(2000, 12, 31, 12)])
+def test_decimal_years_are_those_of_the_calendar(moments):
+    def expected(moment):
+        start, end = (datetime(moment.year + k, 1, 1) for k in (0, 1))
+        return moment.year + (moment - start) / (end - start)
+
+    np.testing.assert_array_equal(decimal_years(moments), [expected(one) if one else np.nan for one in moments])
 
 
 @given(st.lists(st.text("a059.", max_size=4), min_size=1, max_size=60))
