@@ -15,10 +15,10 @@ def decimal_years(dates: Any) -> Floats:
     moments = np.asarray(dates, "datetime64[us]")
     known = moments[~np.isnat(moments)].view(np.int64)
     first, last = np.array([known.min(), known.max()] if known.size else [0, 0], moments.dtype).astype("datetime64[Y]")
-    years = np.arange(first, last + np.timedelta64(1, "Y"))  # NumPy's calendar is slow, so it sees each year once
-    start, length = (part.astype(f"{part.dtype.char}8[us]") for part in _extent(years))
-    k = np.searchsorted(start.view(np.int64), moments.view(np.int64), "right") - 1
-    return np.asarray((years.astype(np.int64) + 1970)[k] + (moments - start[k]) / length[k])
+    years = np.arange(first, last + np.timedelta64(2, "Y"))  # NumPy's calendar is slow, so it sees each year once
+    starts = years.astype(moments.dtype)
+    k = np.searchsorted(starts.view(np.int64), moments.view(np.int64), "right") - 1
+    return np.asarray(years.astype(np.int64)[k] + 1970 + (moments - starts[k]) / np.diff(starts)[k])
 
 
 def dates_of(times: ArrayLike) -> Dates:

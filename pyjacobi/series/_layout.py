@@ -57,7 +57,8 @@ def cut(sheet: Sheet, block: Block) -> Sheet:
         raise ValueError(f"line {block.header}, which --header names, is empty")
     if block != Block() and not (kept & block.holds(cells.lines)).any():
         raise ValueError("the block that --header, --rows and --columns pick is empty")
-    notes = np.flatnonzero(cells[:, 0].are(NOTE.match) & (cells.lines != (block.header or 0)))
+    header = block.header or 0  # NumPy would compare each line with None as a Python object
+    notes = np.flatnonzero(cells[:, 0].are(NOTE.match) & (cells.lines != header))
     kept[notes] = cells[notes].are(is_data).sum(axis=1) > 1
     fields = None if sheet.fields is None or block.columns else sheet.fields[kept]
     return sheet._replace(cells=cells[kept], fields=fields)
